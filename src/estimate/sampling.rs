@@ -1,0 +1,200 @@
+//! The options that every solver shares, and the rule for stopping at a tolerance.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::error::{Error, ErrorKind, Result, require, require_count, require_positive};
+use crate::math::{clamp, exp, ln};
+use crate::points::Directions;
+
+/// Samples per replicate with which a run to a tolerance begins.
+pub(crate) const FIRST_ROUND: u64 = 128;
+
+/// How much to sample.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Accuracy {
+    /// Until each standard error is below this. Each step or grid that is left open is chosen to
+    /// keep the bias below it too.
+    Tolerance(f64),
+    /// This many samples per replicate, up to 2^32. Sobol' points do best with a power of two.
+    Samples(u64),
+}
+
+/// What drives the samples.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Source {
+    /// Owen-scrambled Sobol' points.
+    #[default]
+    Sobol,
+    /// The pseudo-random [`Stream`](crate::points::Stream): plain Monte Carlo.
+    PseudoRandom,
+}
+
+/// The options that every solver shares.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Sampling {
+    /// A tolerance or a budget.
+    pub accuracy: Accuracy,
+    /// Independent randomisations, from 2 to 65,536; 16 by default.
+    pub replicates: u32,
+    /// Selects the randomisations; 0 by default.
+    pub seed: u64,
+    /// What drives the samples.
+    pub source: Source,
+    /// A run that is forecast to need more steps than this is refused. A step moves one
+    /// coordinate of one particle and takes about 10 ns. The default is 10^12.
+    pub max_work: f64,
+    /// The Sobol' table. A table that is too short is refused.
+    pub directions: Directions,
+}
+
+impl Sampling {
+    /// The most samples in one replicate.
+    pub const MAX_SAMPLES: u64 = 1 << 32;
+
+    /// Sampling until each standard error is below `tolerance`.
+    pub const fn tolerance(tolerance: f64) -> Self {
+        Self::new(Accuracy::Tolerance(tolerance), Directions::FULL)
+    }
+
+    /// A budget of `samples` in each replicate.
+    pub const fn samples(samples: u64) -> Self {
+        Self::new(Accuracy::Samples(samples), Directions::FULL)
+    }
+
+    /// The defaults, with a table of the caller's choice: firmware takes [`Directions::SMALL`].
+    pub const fn new(accuracy: Accuracy, directions: Directions) -> Self {
+        Self {
+            accuracy,
+            replicates: 16,
+            seed: 0,
+            source: Source::Sobol,
+            max_work: 1e12,
+            directions,
+        }
+    }
+
+    /// With another seed.
+    #[must_use]
+    pub const fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// With another number of replicates.
+    #[must_use]
+    pub const fn replicates(self, replicates: u32) -> Self {
+        Self { replicates, ..self }
+    }
+
+    /// With another source.
+    #[must_use]
+    pub const fn source(self, source: Source) -> Self {
+        Self { source, ..self }
+    }
+
+    pub(super) fn require_replicates(replicates: u32) -> Result {
+        require_count("replicates", replicates.into(), 2, 1 << 16)
+    }
+
+    pub(crate) fn validate(&self) -> Result {
+        match self.accuracy {
+            Accuracy::Tolerance(tolerance) => require_positive("tolerance", tolerance)?,
+            Accuracy::Samples(samples) => require_count("samples", samples, 1, Self::MAX_SAMPLES)?,
+        }
+        require(self.max_work > 0.0, "max_work", "must be positive, not {}", self.max_work)?;
+        Self::require_replicates(self.replicates)
+    }
+
+    pub(crate) fn tolerance_asked(&self) -> Option<f64> {
+        match self.accuracy {
+            Accuracy::Tolerance(tolerance) => Some(tolerance),
+            Accuracy::Samples(_) => None,
+        }
+    }
+
+    /// Samples per replicate in the first round.
+    pub(crate) fn first_round(&self) -> u64 {
+        match self.accuracy {
+            Accuracy::Tolerance(_) => FIRST_ROUND,
+            Accuracy::Samples(samples) => samples,
+        }
+    }
+
+    pub(crate) fn require_affordable(&self, work: f64) -> Result {
+        if work <= self.max_work {
+            return Ok(());
+        }
+        let complaint = "is {} steps, but this run is forecast to need {}: \
+                         ask for less accuracy or a shorter time, or raise the limit";
+        Err(Error::new(ErrorKind::OverBudget, "max_work", complaint).with([self.max_work, work]))
+    }
+}
+
+/// How one standard error has fallen from round to round, which decides when to stop.
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Refinement {
+    first: Round,
+    previous: Round,
+    latest: Round,
+}
+
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C)]
+struct Round {
+    samples: u64,
+    stderr: f64,
+}
+
+impl Refinement {
+    /// The most that one round multiplies the samples by.
+    const MAX_GROWTH: u64 = 8;
+
+    pub fn record(&mut self, samples: u64, stderr: f64) {
+        if samples != self.latest.samples {
+            (self.previous, self.latest) = (self.latest, Round { samples, stderr });
+            if self.first.samples == 0 {
+                self.first = self.latest;
+            }
+        }
+    }
+
+    /// The power of the sample count at which the error is taken to fall. Until there is a long
+    /// enough record to tell, it is the best that the source can do.
+    fn rate(&self, source: Source) -> f64 {
+        let growth = self.latest.samples as f64 / self.first.samples as f64;
+        match source {
+            Source::PseudoRandom => 0.5,
+            Source::Sobol if growth < 32.0 || self.latest.stderr == 0.0 => 1.5,
+            Source::Sobol => {
+                let fall = ln(self.first.stderr / self.latest.stderr);
+                clamp((fall + 0.5) / ln(growth), 0.5, 1.5)
+            }
+        }
+    }
+
+    /// A hopeful forecast of the samples per replicate that will reach `tolerance`.
+    pub fn forecast(&self, tolerance: f64, source: Source) -> f64 {
+        self.latest.samples as f64 * exp(ln(self.latest.stderr / tolerance) / self.rate(source))
+    }
+
+    /// The samples per replicate to have next: those of the latest round, if it is good enough.
+    ///
+    /// Stopping at the first standard error under the tolerance would favour those that are too
+    /// low by chance. So the round before must have foretold it too.
+    pub fn next(&self, tolerance: f64, source: Source) -> u64 {
+        let Round { samples, stderr } = self.latest;
+        if stderr <= tolerance {
+            let growth = samples as f64 / self.previous.samples as f64;
+            let foretold = match self.previous.samples {
+                0 => 2.0 * stderr,
+                _ => self.previous.stderr * exp(-self.rate(source) * ln(growth)),
+            };
+            return if foretold <= tolerance { samples } else { 2 * samples };
+        }
+        let growth = (self.forecast(tolerance, source) / samples as f64) as u64;
+        samples << growth.clamp(2, Self::MAX_GROWTH).ilog2()
+    }
+}

@@ -1,0 +1,125 @@
+//! Work as numbered pure tasks, merged in order.
+//!
+//! A solver describes its work as a [`Job`], and any [`Executor`] runs it. A task depends only on
+//! its number and merges come in task order, so the bits depend on nothing else.
+
+mod progress;
+
+pub use progress::{Observed, Progress};
+
+use crate::error::Result;
+use crate::workspace::require_workspace;
+
+/// Outputs that a worker may hold while they wait for their turn to be merged.
+pub(crate) const WAITING_OUTPUTS: usize = 4;
+
+/// Numbered pure tasks with small plain results.
+pub trait Job: Sync {
+    /// What the job does, for progress reports.
+    fn stage(&self) -> &'static str;
+
+    /// The number of tasks.
+    fn tasks(&self) -> u64;
+
+    /// The length of one task's output.
+    fn output_len(&self) -> usize;
+
+    /// Runs one task. The output must not depend on what `scratch` holds or how long it is, and
+    /// running a task again must be harmless. `output` arrives zeroed.
+    fn run(&self, task: u64, scratch: &mut [f64], output: &mut [f64]) -> Result;
+
+    /// Adds a task's output to the totals. It is called once for each task, in order.
+    fn merge(&self, task: u64, output: &[f64], totals: &mut [f64]);
+}
+
+/// Called after each merge with the number of tasks merged and the totals. An error stops the job.
+pub type Watch<'a> = dyn FnMut(u64, &[f64]) -> Result + Send + 'a;
+
+/// Something that runs jobs.
+pub trait Executor {
+    /// How many tasks it runs at once in this process, each with its share of the workspace.
+    fn workers(&self) -> usize;
+
+    /// Runs the tasks from `first` on, merging them into `totals`.
+    ///
+    /// # Errors
+    /// That of the lowest-numbered task that fails, or of `watch`.
+    fn resume(
+        &mut self,
+        job: &dyn Job,
+        first: u64,
+        workspace: &mut [f64],
+        totals: &mut [f64],
+        watch: &mut Watch<'_>,
+    ) -> Result;
+
+    /// Runs the whole job.
+    fn execute(&mut self, job: &dyn Job, workspace: &mut [f64], totals: &mut [f64]) -> Result {
+        self.resume(job, 0, workspace, totals, &mut |_, _| Ok(()))
+    }
+}
+
+impl<E: Executor + ?Sized> Executor for &mut E {
+    fn workers(&self) -> usize {
+        (**self).workers()
+    }
+
+    fn resume(
+        &mut self,
+        job: &dyn Job,
+        first: u64,
+        workspace: &mut [f64],
+        totals: &mut [f64],
+        watch: &mut Watch<'_>,
+    ) -> Result {
+        (**self).resume(job, first, workspace, totals, watch)
+    }
+}
+
+/// The length of a workspace, in `f64` words.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct WorkspaceLen {
+    /// The least that works. It gives the same bits, more slowly.
+    pub least: usize,
+    /// What runs at full speed.
+    pub best: usize,
+}
+
+/// The workspace that `workers` need for a job whose tasks each take `scratch_len` words.
+pub fn workspace_len(workers: usize, scratch_len: usize, output_len: usize) -> usize {
+    let waiting = if workers > 1 { WAITING_OUTPUTS * (output_len + 1) } else { 0 };
+    scratch_len.saturating_add(output_len + waiting).saturating_mul(workers.max(1))
+}
+
+/// Runs a task in one worker's share of the workspace, and returns its output.
+pub(crate) fn run_task<'w>(job: &dyn Job, task: u64, share: &'w mut [f64]) -> Result<&'w [f64]> {
+    require_workspace(share.len(), job.output_len())?;
+    let (output, scratch) = share.split_at_mut(job.output_len());
+    output.fill(0.0);
+    job.run(task, scratch, output)?;
+    Ok(output)
+}
+
+/// Runs tasks one after another on the calling thread.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Serial;
+
+impl Executor for Serial {
+    fn workers(&self) -> usize {
+        1
+    }
+
+    fn resume(
+        &mut self,
+        job: &dyn Job,
+        first: u64,
+        workspace: &mut [f64],
+        totals: &mut [f64],
+        watch: &mut Watch<'_>,
+    ) -> Result {
+        (first..job.tasks()).try_for_each(|task| {
+            job.merge(task, run_task(job, task, workspace)?, totals);
+            watch(task + 1, totals)
+        })
+    }
+}

@@ -1,0 +1,5 @@
+//! Executors that need the standard library.
+
+mod threads;
+
+pub use threads::Threads;

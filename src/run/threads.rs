@@ -1,0 +1,159 @@
+//! The thread executor.
+
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+
+use crate::error::{Error, ErrorKind, Result, require_count};
+use crate::job::{Executor, Job, Serial, WAITING_OUTPUTS, Watch, run_task, workspace_len};
+use crate::workspace::require_workspace;
+
+/// Runs tasks on a pool of threads of its own, which live until it is dropped.
+#[derive(Debug)]
+pub struct Threads {
+    /// None for one thread, which is the caller's.
+    pool: Option<rayon::ThreadPool>,
+}
+
+impl Threads {
+    /// The most threads in one pool.
+    pub const MAX: usize = 1024;
+
+    /// A pool of `count` threads, or of one for each core if `count` is 0.
+    pub fn new(count: usize) -> Result<Self> {
+        require_count("threads", count as u64, 0, Self::MAX as u64)?;
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from).min(Self::MAX);
+        let count = if count == 0 { cores() } else { count };
+        let pool = (count > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(count).build());
+        let refused = |_| Error::new(ErrorKind::System, "threads", "could not be started");
+        Ok(Self { pool: pool.transpose().map_err(refused)? })
+    }
+}
+
+impl Executor for Threads {
+    fn workers(&self) -> usize {
+        self.pool.as_ref().map_or(1, rayon::ThreadPool::current_num_threads)
+    }
+
+    fn resume(
+        &mut self,
+        job: &dyn Job,
+        first: u64,
+        workspace: &mut [f64],
+        totals: &mut [f64],
+        watch: &mut Watch<'_>,
+    ) -> Result {
+        let Some(pool) = &self.pool else {
+            return Serial.resume(job, first, workspace, totals, watch);
+        };
+        let workers = self.workers();
+        require_workspace(workspace.len(), workspace_len(workers, 0, job.output_len()))?;
+        let slots = workers * WAITING_OUTPUTS;
+        let (ring, shares) = workspace.split_at_mut(slots * (job.output_len() + 1));
+        ring.fill(EMPTY);
+        let (end, outcome) = (job.tasks(), Ok(()));
+        let queue = Queue { started: first, merged: first, end, outcome, ring, totals, watch };
+        let crew =
+            Crew { job, slots: slots as u64, queue: Mutex::new(queue), room: Condvar::new() };
+        let share = shares.len() / workers;
+        pool.install(|| crew.spread(workers, &mut shares[..share * workers]));
+        crew.lock().outcome
+    }
+}
+
+/// A slot of the ring is one of these words, then an output.
+const EMPTY: f64 = 0.0;
+const FILLED: f64 = 1.0;
+
+struct Queue<'a, 'w> {
+    started: u64,
+    merged: u64,
+    /// Lowered by a failure. Earlier tasks still run, so that the first failure is the one kept.
+    end: u64,
+    outcome: Result,
+    ring: &'a mut [f64],
+    totals: &'a mut [f64],
+    watch: &'a mut Watch<'w>,
+}
+
+impl Queue<'_, '_> {
+    fn fail(&mut self, task: u64, error: Error) {
+        if task < self.end {
+            (self.end, self.outcome) = (task, Err(error));
+        }
+    }
+}
+
+struct Crew<'a, 'w> {
+    job: &'a dyn Job,
+    slots: u64,
+    queue: Mutex<Queue<'a, 'w>>,
+    room: Condvar,
+}
+
+impl<'a, 'w> Crew<'a, 'w> {
+    fn lock(&self) -> MutexGuard<'_, Queue<'a, 'w>> {
+        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Splits by `join`, which unlike `spawn` allocates nothing.
+    fn spread(&self, workers: usize, shares: &mut [f64]) {
+        if workers == 1 {
+            return self.work(shares);
+        }
+        let half = workers / 2;
+        let (left, right) = shares.split_at_mut(shares.len() / workers * half);
+        rayon::join(|| self.spread(half, left), || self.spread(workers - half, right));
+    }
+
+    fn work(&self, share: &mut [f64]) {
+        let _release = ReleaseOnPanic(self);
+        while let Some(task) = self.claim() {
+            let output = run_task(self.job, task, share);
+            let mut queue = self.lock();
+            match output {
+                Ok(output) => self.hand_in(&mut queue, task, output),
+                Err(error) => queue.fail(task, error),
+            }
+            self.room.notify_all();
+        }
+    }
+
+    fn claim(&self) -> Option<u64> {
+        let full = |q: &mut Queue<'_, '_>| q.started < q.end && q.started >= q.merged + self.slots;
+        let mut queue =
+            self.room.wait_while(self.lock(), full).unwrap_or_else(PoisonError::into_inner);
+        let task = queue.started;
+        queue.started += 1;
+        (task < queue.end).then_some(task)
+    }
+
+    fn hand_in(&self, queue: &mut Queue<'_, '_>, task: u64, output: &[f64]) {
+        let slot = |task: u64| {
+            let start = (task % self.slots) as usize * (output.len() + 1);
+            (start, start + 1..start + 1 + output.len())
+        };
+        let (flag, words) = slot(task);
+        queue.ring[flag] = FILLED;
+        queue.ring[words].copy_from_slice(output);
+        while queue.merged < queue.end && queue.ring[slot(queue.merged).0] == FILLED {
+            let (task, (flag, words)) = (queue.merged, slot(queue.merged));
+            self.job.merge(task, &queue.ring[words], queue.totals);
+            queue.ring[flag] = EMPTY;
+            queue.merged += 1;
+            if let Err(error) = (queue.watch)(task + 1, queue.totals) {
+                queue.fail(task, error);
+            }
+        }
+    }
+}
+
+/// Without this, the others would wait for ever on the output of a task whose callback panicked.
+struct ReleaseOnPanic<'c, 'a, 'w>(&'c Crew<'a, 'w>);
+
+impl Drop for ReleaseOnPanic<'_, '_, '_> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.0.lock().end = 0;
+            self.0.room.notify_all();
+        }
+    }
+}

@@ -1,0 +1,41 @@
+#![allow(dead_code, reason = "each test program uses its own part")]
+
+pub mod double_double;
+
+use std::sync::Mutex;
+
+use quasiwalk::math::{SimdLevel, limit_simd};
+
+/// What `work` gives at each SIMD level that this CPU has.
+pub fn at_each_level<T>(mut work: impl FnMut() -> T) -> Vec<T> {
+    static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
+    let _guard = ONE_AT_A_TIME.lock();
+    [SimdLevel::Portable, SimdLevel::Neon, SimdLevel::Avx2, SimdLevel::Avx512]
+        .into_iter()
+        .filter(|&level| limit_simd(level) == level)
+        .map(|_| work())
+        .collect()
+}
+
+/// Bits to compare, with every NaN alike: its sign is left to the CPU.
+pub fn bits(values: &[f64]) -> Vec<u64> {
+    values.iter().map(|value| if value.is_nan() { u64::MAX } else { value.to_bits() }).collect()
+}
+
+/// The mean and its standard error.
+pub fn mean_and_error(values: &[f64]) -> (f64, f64) {
+    let n = values.len() as f64;
+    let mean = values.iter().sum::<f64>() / n;
+    let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
+    (mean, (squares / (n * (n - 1.0))).sqrt())
+}
+
+/// A seeded configuration for property tests.
+pub fn seeded(cases: u32) -> proptest::test_runner::Config {
+    proptest::test_runner::Config {
+        cases,
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Default::default()
+    }
+}
