@@ -22,9 +22,16 @@ mod model;
 
 pub mod sde;
 
+mod pde;
+
+pub mod tree;
+
+pub mod pdd;
+
 #[cfg(feature = "std")]
 pub mod run;
 
 pub use error::{Error, ErrorKind, Result};
 pub use estimate::{Estimate, Sampling};
 pub use model::{Batch, Batched, Function, Term};
+pub use pde::Pde;

@@ -85,6 +85,12 @@ pub struct WorkspaceLen {
     pub best: usize,
 }
 
+impl WorkspaceLen {
+    pub(crate) fn map(self, function: impl Fn(usize) -> usize) -> Self {
+        Self { least: function(self.least), best: function(self.best) }
+    }
+}
+
 /// The workspace that `workers` need for a job whose tasks each take `scratch_len` words.
 pub fn workspace_len(workers: usize, scratch_len: usize, output_len: usize) -> usize {
     let waiting = if workers > 1 { WAITING_OUTPUTS * (output_len + 1) } else { 0 };

@@ -12,6 +12,7 @@ pub(crate) mod simd;
 pub mod batch;
 mod exp_log;
 mod hyperbolic;
+pub(crate) mod lanes;
 mod normal;
 mod power;
 mod tables;

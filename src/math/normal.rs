@@ -4,16 +4,18 @@
 //! to 2^-9, and on each half-octave of −ln p below that. The sixteen central rows are picked by
 //! four bits of p, which AVX-512 does with a register permute.
 
-use fearless_simd::{f64x8, prelude::*, u64x8};
+use fearless_simd::{f64x4, f64x8, prelude::*, u64x8};
 
 use super::tables::{ERF, ERFC, NORMAL_CENTRE, NORMAL_TAIL};
-use super::{exp, ln, min, polynomial};
+use super::{SimdLevel, exp, ln, min, polynomial, simd_level};
 
 const TAIL_START: f64 = 1.0 / 512.0;
 /// Keeps p = ½ in the last half-octave.
 const BELOW_HALF: f64 = 0.5_f64.next_down();
 /// Vectors that share each load of a coefficient, and hide each other's latency.
 const IN_FLIGHT: usize = 4;
+/// Values that one word has a bit for.
+const BLOCK: usize = 64;
 
 /// [`NORMAL_CENTRE`] with the segment as the fast index.
 #[repr(align(64))]
@@ -30,6 +32,16 @@ static COLUMNS: Columns = {
     Columns(columns)
 };
 
+/// The last two terms of each central row, padded to a vector.
+static LAST_TERMS: [[f64; 4]; 16] = {
+    let (mut last, mut segment) = ([[0.0; 4]; 16], 0);
+    while segment < 16 {
+        last[segment] = [NORMAL_CENTRE[segment][14], NORMAL_CENTRE[segment][15], 0.0, 0.0];
+        segment += 1;
+    }
+    last
+};
+
 /// The error function, within 2 ulp.
 #[inline(always)]
 pub fn erf(x: f64) -> f64 {
@@ -39,11 +51,31 @@ pub fn erf(x: f64) -> f64 {
     (if size < 1.0 { near } else { far }).copysign(x)
 }
 
-/// A row holds a centre, then the terms in rising powers of the distance from it.
+#[inline(always)]
+fn segment(p: f64) -> usize {
+    (min(BELOW_HALF, p).to_bits() >> 51) as usize % 16
+}
+
+/// A row holds a centre, then the terms in rising powers of the distance from it. All terms but
+/// the first go in four chains in the fourth power, which are independent and fill a vector.
 #[inline(always)]
 fn on_segment(x: f64, row: &[f64; 16]) -> f64 {
     let offset = x - row[0];
-    row[1..15].iter().rev().fold(row[15], |sum, term| sum * offset + term)
+    join(row[1], chains(offset, row), offset)
+}
+
+#[inline(always)]
+fn chains(offset: f64, row: &[f64; 16]) -> [f64; 4] {
+    let fourth = (offset * offset) * (offset * offset);
+    core::array::from_fn(|k| {
+        let last = if k < 2 { row[14 + k] * fourth + row[10 + k] } else { row[10 + k] };
+        (last * fourth + row[6 + k]) * fourth + row[2 + k]
+    })
+}
+
+#[inline(always)]
+fn join(first: f64, chains: [f64; 4], offset: f64) -> f64 {
+    (((chains[3] * offset + chains[2]) * offset + chains[1]) * offset + chains[0]) * offset + first
 }
 
 /// Φ⁻¹(u), within 3 ulp. It is −∞ at 0, +∞ at 1 and NaN outside.
@@ -51,7 +83,7 @@ fn on_segment(x: f64, row: &[f64; 16]) -> f64 {
 pub fn inverse_normal(u: f64) -> f64 {
     let p = min(1.0 - u, u);
     let size = if p >= TAIL_START {
-        let row = &NORMAL_CENTRE[(min(BELOW_HALF, p).to_bits() >> 51) as usize % 16];
+        let row = &NORMAL_CENTRE[segment(p)];
         on_segment(p, row) * if p >= 0.25 { 0.5 - p } else { 1.0 }
     } else if p > 0.0 {
         let depth = -ln(p);
@@ -67,78 +99,125 @@ pub fn inverse_normal(u: f64) -> f64 {
 
 /// Replaces each u by Φ⁻¹(u).
 pub fn inverse_normal_batch(values: &mut [f64]) {
-    if cfg!(not(any(target_arch = "x86_64", target_arch = "aarch64"))) {
-        return values.iter_mut().for_each(|u| *u = inverse_normal(*u));
-    }
-    let permutes = super::simd_level() == super::SimdLevel::Avx512;
-    dispatch!(simd => {
-        if permutes { by_blocks::<_, IN_FLIGHT, true>(simd, values) } else { by_blocks::<_, 2, false>(simd, values) }
-    });
-}
-
-#[inline(always)]
-fn by_blocks<S: Simd, const N: usize, const PERMUTE: bool>(simd: S, values: &mut [f64]) {
-    let (vectors, last) = values.as_chunks_mut::<8>();
-    let (blocks, vectors) = vectors.as_chunks_mut::<N>();
-    for block in blocks {
-        invert::<S, N, PERMUTE>(simd, block);
-    }
-    if !(vectors.is_empty() && last.is_empty()) {
-        let mut padded = [[0.5; 8]; N];
-        padded[..vectors.len()].copy_from_slice(vectors);
-        padded[vectors.len()][..last.len()].copy_from_slice(last);
-        invert::<S, N, PERMUTE>(simd, &mut padded);
-        vectors.copy_from_slice(&padded[..vectors.len()]);
-        last.copy_from_slice(&padded[vectors.len()][..last.len()]);
+    match simd_level() {
+        SimdLevel::Avx512 => dispatch!(simd => by_permutes(simd, values)),
+        _ if cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) => {
+            dispatch!(simd => for block in values.chunks_mut(BLOCK) {
+                by_rows(simd, block);
+            });
+        }
+        _ => values.iter_mut().for_each(|u| *u = inverse_normal(*u)),
     }
 }
 
-/// Entry `term` of each lane's row.
+/// Without a wide permute, each value's chains are one vector, loaded straight from its row.
 #[inline(always)]
-fn look_up<S: Simd, const PERMUTE: bool>(simd: S, term: usize, rows: u64x8<S>) -> f64x8<S> {
-    let [low, high] = &COLUMNS.0[term];
-    if PERMUTE {
-        let bytes = (rows * 0x0808_0808_0808_0808) | 0x0706_0504_0302_0100;
-        f64x8::load_array_ref(simd, low)
-            .concat_swizzle_dyn(f64x8::load_array_ref(simd, high), bytes.to_bytes())
-    } else {
-        f64x8::from_fn(
-            simd,
+fn by_rows<S: Simd>(simd: S, block: &mut [f64]) {
+    let (mut p, mut offsets, mut fourths) = ([0.5; BLOCK], [0.0; BLOCK], [0.0; BLOCK]);
+    let (mut sums, mut firsts, mut central) = ([[0.0; 4]; BLOCK], [0.0; BLOCK], 0);
+    let mut segments = [0; BLOCK];
+    let n = block.len().min(BLOCK);
+    for i in 0..n {
+        p[i] = min(1.0 - block[i], block[i]);
+        segments[i] = segment(p[i]);
+    }
+    for i in 0..n {
+        let row = &NORMAL_CENTRE[segments[i] % 16];
+        (offsets[i], firsts[i]) = (row[0], row[1]);
+    }
+    for i in 0..n {
+        offsets[i] = p[i] - offsets[i];
+        fourths[i] = (offsets[i] * offsets[i]) * (offsets[i] * offsets[i]);
+    }
+    for i in 0..n {
+        let (row, fourth) = (&NORMAL_CENTRE[segments[i] % 16], f64x4::splat(simd, fourths[i]));
+        let [low, middle, high] = [2, 6, 10].map(
             #[inline(always)]
-            |lane| NORMAL_CENTRE[rows[lane] as usize % 16][term],
-        )
+            |first| f64x4::from_slice(simd, &row[first..first + 4]),
+        );
+        let last = f64x4::load_array_ref(simd, &LAST_TERMS[segments[i] % 16]);
+        (((last * fourth + high) * fourth + middle) * fourth + low).store_array(&mut sums[i]);
+    }
+    for i in 0..n {
+        let size =
+            join(firsts[i], sums[i], offsets[i]) * if p[i] >= 0.25 { 0.5 - p[i] } else { 1.0 };
+        let u = block[i];
+        offsets[i] = if p[i] >= TAIL_START { size.copysign(u - 0.5) } else { u };
+    }
+    block.copy_from_slice(&offsets[..n]);
+    for (v, p) in p.as_chunks().0.iter().enumerate() {
+        central |= f64x4::load_array_ref(simd, p).simd_ge(TAIL_START).to_bitmask() << (4 * v);
+    }
+    invert_tails(!central, block);
+}
+
+#[inline(always)]
+fn invert_tails(mut tails: u64, block: &mut [f64]) {
+    while tails != 0 {
+        let value = &mut block[tails.trailing_zeros() as usize];
+        *value = inverse_normal(*value);
+        tails &= tails - 1;
     }
 }
 
 #[inline(always)]
-fn invert<S: Simd, const N: usize, const PERMUTE: bool>(simd: S, block: &mut [[f64; 8]; N]) {
+fn by_permutes<S: Simd>(simd: S, values: &mut [f64]) {
+    let (vectors, last) = values.as_chunks_mut::<8>();
+    let (blocks, vectors) = vectors.as_chunks_mut::<IN_FLIGHT>();
+    for block in blocks {
+        invert(simd, block);
+    }
+    for vector in vectors {
+        invert(simd, core::array::from_mut(vector));
+    }
+    if !last.is_empty() {
+        let mut padded = [core::array::from_fn(|i| last.get(i).copied().unwrap_or(0.5))];
+        invert(simd, &mut padded);
+        last.copy_from_slice(&padded[0][..last.len()]);
+    }
+}
+
+/// Entry `term` of each lane's row, whose bytes `rows` picks.
+#[inline(always)]
+fn look_up<S: Simd>(simd: S, term: usize, rows: u64x8<S>) -> f64x8<S> {
+    let [low, high] = &COLUMNS.0[term];
+    f64x8::load_array_ref(simd, low)
+        .concat_swizzle_dyn(f64x8::load_array_ref(simd, high), rows.to_bytes())
+}
+
+#[inline(always)]
+fn invert<S: Simd, const N: usize>(simd: S, block: &mut [[f64; 8]; N]) {
     let one = f64x8::splat(simd, 1.0);
     let half = f64x8::splat(simd, 0.5);
-    let (mut p, mut offset, mut sum) = ([one; N], [one; N], [one; N]);
+    let (mut p, mut offset, mut fourth, mut sum) = ([one; N], [one; N], [one; N], [one; N]);
     let mut rows = [u64x8::splat(simd, 0); N];
     let mut central = 0;
     for v in 0..N {
         let u = f64x8::load_array_ref(simd, &block[v]);
         p[v] = (one - u).min(u);
         central |= p[v].simd_ge(TAIL_START).to_bitmask() << (8 * v);
-        rows[v] = (p[v].min(BELOW_HALF).to_bits() >> 51) & 15;
-        offset[v] = p[v] - look_up::<S, PERMUTE>(simd, 0, rows[v]);
-        sum[v] = look_up::<S, PERMUTE>(simd, 15, rows[v]);
+        let segments = (p[v].min(BELOW_HALF).to_bits() >> 51) & 15;
+        rows[v] = (segments * 0x0808_0808_0808_0808) | 0x0706_0504_0302_0100;
+        offset[v] = p[v] - look_up(simd, 0, rows[v]);
+        fourth[v] = (offset[v] * offset[v]) * (offset[v] * offset[v]);
     }
-    for term in (1..15).rev() {
-        for v in 0..N {
-            sum[v] = sum[v] * offset[v] + look_up::<S, PERMUTE>(simd, term, rows[v]);
-        }
+    // Unrolled, so that the next block's opening overlaps this one's end.
+    macro_rules! add_chains {
+        ($($k:literal)*) => {$(for v in 0..N {
+            let mut chain = look_up(simd, 10 + $k, rows[v]);
+            if $k < 2 {
+                chain = look_up(simd, 14 + $k, rows[v]) * fourth[v] + chain;
+            }
+            chain = (chain * fourth[v] + look_up(simd, 6 + $k, rows[v])) * fourth[v] + look_up(simd, 2 + $k, rows[v]);
+            sum[v] = if $k == 3 { chain } else { sum[v] * offset[v] + chain };
+        })*};
     }
+    add_chains!(3 2 1 0);
     for v in 0..N {
         let u = f64x8::load_array_ref(simd, &block[v]);
-        let z = (sum[v] * p[v].simd_ge(0.25).select(half - p[v], one)).copysign(u - half);
+        let size = sum[v] * offset[v] + look_up(simd, 1, rows[v]);
+        let z = (size * p[v].simd_ge(0.25).select(half - p[v], one)).copysign(u - half);
         p[v].simd_ge(TAIL_START).select(z, u).store_array(&mut block[v]);
     }
-    let mut tails = !central & (u64::MAX >> (64 - 8 * N));
-    while tails != 0 {
-        let value = &mut block.as_flattened_mut()[tails.trailing_zeros() as usize];
-        *value = inverse_normal(*value);
-        tails &= tails - 1;
-    }
+    invert_tails(!central & (u64::MAX >> (64 - 8 * N)), block.as_flattened_mut());
 }

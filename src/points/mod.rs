@@ -11,5 +11,5 @@ pub use sobol::Sobol;
 pub use stream::Stream;
 
 pub(crate) use owen::Owen;
-pub(crate) use stream::{GOLDEN, mix, open_unit, word_at};
+pub(crate) use stream::{mix, open_unit, word_at};
 pub(crate) use window::Window;

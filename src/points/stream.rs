@@ -5,7 +5,7 @@ use core::convert::Infallible;
 use crate::math::{batch, ln_of_normal};
 
 /// 2^64 over the golden ratio, made odd.
-pub(crate) const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// A bijection of words in which every input bit flips about half of the output.
 #[inline(always)]

@@ -1,6 +1,7 @@
 #![allow(dead_code, reason = "each test program uses its own part")]
 
 pub mod double_double;
+pub mod pdes;
 
 use std::sync::Mutex;
 
