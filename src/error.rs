@@ -27,6 +27,8 @@ pub enum ErrorKind {
     Cancelled,
     /// The system refused memory, threads, a file or a message.
     System,
+    /// The library itself is at fault.
+    Internal,
 }
 
 /// A failure and its cause. It is plain data: making one allocates nothing.
@@ -62,6 +64,12 @@ impl Error {
     pub fn callback(code: i32) -> Self {
         let error = Self::new(ErrorKind::Callback, "a callback", "failed with code {}");
         Self { code, ..error.with([f64::from(code)]) }
+    }
+
+    /// The same failure, blamed on `subject`.
+    #[cfg(feature = "capi")]
+    pub(crate) fn about(self, subject: &'static str) -> Self {
+        Self { subject, ..self }
     }
 
     /// What went wrong.

@@ -1,4 +1,11 @@
-//! Quasi-Monte Carlo for things that move.
+//! Quasi-Monte Carlo for things that move, with the same bits on every CPU and error bars that hold.
+//!
+//! Describe an equation as a [`Pde`], say how well you want it with [`Sampling`], and solve it at
+//! points with [`tree::Trees`] or over an interval with [`pdd::Pdd`]. Each answer is an
+//! [`Estimate`]. The kernels underneath are public too: [`math`], [`points`] and [`sde`].
+//!
+//! Without the feature `std` nothing allocates: ask a solver for its `workspace_len`, and lend it
+//! that memory in `solve_in`.
 #![no_std]
 
 #[cfg(any(feature = "std", test))]
@@ -23,15 +30,28 @@ mod model;
 pub mod sde;
 
 mod pde;
+mod rough;
 
 pub mod tree;
 
 pub mod pdd;
 
+mod known_answers;
+
 #[cfg(feature = "std")]
 pub mod run;
 
+#[cfg(feature = "cli")]
+mod formula;
+
+#[cfg(feature = "cli")]
+pub mod files;
+
+#[cfg(feature = "capi")]
+mod ffi;
+
 pub use error::{Error, ErrorKind, Result};
 pub use estimate::{Estimate, Sampling};
+pub use known_answers::self_test;
 pub use model::{Batch, Batched, Function, Term};
 pub use pde::Pde;

@@ -6,25 +6,16 @@ use std::sync::Mutex;
 
 use common::pdes::{self, Case, kpp_between_walls, of_x, paper, wave};
 use quasiwalk::job::Serial;
-use quasiwalk::math::{exp, sin};
+use quasiwalk::math::{erf, exp, sin};
 use quasiwalk::pdd::{Grid, Pdd, Report, Strip, Subdomains};
 use quasiwalk::run::Threads;
 use quasiwalk::tree::Trees;
 use quasiwalk::{Pde, Sampling};
 
 fn solve(case: &Case, tolerance: f64, subdomains: Subdomains) -> Report {
-    let started = std::time::Instant::now();
     let (x, t) = case.points();
     let pdd = Pdd::new(&case.pde, Sampling::tolerance(tolerance), subdomains);
     let (estimates, report) = pdd.solve_on(&x, &t, &mut Threads::new(0).unwrap()).unwrap();
-    println!(
-        "OUT {} {:?} J={} {:?} {:?}",
-        case.name,
-        started.elapsed(),
-        report.degree,
-        report.grid,
-        report.trees.map(|r| (r.trees, r.steps))
-    );
     case.check(&estimates, tolerance);
     report
 }
@@ -37,7 +28,8 @@ fn the_papers_examples_with_constant_coefficients() {
 }
 
 #[test]
-fn the_papers_example_with_varying_coefficients() {
+#[ignore = "takes minutes: make test-long"]
+fn the_papers_example_with_varying_coefficients_to_1e_4() {
     solve(&paper(5), 1e-4, Subdomains::Even(1));
     solve(&paper(6), 1e-4, Subdomains::Even(2));
 }
@@ -55,7 +47,7 @@ fn small_diffusion_and_equations_unlike_the_papers() {
         solve(&case, 1e-4, Subdomains::Even(8));
     }
     for case in pdes::others() {
-        solve(&case, 2e-4, Subdomains::Even(2));
+        solve(&case, 1e-4, Subdomains::Even(2));
     }
 }
 
@@ -68,9 +60,11 @@ fn a_single_strip_between_walls_needs_no_trees() {
 
 #[test]
 fn strips_converge_at_second_order_even_from_a_jump() {
-    for (example, point) in [(4, 10), (6, 10)] {
-        let Case { pde, values, .. } = paper(example);
-        let [x, t, exact] = values[point];
+    let step = |x: f64, t: f64| 0.5 + 0.5 * erf((x - 1.0) / (4.0 * t).sqrt());
+    let from_jump = Pde::new(1.0, of_x(|x| f64::from(x > 1.0))).between([-10.0, 10.0], 0.0, 1.0);
+    for (pde, exact) in [(kpp_between_walls(1.0), wave(1.0)(0.1, 1.0)), (from_jump, step(0.1, 1.0))]
+    {
+        let (x, t) = (0.1, 1.0);
         let errors = [400, 800, 1600].map(|cells| {
             let mut pdd = Pdd::new(&pde, Sampling::tolerance(1e-9), Subdomains::Even(1));
             pdd.options.grid = Some(Grid { cells, steps: cells / 10 });
@@ -106,7 +100,6 @@ fn intervals_with_their_bias_cover() {
             covered[i] += u32::from((estimate.value - wave(1.0)(x[i], t[i])).abs() <= width);
         }
     }
-    println!("OUT {covered:?}");
     assert!(covered.iter().all(|&count| count >= 930), "{covered:?}");
 }
 

@@ -4,7 +4,7 @@ mod common;
 
 use common::pdes::{self, Case, kpp, of_x, of_xt, paper};
 use quasiwalk::estimate::Source;
-use quasiwalk::math::{cos, exp};
+use quasiwalk::math::{cos, erf, exp};
 use quasiwalk::run::Threads;
 use quasiwalk::tree::{Report, Rule, Trees, branching_probability};
 use quasiwalk::{Batch, Batched, Estimate, Pde, Sampling, Term};
@@ -12,23 +12,10 @@ use quasiwalk::{Batch, Batched, Estimate, Pde, Sampling, Term};
 const KPP_AT_ORIGIN: f64 = 0.514_108_354_638;
 
 fn solve(case: &Case, tolerance: f64, rule: Rule) -> Report {
-    let started = std::time::Instant::now();
     let (x, t) = case.points();
     let mut trees = Trees::new(&case.pde, Sampling::tolerance(tolerance));
     trees.options.rule = rule;
     let (estimates, report) = trees.solve_on(&x, &t, &mut Threads::new(0).unwrap()).unwrap();
-    println!(
-        "OUT {} {:?} {:?} c={:.3} {:?} trees {} steps {} h {:?} {:?}",
-        case.name,
-        started.elapsed(),
-        report.plan.rule,
-        report.plan.rate,
-        report.plan.range,
-        report.trees,
-        report.steps,
-        report.step,
-        report.stray
-    );
     case.check(&estimates, tolerance);
     report
 }
@@ -63,7 +50,15 @@ fn the_papers_examples_with_constant_coefficients() {
 #[test]
 fn the_papers_example_with_varying_coefficients() {
     for example in [5, 6] {
-        assert!(solve(&paper(example), 1e-4, Rule::Auto).step.is_some());
+        assert!(solve(&paper(example), 5e-4, Rule::Auto).step.is_some());
+    }
+}
+
+#[test]
+#[ignore = "takes minutes: make test-long"]
+fn the_papers_example_with_varying_coefficients_to_1e_4() {
+    for example in [5, 6] {
+        solve(&paper(example), 1e-4, Rule::Auto);
     }
 }
 
@@ -164,7 +159,6 @@ fn a_million_trees_reach_1e_5_on_the_kpp_wave() {
             - KPP_AT_ORIGIN
     };
     let rms = ((0..20).map(|seed| error(seed).powi(2)).sum::<f64>() / 20.0).sqrt();
-    println!("OUT rms {rms}");
     assert!(rms <= 1e-5, "{rms}");
 }
 
@@ -184,9 +178,20 @@ fn intervals_cover_at_their_stated_rate() {
             (estimate.value - pdes::wave(1.0)(x, 1.0)).abs() <= estimate.half_width(0.95).unwrap()
         };
         let covered = (0..1000).filter(covers).count();
-        println!("OUT covered {covered}");
         assert!((930..=970).contains(&covered), "{covered} at {x} with {sampling:?}");
     }
+}
+
+#[test]
+fn intervals_cover_across_a_jump() {
+    let pde = Pde::new(0.5, of_x(|x| f64::from(x > 0.0)));
+    let covers = |&seed: &u64| {
+        let x = seed as f64 / 700.0;
+        let (estimate, _) = at(&Trees::new(&pde, Sampling::samples(256).seed(seed)), x, 1.0);
+        (estimate.value - 0.5 - 0.5 * erf(x / 2_f64.sqrt())).abs()
+            <= estimate.half_width(0.95).unwrap()
+    };
+    assert!((0..1000).filter(covers).count() >= 950);
 }
 
 /// For u′ = u^m − u and a datum of ½, a tree with L leaves has the value 2^-L.

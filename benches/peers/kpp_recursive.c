@@ -4,7 +4,8 @@
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <time.h>
+
+#include "clock.h"
 
 static double tree(const gsl_rng *rng, double x, double t) {
     double life = -log(gsl_rng_uniform_pos(rng));
@@ -16,24 +17,23 @@ static double tree(const gsl_rng *rng, double x, double t) {
     return tree(rng, x, t - life) * tree(rng, x, t - life);
 }
 
-static double now(void) {
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
-}
-
-/* Prints seconds per tree, the mean, and the variance of one tree. */
+/* Prints the seconds per tree, and those that a standard error of 1e-5 would take. */
 int main(void) {
-    const int count = 1 << 21;
+    const int count = 1 << 20;
     gsl_rng *rng = gsl_rng_alloc(gsl_rng_taus2);
-    double sum = 0, squares = 0, start = now();
-    for (int i = 0; i < count; i++) {
-        double value = tree(rng, 0, 1);
-        sum += value;
-        squares += value * value;
+    double least = INFINITY, variance = 0;
+    for (int repeat = 0; repeat < 3; repeat++) {
+        double sum = 0, squares = 0, start = now();
+        for (int i = 0; i < count; i++) {
+            double value = tree(rng, 0, 1);
+            sum += value;
+            squares += value * value;
+        }
+        least = fmin(least, (now() - start) / count);
+        variance = squares / count - (sum / count) * (sum / count);
+        if (fabs(sum / count - 0.514108355) > 5 * sqrt(variance / count)) return EXIT_FAILURE;
     }
-    double mean = sum / count;
-    printf("%.6e %.9f %.9f\n", (now() - start) / count, mean, squares / count - mean * mean);
+    printf("%.6e %.6e\n", least, least * variance / 1e-10);
     gsl_rng_free(rng);
     return EXIT_SUCCESS;
 }

@@ -13,6 +13,7 @@ use crate::math::sqrt;
 /// Bounds on the systematic errors that a solver knows of. They are estimated, not proved.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
+#[repr(C)]
 pub struct Bias {
     /// From cutting trees short.
     pub pruning: f64,
@@ -44,6 +45,7 @@ impl Bias {
 /// A value with its error.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
+#[repr(C)]
 pub struct Estimate {
     /// The mean over replicates.
     pub value: f64,

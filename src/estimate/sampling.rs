@@ -44,7 +44,7 @@ pub struct Sampling {
     /// What drives the samples.
     pub source: Source,
     /// A run that is forecast to need more steps than this is refused. A step moves one
-    /// coordinate of one particle and takes about 10 ns. The default is 10^12.
+    /// coordinate of one particle and takes 10 to 30 ns. The default is 10^12.
     pub max_work: f64,
     /// The Sobol' table. A table that is too short is refused.
     pub directions: Directions,
@@ -53,6 +53,8 @@ pub struct Sampling {
 impl Sampling {
     /// The most samples in one replicate.
     pub const MAX_SAMPLES: u64 = 1 << 32;
+    pub(crate) const DEFAULT_REPLICATES: u32 = 16;
+    pub(crate) const DEFAULT_MAX_WORK: f64 = 1e12;
 
     /// Sampling until each standard error is below `tolerance`.
     pub const fn tolerance(tolerance: f64) -> Self {
@@ -68,10 +70,10 @@ impl Sampling {
     pub const fn new(accuracy: Accuracy, directions: Directions) -> Self {
         Self {
             accuracy,
-            replicates: 16,
+            replicates: Self::DEFAULT_REPLICATES,
             seed: 0,
             source: Source::Sobol,
-            max_work: 1e12,
+            max_work: Self::DEFAULT_MAX_WORK,
             directions,
         }
     }

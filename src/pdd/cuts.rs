@@ -3,11 +3,11 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::boundary::{Boundary, FIRST_DEGREE, MAX_DEGREE};
-use super::rough::starting_value;
 use super::{INTERPOLATION_SHARE, STEPPING_SHARE};
 use crate::error::Result;
 use crate::job::{Executor, WorkspaceLen};
 use crate::math::max;
+use crate::rough::starting_value;
 use crate::tree::{Plan, Report, Sampler, Trees};
 use crate::workspace::Carver;
 

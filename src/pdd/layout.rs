@@ -1,12 +1,12 @@
 //! Where the strips lie.
 
 use super::readout::Point;
-use super::rough::find_jump;
 use super::{Pdd, Subdomains};
 use crate::error::{Error, Result};
 use crate::math::{max, min, sqrt};
 use crate::model::Batch;
 use crate::pde::Pde;
+use crate::rough::find_jump;
 
 /// Refuses places that do not increase or that leave the domain.
 pub(super) fn require_places(pde: &Pde<'_>, subject: &'static str, places: &[f64]) -> Result {

@@ -2,12 +2,12 @@
 
 use super::Grid;
 use super::boundary::Boundary;
-use super::rough::cell_mean;
 use super::sweep::{Coefficient, LANES, Lanes, Operator, Rows};
 use crate::error::{Error, ErrorKind, Result};
 use crate::math::{batch, clamp, max};
 use crate::model::{Batch, Term, fill, require_from};
 use crate::pde::{Pde, REACTION_NAMES, TERMS};
+use crate::rough::cell_mean;
 use crate::workspace::Carver;
 
 /// Steps that are each replaced by two of backward Euler, to damp rough data (Rannacher).

@@ -18,7 +18,6 @@ mod cuts;
 mod layout;
 mod march;
 mod readout;
-mod rough;
 mod strips;
 mod sweep;
 

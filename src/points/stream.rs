@@ -109,6 +109,18 @@ impl Stream {
     }
 }
 
+/// C keeps a stream as plain words.
+#[cfg(feature = "capi")]
+impl Stream {
+    pub(crate) fn key(&self) -> [u64; 2] {
+        [self.key, self.stride]
+    }
+
+    pub(crate) fn from_key([key, stride]: [u64; 2], position: u64) -> Option<Self> {
+        (stride % 2 == 1).then_some(Self { key, stride, position })
+    }
+}
+
 impl rand_core::TryRng for Stream {
     type Error = Infallible;
 

@@ -41,6 +41,7 @@ pub struct Plan {
     pub(super) value_size: f64,
     /// How far apart the data lie.
     pub(super) data_width: f64,
+    pub(super) data_jump: f64,
     /// Values beyond these are reported.
     pub(super) data_limits: [f64; 2],
     pub(super) reaction_limits: [[f64; 2]; TERMS],
@@ -74,6 +75,7 @@ impl Plan {
             chances: [0.0; TERMS],
             value_size: 0.0,
             data_width: bounds.data[1] - bounds.data[0],
+            data_jump: bounds.jump,
             data_limits: pde.data_bounds.unwrap_or(padded(bounds.data)),
             reaction_limits: pde.reaction_bounds.unwrap_or(bounds.reaction.map(padded)),
             inexact: pde.motion_varies(),

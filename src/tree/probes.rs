@@ -1,10 +1,11 @@
 //! Bounds on a model, from its values where the trees are likely to go.
 
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::math::{batch, clamp, max, min, sqrt};
 use crate::model::{Batch, Term, fill};
 use crate::pde::{Pde, TERMS};
 use crate::points::{mix, open_unit, word_at};
+use crate::rough::jump_between;
 use crate::workspace::rows;
 
 /// The coefficients of a reaction at one place and time.
@@ -20,6 +21,8 @@ const REACH: f64 = 6.0;
 pub(super) struct Bounds {
     pub data: [f64; 2],
     pub reaction: [[f64; 2]; TERMS],
+    /// The size of a jump in the initial data, in one dimension.
+    pub jump: f64,
     pub diffusion: f64,
     /// Of any component's size.
     pub drift: f64,
@@ -85,6 +88,25 @@ impl Probes<'_> {
     pub fn bounds(&mut self) -> Result<Bounds> {
         let pde = self.pde;
         let (mut data, mut diffusion, mut drift) = (EMPTY, EMPTY, EMPTY);
+        let mut extreme_places = [0.0; 2];
+        self.sweep(&mut |at, scratch| {
+            let (zeros, values) = scratch[..2 * at.len()].split_at_mut(at.len());
+            fill(zeros, 0.0);
+            pde.initial.eval_unchecked(Batch { t: zeros, ..at }, values)?;
+            for (&value, &x) in values.iter().zip(at.x) {
+                let before = data;
+                include(&mut data, value);
+                (0..2)
+                    .filter(|&end| data[end] != before[end])
+                    .for_each(|end| extreme_places[end] = x);
+            }
+            Ok(())
+        })?;
+        let searchable = pde.dimension == 1 && data[0] < data[1];
+        let jump = match searchable.then(|| jump_between(pde, extreme_places)) {
+            Some(Err(error)) if error.kind() != ErrorKind::InvalidModel => return Err(error),
+            found => found.and_then(Result::ok).unwrap_or(0.0),
+        };
         self.sweep(&mut |at, mut scratch| {
             let [fixed] = rows(&mut scratch, at.len());
             let mut widen = |range: &mut [f64; 2], term: &Term<'_>, at: Batch<'_>, len: usize| {
@@ -94,8 +116,6 @@ impl Probes<'_> {
             };
             widen(&mut diffusion, &pde.diffusion, at, at.len())?;
             widen(&mut drift, &pde.drift, at, at.x.len())?;
-            fill(fixed, 0.0);
-            widen(&mut data, &pde.initial, Batch { t: fixed, ..at }, at.len())?;
             for (wall, _, term) in pde.ends().into_iter().filter(|end| end.0.is_finite()) {
                 fill(fixed, wall);
                 widen(&mut data, term, Batch { x: fixed, ..at }, at.len())?;
@@ -110,6 +130,7 @@ impl Probes<'_> {
         Ok(Bounds {
             data: pde.data_bounds.unwrap_or(or_zero(data)),
             reaction: reaction.map(or_zero),
+            jump,
             diffusion: max(diffusion[1], 0.0),
             drift: magnitude(or_zero(drift)),
         })

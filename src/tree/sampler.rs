@@ -330,14 +330,18 @@ impl<'a, 'w> Sampler<'a, 'w> {
     pub fn estimate(&self, plan: &Plan, point: usize) -> Estimate {
         let (tally, trees) = (self.tally(point), self.trees_of(point));
         let mut estimate = self.mean(point, 0, self.nodes[point].samples);
-        let agreeing = estimate.stderr <= 1e-14 * estimate.value.abs();
-        if self.t[point] > 0.0
-            && (agreeing || self.largest_share(point, estimate.value) > THIN_SHARE)
-        {
-            // The sample may have missed a rare event. One more tree could move the mean this far.
-            let x = self.x[point * self.trees.pde.dimension];
-            let unseen = if self.trees.pde.domain.contains(&x) { 0.0 } else { plan.data_width };
-            estimate.stderr = max(estimate.stderr, max(unseen, tally.most - tally.least) / trees);
+        let on_wall = self.trees.pde.domain.contains(&self.x[point * self.trees.pde.dimension]);
+        if self.t[point] > 0.0 && !on_wall {
+            let agreeing = estimate.stderr <= 1e-14 * estimate.value.abs();
+            if agreeing || self.largest_share(point, estimate.value) > THIN_SHARE {
+                // The sample may have missed a rare event. One more tree could move the mean this far.
+                estimate.stderr =
+                    max(estimate.stderr, max(plan.data_width, tally.most - tally.least) / trees);
+            }
+            // Stratified across a jump, replicates take about two values, and nearly all may take
+            // the same. So add two that do not, as Agresti and Coull do for a proportion.
+            let one_more = plan.data_jump / trees;
+            estimate.stderr = sqrt(estimate.stderr * estimate.stderr + 2.0 * one_more * one_more);
         }
         estimate.bias.pruning = plan.pruning_bias(tally.pruned / trees);
         if plan.inexact {

@@ -1,4 +1,4 @@
-//! Jumps in the initial data, which cuts and grids must both allow for.
+//! Jumps in the initial data, which error bars, cuts and grids must all allow for.
 
 use crate::error::Result;
 use crate::model::Batch;
@@ -13,7 +13,7 @@ fn initial(pde: &Pde<'_>, x: f64) -> Result<f64> {
 }
 
 /// The limit of u(x, t) as t falls to 0: at a jump, the mean of its two sides.
-pub(super) fn starting_value(pde: &Pde<'_>, x: f64) -> Result<f64> {
+pub(crate) fn starting_value(pde: &Pde<'_>, x: f64) -> Result<f64> {
     let aside = 1e-11 * (1.0 + x.abs());
     let (left, right) = (x - aside, x + aside);
     if left < pde.domain[0] || right > pde.domain[1] {
@@ -53,13 +53,18 @@ fn descend(pde: &Pde<'_>, [mut low, mut high]: [f64; 2]) -> Result<Descent> {
     })
 }
 
+/// The size of a jump of the data between two places, or next to nothing if none is found.
+pub(crate) fn jump_between(pde: &Pde<'_>, places: [f64; 2]) -> Result<f64> {
+    Ok(descend(pde, places)?.jump)
+}
+
 /// The mean of the data over a cell that may hold a jump.
-pub(super) fn cell_mean(pde: &Pde<'_>, cell: [f64; 2]) -> Result<f64> {
+pub(crate) fn cell_mean(pde: &Pde<'_>, cell: [f64; 2]) -> Result<f64> {
     Ok(descend(pde, cell)?.integral / (cell[1] - cell[0]))
 }
 
 /// A jump of the data between `low` and `high`, if there is one.
-pub(super) fn find_jump(pde: &Pde<'_>, [low, high]: [f64; 2]) -> Result<Option<f64>> {
+pub(crate) fn find_jump(pde: &Pde<'_>, [low, high]: [f64; 2]) -> Result<Option<f64>> {
     const PARTS: usize = 32;
     let x: [f64; PARTS + 1] =
         core::array::from_fn(|i| low + (high - low) * i as f64 / PARTS as f64);

@@ -1,0 +1,109 @@
+PREFIX ?= /usr/local
+FEATURES ?= capi
+ifeq ($(origin FC),default)
+FC := gfortran
+endif
+
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+MAJOR := $(firstword $(subst ., ,$(VERSION)))
+TARGET := $(abspath $(or $(CARGO_TARGET_DIR),target))
+OUT := $(TARGET)/make
+STAGE := $(OUT)/stage
+TOOLS := $(TARGET)/python/bin
+LIBS := -lpthread -ldl -lm
+BOARD := thumbv7em-none-eabihf
+export CC FC OUT STAGE TARGET
+
+.NOTPARALLEL:
+.PHONY: library install firmware headers known-answers packages lint test test-rust test-long \
+	test-installed test-targets test-package bench-peers
+
+# Rust's archive also exports its runtime and its own `sqrt`, which a host must not pick up. So it
+# is linked into one object, in which only our symbols stay global.
+library:
+	cargo rustc --locked --lib --release --features $(FEATURES) --crate-type staticlib,cdylib \
+		-- -C link-arg=-Wl,-soname,libquasiwalk.so.$(MAJOR)
+	mkdir -p "$(OUT)"
+	$(LD) -r --gc-sections --force-group-allocation --strip-debug -o "$(OUT)/quasiwalk.o" \
+		$$(nm -D --defined-only "$(TARGET)/release/libquasiwalk.so" | awk '/ qw_/ { print "-u", $$3 }') \
+		"$(TARGET)/release/libquasiwalk.a"
+	objcopy --wildcard --keep-global-symbol='qw_*' -R .llvmbc -R .llvmcmd "$(OUT)/quasiwalk.o"
+	rm -f "$(OUT)/libquasiwalk.a"
+	$(AR) rcs "$(OUT)/libquasiwalk.a" "$(OUT)/quasiwalk.o"
+
+install: ROOT = $(DESTDIR)$(PREFIX)
+install: FILL = sed 's|@VERSION@|$(VERSION)|g; s|@MAJOR@|$(MAJOR)|g; s|@LIBS@|$(LIBS)|g'
+install: library
+	install -d "$(ROOT)/include/quasiwalk" "$(ROOT)/lib/pkgconfig" "$(ROOT)/lib/cmake/quasiwalk" \
+		"$(ROOT)/share/doc/quasiwalk"
+	install -m 644 include/*.* "$(ROOT)/include"
+	install -m 644 include/quasiwalk/* "$(ROOT)/include/quasiwalk"
+	install -m 644 LICENSE-* licenses/* "$(ROOT)/share/doc/quasiwalk"
+	install -m 644 "$(OUT)/libquasiwalk.a" "$(ROOT)/lib"
+	install "$(TARGET)/release/libquasiwalk.so" "$(ROOT)/lib/libquasiwalk.so.$(VERSION)"
+	ln -sf libquasiwalk.so.$(VERSION) "$(ROOT)/lib/libquasiwalk.so.$(MAJOR)"
+	ln -sf libquasiwalk.so.$(MAJOR) "$(ROOT)/lib/libquasiwalk.so"
+	$(FILL) packaging/quasiwalk.pc.in > "$(ROOT)/lib/pkgconfig/quasiwalk.pc"
+	for name in quasiwalk-config.cmake quasiwalk-config-version.cmake; do \
+		$(FILL) packaging/$$name.in > "$(ROOT)/lib/cmake/quasiwalk/$$name" || exit; done
+
+firmware:
+	mkdir -p "$(OUT)"
+	tools/cross-cargo $(BOARD) rustc --lib --profile embedded --no-default-features \
+		--features panic-handler --crate-type staticlib
+	tools/link-firmware c_examples/firmware/main.c "$(OUT)/firmware.elf"
+	arm-none-eabi-size "$(OUT)/firmware.elf"
+
+headers:
+	cp "$$(cargo check --features headers --message-format json | \
+		sed -n '/quasiwalk@\|#$(VERSION)"/s/.*"out_dir":"\([^"]*\/quasiwalk-[^"]*\)".*/\1/p')/quasiwalk.h" include
+	python3 tools/fortran_abi.py module < include/quasiwalk.h > include/quasiwalk/abi.f90
+
+known-answers:
+	cargo test --lib known_answers::tests::rewrite -- --ignored
+
+test: packages lint test-installed test-rust test-targets test-package
+
+packages:
+	tools/install-packages test
+
+lint:
+	cargo fmt --check
+	rustfmt --check --edition 2024 ffi_tests/neighbour.rs ffi_tests/no_std_user/src/lib.rs
+	cargo clippy --locked --all-targets --all-features -- -D warnings
+	for features in "" capi panic-handler std std,capi cli; do \
+		cargo clippy --no-default-features --features "$$features" -- -D warnings || exit; done
+	RUSTDOCFLAGS=-Dwarnings cargo doc --no-deps --features cli
+	$(TOOLS)/ruff check --quiet .
+	$(TOOLS)/ruff format --check --quiet .
+	$(TOOLS)/mypy --strict --ignore-missing-imports --cache-dir "$(OUT)/mypy" tools benches/peers
+	shellcheck .ci/run ffi_tests/*.sh $$(grep -l '^#!/bin/sh' tools/* -s)
+
+test-installed:
+	rm -rf "$(STAGE)"
+	$(MAKE) install PREFIX="$(STAGE)"
+	ffi_tests/installed.sh
+
+# The second run has overflow checks, and shows that a debug build gives the same bits.
+test-rust:
+	QUASIWALK_ARCHIVE="$(wildcard $(STAGE)/lib/libquasiwalk.a)" cargo test --features cli,headers
+	cargo test --profile dev --lib
+
+test-long:
+	cargo test --features cli --test trees --test pdd -- --ignored
+
+test-targets: firmware
+	ffi_tests/targets.sh
+
+test-package:
+	ffi_tests/package.sh
+
+PEER_CFLAGS := -O3 -DHAVE_INLINE -Wall -Wextra -Werror
+bench-peers:
+	tools/install-packages bench
+	mkdir -p "$(OUT)"
+	cp "$$(cargo bench --features cli --bench ours --no-run 2>&1 | tee /dev/stderr | \
+		sed -n 's/.*Executable.*(\(.*\))/\1/p')" "$(OUT)/ours"
+	$(CC) $(PEER_CFLAGS) benches/peers/kpp_recursive.c -lgsl -lm -o "$(OUT)/kpp_recursive"
+	$(CC) $(PEER_CFLAGS) benches/peers/dpttrs.c -llapack -lm -o "$(OUT)/dpttrs"
+	$(TOOLS)/python benches/peers/compare.py "$(OUT)" "$(ONLY)"

@@ -1,0 +1,13 @@
+cmake_minimum_required(VERSION 3.16)
+project(quasiwalk_examples C Fortran)
+
+find_package(quasiwalk 0.1 REQUIRED)
+
+add_executable(kpp_c kpp.c)
+target_link_libraries(kpp_c quasiwalk::quasiwalk)
+
+add_executable(strips_c strips.c)
+target_link_libraries(strips_c quasiwalk::static)
+
+add_executable(kpp_f90 kpp.f90)
+target_link_libraries(kpp_f90 quasiwalk::fortran)

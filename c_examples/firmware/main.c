@@ -1,0 +1,69 @@
+/* Points, an SDE step and trees on a Cortex-M4, with no heap and no operating system. */
+#include <quasiwalk.h>
+
+#include "board.h"
+
+#define TRY(call) \
+    do { \
+        qw_status status = (call); \
+        if (status != QW_OK) return status; \
+    } while (0)
+
+enum { PATHS = 32 };
+static double workspace[900];
+
+static int wave(void *context, size_t n, size_t dimension, const double *x, const double *t, double *u) {
+    (void)context, (void)dimension, (void)t;
+    for (size_t i = 0; i < n; i++) u[i] = 0.4082482904638631 * x[i];
+    TRY(qw_exp(n, u, u));
+    for (size_t i = 0; i < n; i++) u[i] = 1 - 1 / ((1 + u[i]) * (1 + u[i]));
+    return QW_OK;
+}
+
+/* Prints a positive number in hundredths, and the end of its bits, which any CPU must match. */
+static void show(const char *name, double value) {
+    union { double number; uint64_t bits; } view = {value};
+    print_number(name, (uint32_t)(100 * value + 0.5));
+    print_number("  low bits", (uint32_t)view.bits);
+}
+
+/* The mean of dX = 2 dt + dW / 10 after a step of 1/4, from scrambled Sobol' points. */
+static qw_status step(void) {
+    const qw_term drift = {.constant = 2}, sigma = {.constant = 0.1};
+    double normals[PATHS], x[PATHS] = {0}, sum = 0;
+    qw_points points;
+    TRY(qw_points_init_with(sizeof points, qw_directions_small(), &points));
+    points.randomize = QW_RANDOMIZE_OWEN;
+    points.distribution = QW_NORMAL;
+    TRY(qw_points_fill(&points, 0, PATHS, normals));
+    TRY(qw_sde_step(&drift, &sigma, 0, 0.25, PATHS, normals, workspace, sizeof workspace, x));
+    for (int i = 0; i < PATHS; i++) sum += x[i];
+    show("100 mean(X)", sum / PATHS);
+    return QW_OK;
+}
+
+/* The KPP equation u_t = u_xx - u + u^2 at (0, 1). */
+static qw_status trees(void) {
+    static qw_pde pde;
+    const double x = 0, t = 1;
+    qw_sampling sampling;
+    qw_run run;
+    qw_estimate u;
+    TRY(qw_pde_init(sizeof pde, &pde));
+    pde.diffusion.constant = pde.reaction[2].constant = 1;
+    pde.reaction[1].constant = -1;
+    pde.initial.function = wave;
+    TRY(qw_sampling_init_with(sizeof sampling, qw_directions_small(), &sampling));
+    sampling.samples = 256;
+    TRY(qw_run_init(sizeof run, &run));
+    run.workspace = workspace;
+    run.workspace_size = sizeof workspace;
+    TRY(qw_trees_solve(&pde, &sampling, NULL, &run, 1, &x, &t, &u, NULL));
+    show("100 u(0, 1)", u.value);
+    return QW_OK;
+}
+
+int main(void) {
+    TRY(step());
+    return trees();
+}

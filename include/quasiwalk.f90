@@ -1,0 +1,68 @@
+! quasiwalk for Fortran 2008. Compile this one file with your own compiler, and link -lquasiwalk.
+!
+! Names, structs and constants are those of quasiwalk.h, which documents them. Here arrays carry
+! their sizes, `status` comes after the outputs, and options that may be null come last, optional.
+include 'quasiwalk/abi.f90'
+
+module quasiwalk
+  use quasiwalk_abi
+  implicit none
+  private :: differs, text, evaluate, call_scalar, call_vector, call_field, call_progress
+  private :: given_tree_options, given_pdd_options, given_run
+
+  abstract interface
+    ! Sets values(i) from the place x(i, :) and the time t(i). A vector's component k goes to
+    ! values(i + (k - 1)*size(t)). Any status but 0 stops the run.
+    subroutine qw_function(x, t, values, status)
+      import
+      real(c_double), intent(in) :: x(:, :), t(:)
+      real(c_double), intent(out) :: values(:)
+      integer, intent(out) :: status
+    end subroutine
+
+    ! Takes the field u of one strip. Any status but 0 stops the run.
+    subroutine qw_field(strip, u, status)
+      import
+      type(qw_strip), intent(in) :: strip
+      real(c_double), intent(in) :: u(:)
+      integer, intent(out) :: status
+    end subroutine
+
+    ! Hears of each finished task, and may cancel the run.
+    subroutine qw_progress(stage, done, total, cancel)
+      import
+      character(*), intent(in) :: stage
+      integer(c_int64_t), intent(in) :: done, total
+      logical, intent(out) :: cancel
+    end subroutine
+  end interface
+
+  ! Holds your procedures for the library. Declare it `target`, and keep it while it is in use.
+  type :: qw_callback
+    procedure(qw_function), pointer, nopass :: eval => null()
+    procedure(qw_field), pointer, nopass :: field => null()
+    procedure(qw_progress), pointer, nopass :: progress => null()
+  end type
+
+  ! Fills any struct that starts with `size` with its defaults.
+  interface qw_init
+    module procedure qw_pde_init, qw_sampling_init, qw_points_init, qw_tree_options_init, &
+      qw_pdd_options_init, qw_pde_report_init, qw_run_init
+  end interface
+
+  ! The points are x(i), or in several dimensions x(:, i).
+  interface qw_trees_solve
+    module procedure qw_trees_solve_on_line, qw_trees_solve_in_space
+  end interface
+
+  interface qw_trees_plan
+    module procedure qw_trees_plan_on_line, qw_trees_plan_in_space
+  end interface
+
+contains
+
+  include 'quasiwalk/support.f90'
+  include 'quasiwalk/kernels.f90'
+  include 'quasiwalk/solvers.f90'
+
+end module

@@ -1,0 +1,621 @@
+! The C ABI as Fortran sees it, written by tools/fortran_abi.py; quasiwalk.h documents it.
+module quasiwalk_abi
+  use, intrinsic :: iso_c_binding
+  implicit none
+  integer(c_int32_t), parameter :: QW_SIMD_PORTABLE = 0
+  integer(c_int32_t), parameter :: QW_SIMD_NEON = 1
+  integer(c_int32_t), parameter :: QW_SIMD_AVX2 = 2
+  integer(c_int32_t), parameter :: QW_SIMD_AVX512 = 3
+  integer(c_int32_t), parameter :: QW_REACTION_TERMS = 9
+  integer(c_int32_t), parameter :: QW_ON_XT = 0
+  integer(c_int32_t), parameter :: QW_ON_X = 1
+  integer(c_int32_t), parameter :: QW_ON_T = 2
+  integer(c_int32_t), parameter :: QW_BOUNDARY_WORDS = 136
+  integer(c_int32_t), parameter :: QW_UNIFORM = 0
+  integer(c_int32_t), parameter :: QW_NORMAL = 1
+  integer(c_int32_t), parameter :: QW_EXPONENTIAL = 2
+  integer(c_int32_t), parameter :: QW_RANDOMIZE_NONE = 0
+  integer(c_int32_t), parameter :: QW_RANDOMIZE_OWEN = 1
+  integer(c_int32_t), parameter :: QW_SOURCE_SOBOL = 0
+  integer(c_int32_t), parameter :: QW_SOURCE_PSEUDO_RANDOM = 1
+  integer(c_int32_t), parameter :: QW_SIDE_LEFT = -1
+  integer(c_int32_t), parameter :: QW_SIDE_INSIDE = 0
+  integer(c_int32_t), parameter :: QW_SIDE_RIGHT = 1
+  integer(c_int32_t), parameter :: QW_SDE_WORKSPACE_PER_PATH = 96
+  integer(c_int32_t), parameter :: QW_RULE_AUTO = 0
+  integer(c_int32_t), parameter :: QW_RULE_WEIGHTS = 1
+  integer(c_int32_t), parameter :: QW_RULE_KILLING = 2
+  integer(c_int32_t), parameter :: QW_RULE_PRODUCT = 3
+  integer(c_int32_t), parameter :: QW_RULE_POLAR = 4
+  integer(c_int32_t), parameter :: QW_OK = 0
+  integer(c_int32_t), parameter :: QW_INVALID_ARGUMENT = 1
+  integer(c_int32_t), parameter :: QW_SHORT_WORKSPACE = 2
+  integer(c_int32_t), parameter :: QW_CALLBACK_FAILED = 3
+  integer(c_int32_t), parameter :: QW_INVALID_MODEL = 4
+  integer(c_int32_t), parameter :: QW_BLOW_UP = 5
+  integer(c_int32_t), parameter :: QW_INFINITE_VARIANCE = 6
+  integer(c_int32_t), parameter :: QW_OVER_BUDGET = 7
+  integer(c_int32_t), parameter :: QW_CANCELLED = 8
+  integer(c_int32_t), parameter :: QW_SYSTEM_ERROR = 9
+  integer(c_int32_t), parameter :: QW_INTERNAL_ERROR = 10
+
+  type, bind(c) :: qw_term
+    real(c_double) :: constant = 0
+    type(c_funptr) :: function = c_null_funptr
+    type(c_ptr) :: context = c_null_ptr
+    integer(c_int32_t) :: depends = 0
+  end type
+
+  type, bind(c) :: qw_pde
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: dimension = 0
+    type(qw_term) :: diffusion
+    type(qw_term) :: drift
+    type(qw_term) :: reaction(0:QW_REACTION_TERMS - 1)
+    type(qw_term) :: initial
+    real(c_double) :: domain(2) = 0
+    type(qw_term) :: left
+    type(qw_term) :: right
+    type(c_ptr) :: drift_vector = c_null_ptr
+    type(c_ptr) :: data_bounds = c_null_ptr
+    type(c_ptr) :: reaction_bounds = c_null_ptr
+  end type
+
+  type, bind(c) :: qw_strip
+    integer(c_size_t) :: index = 0
+    integer(c_size_t) :: nodes = 0
+    type(c_ptr) :: u = c_null_ptr
+    real(c_double) :: ends(2) = 0
+    real(c_double) :: t = 0
+    real(c_double) :: std_error = 0
+    real(c_double) :: bias = 0
+  end type
+
+  type, bind(c) :: qw_pdd_options
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: subdomains = 0
+    type(c_ptr) :: edges = c_null_ptr
+    integer(c_size_t) :: cells = 0
+    integer(c_size_t) :: steps = 0
+    integer(c_size_t) :: max_cells = 0
+    integer(c_size_t) :: frames = 0
+    type(c_funptr) :: field = c_null_funptr
+    type(c_ptr) :: field_context = c_null_ptr
+  end type
+
+  type, bind(c) :: qw_sampling
+    integer(c_size_t) :: size = 0
+    type(c_ptr) :: directions = c_null_ptr
+    real(c_double) :: tolerance = 0
+    integer(c_int64_t) :: samples = 0
+    integer(c_int64_t) :: seed = 0
+    real(c_double) :: max_work = 0
+    integer(c_int32_t) :: replicates = 0
+    integer(c_int32_t) :: source = 0
+  end type
+
+  type, bind(c) :: qw_tree_options
+    integer(c_size_t) :: size = 0
+    real(c_double) :: rate = 0
+    real(c_double) :: step = 0
+    integer(c_int32_t) :: rule = 0
+    integer(c_int32_t) :: both_outcomes = 0
+    integer(c_int32_t) :: max_depth = 0
+    integer(c_int32_t) :: share = 0
+  end type
+
+  type, bind(c) :: qw_run
+    integer(c_size_t) :: size = 0
+    type(c_ptr) :: workspace = c_null_ptr
+    integer(c_size_t) :: workspace_size = 0
+    type(c_ptr) :: executor = c_null_ptr
+    type(c_funptr) :: progress = c_null_funptr
+    type(c_ptr) :: progress_context = c_null_ptr
+  end type
+
+  type, bind(c) :: qw_workspace_size
+    integer(c_size_t) :: least = 0
+    integer(c_size_t) :: best = 0
+  end type
+
+  type, bind(c) :: qw_bias
+    real(c_double) :: pruning = 0
+    real(c_double) :: stepping = 0
+    real(c_double) :: interpolation = 0
+    real(c_double) :: grid = 0
+  end type
+
+  type, bind(c) :: qw_estimate
+    real(c_double) :: value = 0
+    real(c_double) :: std_error = 0
+    type(qw_bias) :: bias
+    integer(c_int32_t) :: replicates = 0
+  end type
+
+  type, bind(c) :: qw_pde_report
+    integer(c_size_t) :: size = 0
+    integer(c_int32_t) :: rule = 0
+    integer(c_int32_t) :: stable_error_bar = 0
+    real(c_double) :: rate = 0
+    real(c_double) :: mean_children = 0
+    real(c_double) :: range(2) = 0
+    real(c_double) :: mean_leaves = 0
+    real(c_double) :: work_per_tree = 0
+    integer(c_int64_t) :: trees = 0
+    integer(c_int64_t) :: leaves = 0
+    integer(c_int64_t) :: steps = 0
+    real(c_double) :: step = 0
+    real(c_double) :: pruned_fraction = 0
+    real(c_double) :: largest_share = 0
+    real(c_double) :: stray_value = 0
+    character(kind=c_char) :: stray_term(16) = c_null_char
+    integer(c_int32_t) :: both_outcomes = 0
+    integer(c_int32_t) :: degree = 0
+    integer(c_size_t) :: grid_cells = 0
+    integer(c_size_t) :: grid_steps = 0
+  end type
+
+  type, bind(c) :: qw_boundary
+    integer(c_int64_t) :: words(QW_BOUNDARY_WORDS) = 0
+  end type
+
+  type, bind(c) :: qw_points
+    integer(c_size_t) :: size = 0
+    type(c_ptr) :: directions = c_null_ptr
+    integer(c_size_t) :: dimension = 0
+    integer(c_int64_t) :: seed = 0
+    integer(c_int64_t) :: replicate = 0
+    integer(c_int32_t) :: randomize = 0
+    integer(c_int32_t) :: distribution = 0
+  end type
+
+  type, bind(c) :: qw_stream
+    integer(c_int64_t) :: key(2) = 0
+    integer(c_int64_t) :: position = 0
+  end type
+
+  interface
+    function c_qw_simd_level() bind(c, name='qw_simd_level')
+      import
+      integer(c_int32_t) :: c_qw_simd_level
+    end function
+    function c_qw_limit_simd(level) bind(c, name='qw_limit_simd')
+      import
+      integer(c_int32_t), value :: level
+      integer(c_int32_t) :: c_qw_limit_simd
+    end function
+    function c_qw_exp(n, x, y) bind(c, name='qw_exp')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(inout) :: y(*)
+      integer(c_int32_t) :: c_qw_exp
+    end function
+    function c_qw_expm1(n, x, y) bind(c, name='qw_expm1')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(inout) :: y(*)
+      integer(c_int32_t) :: c_qw_expm1
+    end function
+    function c_qw_log(n, x, y) bind(c, name='qw_log')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(inout) :: y(*)
+      integer(c_int32_t) :: c_qw_log
+    end function
+    function c_qw_sqrt(n, x, y) bind(c, name='qw_sqrt')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(inout) :: y(*)
+      integer(c_int32_t) :: c_qw_sqrt
+    end function
+    function c_qw_sin(n, x, y) bind(c, name='qw_sin')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(inout) :: y(*)
+      integer(c_int32_t) :: c_qw_sin
+    end function
+    function c_qw_cos(n, x, y) bind(c, name='qw_cos')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(inout) :: y(*)
+      integer(c_int32_t) :: c_qw_cos
+    end function
+    function c_qw_tan(n, x, y) bind(c, name='qw_tan')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(inout) :: y(*)
+      integer(c_int32_t) :: c_qw_tan
+    end function
+    function c_qw_sinh(n, x, y) bind(c, name='qw_sinh')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(inout) :: y(*)
+      integer(c_int32_t) :: c_qw_sinh
+    end function
+    function c_qw_cosh(n, x, y) bind(c, name='qw_cosh')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(inout) :: y(*)
+      integer(c_int32_t) :: c_qw_cosh
+    end function
+    function c_qw_tanh(n, x, y) bind(c, name='qw_tanh')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(inout) :: y(*)
+      integer(c_int32_t) :: c_qw_tanh
+    end function
+    function c_qw_erf(n, x, y) bind(c, name='qw_erf')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(inout) :: y(*)
+      integer(c_int32_t) :: c_qw_erf
+    end function
+    function c_qw_pow(n, x, p, y) bind(c, name='qw_pow')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(in) :: p(*)
+      real(c_double), intent(inout) :: y(*)
+      integer(c_int32_t) :: c_qw_pow
+    end function
+    function c_qw_inverse_normal(n, u, z) bind(c, name='qw_inverse_normal')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: u(*)
+      real(c_double), intent(inout) :: z(*)
+      integer(c_int32_t) :: c_qw_inverse_normal
+    end function
+    function c_qw_pde_init(size, pde) bind(c, name='qw_pde_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_pde), intent(inout) :: pde
+      integer(c_int32_t) :: c_qw_pde_init
+    end function
+    function c_qw_pdd_options_init(size, options) bind(c, name='qw_pdd_options_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_pdd_options), intent(inout) :: options
+      integer(c_int32_t) :: c_qw_pdd_options_init
+    end function
+    function c_qw_pdd_workspace(pde, sampling, tree_options, options, run, n, size) bind(c, &
+        name='qw_pdd_workspace')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_tree_options), intent(in) :: tree_options
+      type(qw_pdd_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_pdd_workspace
+    end function
+    function c_qw_pdd_solve(pde, sampling, tree_options, options, run, n, x, t, estimates, &
+        report) bind(c, name='qw_pdd_solve')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_tree_options), intent(in) :: tree_options
+      type(qw_pdd_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(in) :: t(*)
+      type(qw_estimate), intent(inout) :: estimates(*)
+      type(qw_pde_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_pdd_solve
+    end function
+    function c_qw_boundaries_workspace(pde, sampling, options, run, n, size) bind(c, &
+        name='qw_boundaries_workspace')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_tree_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_boundaries_workspace
+    end function
+    function c_qw_boundaries_solve(pde, sampling, options, run, n, cuts, end, boundaries, &
+        report) bind(c, name='qw_boundaries_solve')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_tree_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: cuts(*)
+      real(c_double), value :: end
+      type(qw_boundary), intent(inout) :: boundaries(*)
+      type(qw_pde_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_boundaries_solve
+    end function
+    function c_qw_boundary_at(boundary, t, estimate) bind(c, name='qw_boundary_at')
+      import
+      type(qw_boundary), intent(in) :: boundary
+      real(c_double), value :: t
+      type(qw_estimate), intent(inout) :: estimate
+      integer(c_int32_t) :: c_qw_boundary_at
+    end function
+    function c_qw_directions_full() bind(c, name='qw_directions_full')
+      import
+      type(c_ptr) :: c_qw_directions_full
+    end function
+    function c_qw_directions_small() bind(c, name='qw_directions_small')
+      import
+      type(c_ptr) :: c_qw_directions_small
+    end function
+    function c_qw_points_init(size, points) bind(c, name='qw_points_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_points), intent(inout) :: points
+      integer(c_int32_t) :: c_qw_points_init
+    end function
+    function c_qw_points_init_with(size, table, points) bind(c, name='qw_points_init_with')
+      import
+      integer(c_size_t), value :: size
+      type(c_ptr), value :: table
+      type(qw_points), intent(inout) :: points
+      integer(c_int32_t) :: c_qw_points_init_with
+    end function
+    function c_qw_points_fill(points, first, n, out) bind(c, name='qw_points_fill')
+      import
+      type(qw_points), intent(in) :: points
+      integer(c_int64_t), value :: first
+      integer(c_size_t), value :: n
+      real(c_double), intent(inout) :: out(*)
+      integer(c_int32_t) :: c_qw_points_fill
+    end function
+    function c_qw_stream_init(seed, stream) bind(c, name='qw_stream_init')
+      import
+      integer(c_int64_t), value :: seed
+      type(qw_stream), intent(inout) :: stream
+      integer(c_int32_t) :: c_qw_stream_init
+    end function
+    function c_qw_stream_split(stream, number, substream) bind(c, name='qw_stream_split')
+      import
+      type(qw_stream), intent(in) :: stream
+      integer(c_int64_t), value :: number
+      type(qw_stream), intent(inout) :: substream
+      integer(c_int32_t) :: c_qw_stream_split
+    end function
+    function c_qw_stream_fill(stream, distribution, n, out) bind(c, name='qw_stream_fill')
+      import
+      type(qw_stream), intent(inout) :: stream
+      integer(c_int32_t), value :: distribution
+      integer(c_size_t), value :: n
+      real(c_double), intent(inout) :: out(*)
+      integer(c_int32_t) :: c_qw_stream_fill
+    end function
+    function c_qw_stream_words(stream, n, out) bind(c, name='qw_stream_words')
+      import
+      type(qw_stream), intent(inout) :: stream
+      integer(c_size_t), value :: n
+      integer(c_int64_t), intent(inout) :: out(*)
+      integer(c_int32_t) :: c_qw_stream_words
+    end function
+    function c_qw_run_init(size, run) bind(c, name='qw_run_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_run), intent(inout) :: run
+      integer(c_int32_t) :: c_qw_run_init
+    end function
+    function c_qw_executor_threads(count, executor) bind(c, name='qw_executor_threads')
+      import
+      integer(c_size_t), value :: count
+      type(c_ptr), intent(inout) :: executor
+      integer(c_int32_t) :: c_qw_executor_threads
+    end function
+    function c_qw_executor_free(executor) bind(c, name='qw_executor_free')
+      import
+      type(c_ptr), value :: executor
+      integer(c_int32_t) :: c_qw_executor_free
+    end function
+    function c_qw_sampling_init(size, sampling) bind(c, name='qw_sampling_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_sampling), intent(inout) :: sampling
+      integer(c_int32_t) :: c_qw_sampling_init
+    end function
+    function c_qw_sampling_init_with(size, table, sampling) bind(c, &
+        name='qw_sampling_init_with')
+      import
+      integer(c_size_t), value :: size
+      type(c_ptr), value :: table
+      type(qw_sampling), intent(inout) :: sampling
+      integer(c_int32_t) :: c_qw_sampling_init_with
+    end function
+    function c_qw_half_width(estimate, confidence, half_width) bind(c, name='qw_half_width')
+      import
+      type(qw_estimate), intent(in) :: estimate
+      real(c_double), value :: confidence
+      real(c_double), intent(inout) :: half_width
+      integer(c_int32_t) :: c_qw_half_width
+    end function
+    function c_qw_estimate_from(n, results, estimate) bind(c, name='qw_estimate_from')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: results(*)
+      type(qw_estimate), intent(inout) :: estimate
+      integer(c_int32_t) :: c_qw_estimate_from
+    end function
+    function c_qw_gaussian_step(n, h, drift, sigma, normals, x) bind(c, &
+        name='qw_gaussian_step')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), value :: h
+      real(c_double), intent(in) :: drift(*)
+      real(c_double), intent(in) :: sigma(*)
+      real(c_double), intent(in) :: normals(*)
+      real(c_double), intent(inout) :: x(*)
+      integer(c_int32_t) :: c_qw_gaussian_step
+    end function
+    function c_qw_sde_step(drift, sigma, t, h, n, normals, workspace, workspace_size, x) &
+        bind(c, name='qw_sde_step')
+      import
+      type(qw_term), intent(in) :: drift
+      type(qw_term), intent(in) :: sigma
+      real(c_double), value :: t
+      real(c_double), value :: h
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: normals(*)
+      type(c_ptr), value :: workspace
+      integer(c_size_t), value :: workspace_size
+      real(c_double), intent(inout) :: x(*)
+      integer(c_int32_t) :: c_qw_sde_step
+    end function
+    function c_qw_bridge_test(n, left, right, h, sigma, from, to, uniforms, sides) bind(c, &
+        name='qw_bridge_test')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), value :: left
+      real(c_double), value :: right
+      real(c_double), value :: h
+      real(c_double), intent(in) :: sigma(*)
+      real(c_double), intent(in) :: from(*)
+      real(c_double), intent(in) :: to(*)
+      real(c_double), intent(in) :: uniforms(*)
+      integer(c_int32_t), intent(inout) :: sides(*)
+      integer(c_int32_t) :: c_qw_bridge_test
+    end function
+    function c_qw_touching_times(n, left, right, h, sigma, from, to, sides, normals, &
+        uniforms, times) bind(c, name='qw_touching_times')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), value :: left
+      real(c_double), value :: right
+      real(c_double), value :: h
+      real(c_double), intent(in) :: sigma(*)
+      real(c_double), intent(in) :: from(*)
+      real(c_double), intent(in) :: to(*)
+      integer(c_int32_t), intent(in) :: sides(*)
+      real(c_double), intent(in) :: normals(*)
+      real(c_double), intent(in) :: uniforms(*)
+      real(c_double), intent(inout) :: times(*)
+      integer(c_int32_t) :: c_qw_touching_times
+    end function
+    function c_qw_exponential_step(n, rate, drift, sigma, uniforms, x) bind(c, &
+        name='qw_exponential_step')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), value :: rate
+      real(c_double), intent(in) :: drift(*)
+      real(c_double), intent(in) :: sigma(*)
+      real(c_double), intent(in) :: uniforms(*)
+      real(c_double), intent(inout) :: x(*)
+      integer(c_int32_t) :: c_qw_exponential_step
+    end function
+    function c_qw_exponential_test(n, left, right, rate, drift, sigma, from, to, uniforms, &
+        sides) bind(c, name='qw_exponential_test')
+      import
+      integer(c_size_t), value :: n
+      real(c_double), value :: left
+      real(c_double), value :: right
+      real(c_double), value :: rate
+      real(c_double), intent(in) :: drift(*)
+      real(c_double), intent(in) :: sigma(*)
+      real(c_double), intent(in) :: from(*)
+      real(c_double), intent(in) :: to(*)
+      real(c_double), intent(in) :: uniforms(*)
+      integer(c_int32_t), intent(inout) :: sides(*)
+      integer(c_int32_t) :: c_qw_exponential_test
+    end function
+    function c_qw_error_message() bind(c, name='qw_error_message')
+      import
+      type(c_ptr) :: c_qw_error_message
+    end function
+    function c_qw_callback_code() bind(c, name='qw_callback_code')
+      import
+      integer(c_int) :: c_qw_callback_code
+    end function
+    function c_qw_require_length(subject, len, expected) bind(c, name='qw_require_length')
+      import
+      character(kind=c_char), intent(in) :: subject(*)
+      integer(c_size_t), value :: len
+      integer(c_size_t), value :: expected
+      integer(c_int32_t) :: c_qw_require_length
+    end function
+    function c_qw_self_test() bind(c, name='qw_self_test')
+      import
+      integer(c_int32_t) :: c_qw_self_test
+    end function
+    function c_qw_version() bind(c, name='qw_version')
+      import
+      type(c_ptr) :: c_qw_version
+    end function
+    subroutine c_qw_set_panic_hook(hook) bind(c, name='qw_set_panic_hook')
+      import
+      type(c_funptr), value :: hook
+    end subroutine
+    function c_qw_tree_options_init(size, options) bind(c, name='qw_tree_options_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_tree_options), intent(inout) :: options
+      integer(c_int32_t) :: c_qw_tree_options_init
+    end function
+    function c_qw_pde_report_init(size, report) bind(c, name='qw_pde_report_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_pde_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_pde_report_init
+    end function
+    function c_qw_trees_workspace(pde, sampling, options, run, n, size) bind(c, &
+        name='qw_trees_workspace')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_tree_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_trees_workspace
+    end function
+    function c_qw_trees_plan(pde, sampling, options, run, n, x, t, report) bind(c, &
+        name='qw_trees_plan')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_tree_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(in) :: t(*)
+      type(qw_pde_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_trees_plan
+    end function
+    function c_qw_trees_solve(pde, sampling, options, run, n, x, t, estimates, report) &
+        bind(c, name='qw_trees_solve')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_tree_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(in) :: t(*)
+      type(qw_estimate), intent(inout) :: estimates(*)
+      type(qw_pde_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_trees_solve
+    end function
+    function c_qw_branching_probability(children, rate, t, branchings, probability) bind(c, &
+        name='qw_branching_probability')
+      import
+      integer(c_int32_t), value :: children
+      real(c_double), value :: rate
+      real(c_double), value :: t
+      integer(c_int32_t), value :: branchings
+      real(c_double), intent(inout) :: probability
+      integer(c_int32_t) :: c_qw_branching_probability
+    end function
+  end interface
+end module

@@ -1,0 +1,47 @@
+//! The command: a thin front on the library, for trying a problem before writing code.
+
+mod outcome;
+mod output;
+mod pde;
+mod plot;
+mod run;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+#[derive(Parser)]
+#[command(name = "quasiwalk", version, about = "Quasi-Monte Carlo for things that move")]
+enum Command {
+    /// Solve the problem in a file, and print each result with its error
+    Run(run::Options),
+}
+
+/// Why the command stops.
+enum Failure {
+    /// The user can mend it in the file or the arguments.
+    Input(String),
+    System(String),
+    /// The reader of standard output has gone, as `head` does.
+    ClosedPipe,
+}
+
+/// Writes a line to standard error, where nothing is left to do if that fails.
+fn remark(line: &str) {
+    let _ = writeln!(std::io::stderr(), "{line}");
+}
+
+fn main() -> ExitCode {
+    let outcome = match Command::parse() {
+        Command::Run(options) => run::run(&options),
+    };
+    let (code, message) = match outcome {
+        Ok(()) => return ExitCode::SUCCESS,
+        Err(Failure::Input(message)) => (2, message),
+        Err(Failure::System(message)) => (1, message),
+        Err(Failure::ClosedPipe) => (1, "standard output was closed".into()),
+    };
+    remark(&format!("error: {message}"));
+    ExitCode::from(code)
+}

@@ -1,0 +1,116 @@
+//! Curves and error bars, as SVG.
+
+use std::ops::Range;
+
+use plotters::prelude::*;
+
+/// Okabe and Ito's palette, which colour-blind readers can tell apart.
+const COLOURS: [RGBColor; 6] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+];
+/// The most vertices of a curve, and the most entries of the legend.
+const MAX_VERTICES: usize = 2000;
+const MAX_LEGEND: usize = 12;
+
+pub struct Figure {
+    pub axes: [String; 2],
+    pub series: Vec<Series>,
+}
+
+#[derive(Default)]
+pub struct Series {
+    pub name: String,
+    pub curve: Vec<(f64, f64)>,
+    /// Each x, y and half the height of its error bar.
+    pub marks: Vec<[f64; 3]>,
+}
+
+fn span(values: impl Iterator<Item = f64>) -> Range<f64> {
+    let (low, high) =
+        values.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
+    let (low, high) = (low.clamp(-1e150, 1e150), high.clamp(-1e150, 1e150));
+    let size = low.abs().max(high.abs());
+    let room = if high - low > 1e-9 * size + 1e-150 {
+        0.04 * (high - low)
+    } else {
+        0.1 * size + f64::from(size < 1e-100)
+    };
+    low - room..high + room
+}
+
+fn tick(value: &f64) -> String {
+    // Ticks are round numbers but for rounding.
+    let round: f64 = format!("{value:.10e}").parse().unwrap_or(*value);
+    if round == 0.0 || (1e-4..1e6).contains(&round.abs()) {
+        format!("{}", round + 0.0)
+    } else {
+        format!("{round:e}")
+    }
+}
+
+pub fn svg(title: &str, figure: &Figure) -> std::io::Result<Vec<u8>> {
+    let mut svg = String::new();
+    let title: String = title.chars().filter(|c| !c.is_control()).collect();
+    draw(&title, figure, &mut svg).map_err(std::io::Error::other)?;
+    Ok(svg.into_bytes())
+}
+
+fn draw(
+    title: &str,
+    figure: &Figure,
+    svg: &mut String,
+) -> Result<(), DrawingAreaErrorKind<std::io::Error>> {
+    let corners =
+        || {
+            figure.series.iter().flat_map(|series| {
+                series.curve.iter().copied().chain(
+                    series.marks.iter().flat_map(|&[x, y, bar]| [(x, y - bar), (x, y + bar)]),
+                )
+            })
+        };
+    let area = SVGBackend::with_string(svg, (760, 440)).into_drawing_area();
+    area.fill(&WHITE)?;
+    let (plot, legend) = area.split_horizontally(640);
+    let mut chart = ChartBuilder::on(&plot)
+        .caption(title, ("sans-serif", 22))
+        .margin(12)
+        .x_label_area_size(44)
+        .y_label_area_size(76)
+        .build_cartesian_2d(
+            span(corners().map(|corner| corner.0)),
+            span(corners().map(|corner| corner.1)),
+        )?;
+    chart
+        .configure_mesh()
+        .x_desc(&figure.axes[0])
+        .y_desc(&figure.axes[1])
+        .x_label_formatter(&tick)
+        .y_label_formatter(&tick)
+        .label_style(("sans-serif", 15))
+        .max_light_lines(0)
+        .bold_line_style(RGBColor(228, 228, 228))
+        .draw()?;
+    let listed = figure.series.len().div_ceil(MAX_LEGEND).max(1);
+    for (number, (series, colour)) in figure.series.iter().zip(COLOURS.iter().cycle()).enumerate() {
+        let thinned = series
+            .curve
+            .iter()
+            .step_by(series.curve.len().div_ceil(MAX_VERTICES).max(1))
+            .chain(series.curve.last());
+        chart.draw_series(LineSeries::new(thinned.copied(), colour.stroke_width(2)))?;
+        chart.draw_series(series.marks.iter().map(|&[x, y, bar]| {
+            ErrorBar::new_vertical(x, y - bar, y, y + bar, colour.filled(), 9)
+        }))?;
+        if number % listed == 0 {
+            let y = 60 + 24 * (number / listed) as i32;
+            legend.draw(&PathElement::new([(0, y), (18, y)], colour.stroke_width(3)))?;
+            legend.draw(&Text::new(series.name.clone(), (24, y - 6), ("sans-serif", 15)))?;
+        }
+    }
+    area.present()
+}

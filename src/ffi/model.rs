@@ -1,0 +1,168 @@
+//! Callbacks, terms and equations.
+
+use core::ffi::{c_int, c_void};
+
+use super::arguments::{Growable, choice, growable, input};
+use super::status::{guard, qw_status};
+use crate::error::{Error, Result};
+use crate::model::{Batch, Function, Term};
+use crate::pde::{Pde, REACTION_NAMES, TERMS};
+
+/// Terms in a reaction of the highest degree.
+pub const QW_REACTION_TERMS: usize = 9;
+const _: () = assert!(QW_REACTION_TERMS == TERMS);
+
+/// A term depends on x and t.
+pub const QW_ON_XT: i32 = 0;
+/// A term depends on x alone.
+pub const QW_ON_X: i32 = 1;
+/// A term depends on t alone.
+pub const QW_ON_T: i32 = 2;
+
+/// Evaluates a function at `n` places: coordinate k of place i is `x[k * n + i]`, and its time is
+/// `t[i]`. It writes `n` values, or for a drift `n` for each component in turn, and returns 0.
+/// Any other code stops the run. Several threads may call it at once.
+pub type qw_function = Option<
+    unsafe extern "C" fn(
+        context: *mut c_void,
+        n: usize,
+        dimension: usize,
+        x: *const f64,
+        t: *const f64,
+        out: *mut f64,
+    ) -> c_int,
+>;
+
+/// A coefficient or a datum: `function` if there is one, and otherwise `constant`.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct qw_term {
+    /// The value everywhere.
+    pub constant: f64,
+    /// The callback, or null.
+    pub function: qw_function,
+    /// Passed to the callback.
+    pub context: *mut c_void,
+    /// A `QW_ON_` constant. Naming less lets solvers take exact steps and share work.
+    pub depends: i32,
+}
+
+pub(super) struct Callback(qw_term, &'static str);
+
+// SAFETY: the header requires a callback to bear being called from the executor's threads.
+unsafe impl Sync for Callback {}
+
+impl Function for Callback {
+    fn eval(&self, at: Batch<'_>, out: &mut [f64]) -> Result {
+        let Some(function) = self.0.function else { return Ok(()) };
+        // SAFETY: the arrays have the lengths that the header promises.
+        let code = unsafe {
+            function(
+                self.0.context,
+                at.len(),
+                at.x.len() / at.len(),
+                at.x.as_ptr(),
+                at.t.as_ptr(),
+                out.as_mut_ptr(),
+            )
+        };
+        require_success(self.1, code)
+    }
+}
+
+pub(super) fn require_success(callback: &'static str, code: c_int) -> Result {
+    if code == 0 { Ok(()) } else { Err(Error::callback(code).about(callback)) }
+}
+
+impl Callback {
+    pub fn new(term: qw_term, name: &'static str) -> Self {
+        Self(term, name)
+    }
+
+    pub fn term(&self) -> Result<Term<'_>> {
+        let function = choice(
+            "depends",
+            self.0.depends,
+            &[(QW_ON_XT, Term::OfXT(self)), (QW_ON_X, Term::OfX(self)), (QW_ON_T, Term::OfT(self))],
+        )?;
+        Ok(if self.0.function.is_some() { function } else { Term::Constant(self.0.constant) })
+    }
+}
+
+/// u_t = diffusion * laplacian(u) + drift . grad(u) + sum of `reaction[k]` * u^k, in all of space
+/// or between walls. Every term is 0 by default.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct qw_pde {
+    /// Set by `qw_pde_init`.
+    pub size: usize,
+    /// The number of coordinates, up to 2,000; 1 by default.
+    pub dimension: usize,
+    /// It must not be negative.
+    pub diffusion: qw_term,
+    /// A constant stands for every component.
+    pub drift: qw_term,
+    /// The source, the linear coefficient, and so on.
+    pub reaction: [qw_term; QW_REACTION_TERMS],
+    /// u at time 0.
+    pub initial: qw_term,
+    /// The walls, in one dimension only. An infinite end, the default, has none.
+    pub domain: [f64; 2],
+    /// u on the lower wall.
+    pub left: qw_term,
+    /// u on the upper wall.
+    pub right: qw_term,
+    /// Null, or a constant drift with `dimension` components, in place of `drift`.
+    pub drift_vector: *const f64,
+    /// Null, or the least and the greatest value of the initial and wall data.
+    pub data_bounds: *const f64,
+    /// Null, or the least and the greatest value of each of the nine reaction terms in turn.
+    /// Without bounds, the solver probes the model.
+    pub reaction_bounds: *const f64,
+}
+growable!(qw_pde as "pde" { dimension: 1, domain: [f64::NEG_INFINITY, f64::INFINITY] });
+
+/// Fills in the defaults. `size` is `sizeof *pde`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_pde_init(size: usize, pde: *mut qw_pde) -> qw_status {
+    guard(|| qw_pde::defaults().write(size, pde))
+}
+
+/// Calls `body` with the caller's equation.
+pub(super) unsafe fn with_pde(
+    pointer: *const qw_pde,
+    body: &mut dyn FnMut(&Pde<'_>) -> Result,
+) -> Result {
+    let given = qw_pde::read(pointer)?;
+    let named = [
+        (given.diffusion, "diffusion"),
+        (given.drift, "drift"),
+        (given.initial, "initial"),
+        (given.left, "left"),
+        (given.right, "right"),
+    ];
+    let [diffusion, drift, initial, left, right] = named.map(|(term, name)| Callback(term, name));
+    let reaction: [Callback; TERMS] =
+        core::array::from_fn(|k| Callback(given.reaction[k], REACTION_NAMES[k]));
+    let mut pde = Pde::new(diffusion.term()?, initial.term()?);
+    (pde.dimension, pde.drift, pde.domain) = (given.dimension, drift.term()?, given.domain);
+    (pde.left, pde.right) = (left.term()?, right.term()?);
+    for (term, callback) in pde.reaction.iter_mut().zip(&reaction) {
+        *term = callback.term()?;
+    }
+    // The dimension must be sound before it sizes an array.
+    pde.validate()?;
+    if !given.drift_vector.is_null() {
+        if !pde.drift.is_zero() {
+            return Err(Error::invalid("drift_vector", "is given, and so is drift"));
+        }
+        pde.drift = Term::Vector(input("drift_vector", given.drift_vector, given.dimension)?);
+    }
+    if !given.data_bounds.is_null() {
+        pde.data_bounds = Some(input("data_bounds", given.data_bounds.cast(), 1)?[0]);
+    }
+    if !given.reaction_bounds.is_null() {
+        pde.reaction_bounds = Some(input("reaction_bounds", given.reaction_bounds.cast(), 1)?[0]);
+    }
+    body(&pde)
+}

@@ -1,0 +1,94 @@
+//! Problem files, as the command reads them. `docs/problem-files.md` has the format.
+
+mod document;
+mod pde;
+mod text;
+
+pub use pde::{Method, PdeProblem};
+
+use std::path::Path;
+use std::string::{String, ToString};
+use std::vec::Vec;
+use std::{fmt, format};
+
+use self::document::Document;
+use crate::error::Error;
+
+/// What is wrong with a file, and where.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FileError {
+    /// The file's name.
+    pub file: String,
+    /// The line, from 1, if the fault has one.
+    pub line: Option<usize>,
+    /// The cause.
+    pub message: String,
+}
+
+impl fmt::Display for FileError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let line = self.line.map_or(String::new(), |line| format!(":{line}"));
+        write!(f, "{}{line}: {}", self.file, self.message)
+    }
+}
+
+impl core::error::Error for FileError {}
+
+/// The kinds of problem.
+#[non_exhaustive]
+pub enum Kind {
+    /// A parabolic equation.
+    Pde(PdeProblem),
+}
+
+/// A problem file that has been read.
+#[non_exhaustive]
+pub struct Problem {
+    /// What it asks.
+    pub kind: Kind,
+    file: String,
+    /// The line of each top-level key.
+    lines: Vec<(String, usize)>,
+}
+
+impl Problem {
+    /// Reads a file of at most 4 MiB, in UTF-8, UTF-16 or Windows-1252.
+    pub fn read(path: &Path) -> Result<Self, FileError> {
+        let file = path.display().to_string();
+        match text::read(path) {
+            Ok(text) => Self::parse(&file, &text),
+            Err(message) => Err(FileError { file, line: None, message }),
+        }
+    }
+
+    /// Reads `text`, which messages call `file`.
+    pub fn parse(file: &str, text: &str) -> Result<Self, FileError> {
+        let text = text::tidy(text);
+        let document = Document::parse(file, &text)?;
+        let root = document.root();
+        if root.get("kind").is_none() {
+            root.allow(pde::KEYS)?;
+        }
+        let read = root.require("kind")?.choice(&[("pde", pde::read)])?;
+        Ok(Self { kind: Kind::Pde(read(&root)?), file: file.into(), lines: root.lines() })
+    }
+
+    /// A solver's refusal, placed at the key that caused it.
+    pub fn locate(&self, error: Error) -> FileError {
+        let keys: &[&str] = match error.subject().split('[').next().unwrap_or_default() {
+            "x" | "t" | "points" => &["at"],
+            "data_bounds" => &["range"],
+            "the solution" | "the variance" => &["reaction"],
+            "max_work" => &["max_work", "tolerance", "samples"],
+            "step" => &["step", "drift", "diffusion"],
+            key => &[key],
+        };
+        let line = keys.iter().find_map(|key| self.lines.iter().find(|line| line.0 == *key));
+        FileError {
+            file: self.file.clone(),
+            line: line.map(|line| line.1),
+            message: error.to_string(),
+        }
+    }
+}

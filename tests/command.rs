@@ -1,0 +1,130 @@
+//! The command, run as a user would.
+
+mod common;
+
+use std::path::Path;
+use std::process::{Command, Output, Stdio};
+
+use serde_json::Value;
+
+const KPP: &str = "examples/problems/kpp.toml";
+
+fn command(arguments: &[&str]) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_quasiwalk"));
+    command.arg("run").args(arguments);
+    command
+}
+
+fn stdout(arguments: &[&str]) -> String {
+    let Output { status, stdout, stderr } = command(arguments).output().unwrap();
+    assert!(status.success(), "{}", String::from_utf8_lossy(&stderr));
+    String::from_utf8(stdout).unwrap()
+}
+
+fn refusal(command: &mut Command) -> (Option<i32>, String) {
+    let output = command.output().unwrap();
+    (output.status.code(), String::from_utf8(output.stderr).unwrap())
+}
+
+/// Checks a file's results against the numbers with eight decimals or more in its comments.
+fn check(path: &Path) {
+    let text = std::fs::read_to_string(path).unwrap();
+    let words = text.lines().filter(|line| line.starts_with('#')).flat_map(str::split_whitespace);
+    let exact: Vec<f64> = words
+        .filter(|word| word.len() >= 10)
+        .filter_map(|word| word.trim_end_matches(['.', ',']).parse().ok())
+        .collect();
+    let json: Value = serde_json::from_str(&stdout(&[path.to_str().unwrap(), "--json"])).unwrap();
+    let results = json["results"].as_array().unwrap();
+    assert_eq!(
+        (results.len(), &json["warnings"]),
+        (exact.len(), &Value::Array(vec![])),
+        "{path:?}"
+    );
+    for (result, exact) in results.iter().zip(exact) {
+        let [value, stderr, bias] =
+            ["value", "stderr", "bias"].map(|key| result[key].as_f64().unwrap());
+        assert!(
+            (value - exact).abs() <= 4.0 * stderr + bias + 1e-8,
+            "{path:?}: {result}, not {exact}"
+        );
+    }
+}
+
+#[test]
+fn the_example_problems_give_their_stated_values() {
+    let checked =
+        std::fs::read_dir("examples/problems").unwrap().map(|entry| check(&entry.unwrap().path()));
+    assert!(checked.count() >= 7);
+}
+
+#[test]
+fn standard_output_depends_on_the_file_and_the_seed_alone() {
+    let folder = tempfile::tempdir().unwrap();
+    let (out, plot) = (folder.path().join("u.csv"), folder.path().join("u.svg"));
+    let expected = stdout(&[KPP, "--json", "--threads", "1"]);
+    let arguments = [
+        KPP,
+        "--json",
+        "--seed",
+        "0",
+        "--threads",
+        "5",
+        "--out",
+        out.to_str().unwrap(),
+        "--plot",
+        plot.to_str().unwrap(),
+    ];
+    assert_eq!(stdout(&arguments), expected);
+    assert_ne!(stdout(&[KPP, "--json", "--seed", "1"]).lines().nth(4), expected.lines().nth(4));
+    assert!(
+        stdout(&[KPP])
+            .lines()
+            .any(|line| line.starts_with("u(x = 0, t = 1)") && line.contains(" 0.514"))
+    );
+
+    let table = std::fs::read_to_string(out).unwrap();
+    assert!(table.starts_with("x,t,u,stderr,bias\n-10.0,0.25,") && table.lines().count() > 400);
+    for line in table.lines().skip(1) {
+        let row: Vec<f64> = line.split(',').map(|cell| cell.parse().unwrap()).collect();
+        assert!((row[2] - common::pdes::wave(1.0)(row[0], row[1])).abs() < 5e-5, "{line}");
+    }
+    assert!(std::fs::read_to_string(plot).unwrap().contains("t = 0.75"));
+    assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 2);
+}
+
+#[test]
+fn bad_input_exits_with_2_and_spares_the_old_output() {
+    let folder = tempfile::tempdir().unwrap();
+    let [file, out] =
+        ["<a&b>.toml", "old.svg"].map(|name| folder.path().join(name).to_str().unwrap().to_owned());
+    let text = std::fs::read_to_string("examples/problems/paper-3-kpp.toml").unwrap();
+    std::fs::write(&out, "old").unwrap();
+    std::fs::write(&file, text.replace("diffusion = 1", "diffusion = \"x - 1\"")).unwrap();
+    let cases: [(&[&str], &str); 5] = [
+        (&[&file, "--plot", &out], ".toml:4: diffusion is negative"),
+        (&["missing.toml"], "missing.toml: cannot be read"),
+        (&[KPP, "--out", "no/such/folder.csv"], "folder.csv: cannot be written"),
+        (&[&file, "--out", &file], "already uses it"),
+        (&[KPP, "--threads", "9999"], "--threads must be from"),
+    ];
+    for (arguments, cause) in cases {
+        let (code, message) = refusal(&mut command(arguments));
+        assert!(code == Some(2) && message.contains(cause), "{message}");
+    }
+    assert_eq!(std::fs::read_to_string(&out).unwrap(), "old");
+    std::fs::write(&file, text).unwrap();
+    stdout(&[&file, "--plot", &out]);
+    assert!(std::fs::read_to_string(&out).unwrap().contains("&lt;a&amp;b&gt;"));
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_full_disk_and_a_closed_pipe_are_clean_errors() {
+    let (code, message) = refusal(&mut command(&[KPP, "--out", "/dev/full"]));
+    assert!(code == Some(1) && message.contains("No space left"), "{message}");
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let (code, message) = refusal(command(&[KPP]).stdout(writer).stderr(Stdio::piped()));
+    assert!(code == Some(1) && message.contains("was closed"), "{message}");
+}
