@@ -10,13 +10,13 @@ TARGET := $(abspath $(or $(CARGO_TARGET_DIR),target))
 OUT := $(TARGET)/make
 STAGE := $(OUT)/stage
 TOOLS := $(TARGET)/python/bin
-LIBS := -lpthread -ldl -lm
+LIBS := $(if $(findstring mpi,$(FEATURES)),$(filter -L% -l%,$(shell $(or $(MPICC),mpicc) -show))) -lpthread -ldl -lm
 BOARD := thumbv7em-none-eabihf
 export CC FC OUT STAGE TARGET
 
 .NOTPARALLEL:
 .PHONY: library install firmware headers known-answers packages lint test test-rust test-long \
-	test-installed test-targets test-package bench-peers
+	test-installed test-targets test-package test-mpi test-mpich bench-peers
 
 # Rust's archive also exports its runtime and its own `sqrt`, which a host must not pick up. So it
 # is linked into one object, in which only our symbols stay global.
@@ -28,6 +28,7 @@ library:
 		$$(nm -D --defined-only "$(TARGET)/release/libquasiwalk.so" | awk '/ qw_/ { print "-u", $$3 }') \
 		"$(TARGET)/release/libquasiwalk.a"
 	objcopy --wildcard --keep-global-symbol='qw_*' -R .llvmbc -R .llvmcmd "$(OUT)/quasiwalk.o"
+	objcopy --strip-unneeded "$(OUT)/quasiwalk.o"
 	rm -f "$(OUT)/libquasiwalk.a"
 	$(AR) rcs "$(OUT)/libquasiwalk.a" "$(OUT)/quasiwalk.o"
 
@@ -60,9 +61,9 @@ headers:
 	python3 tools/fortran_abi.py module < include/quasiwalk.h > include/quasiwalk/abi.f90
 
 known-answers:
-	cargo test --lib known_answers::tests::rewrite -- --ignored
+	cargo test --features cli,headers,mpi --lib known_answers::tests::rewrite -- --ignored
 
-test: packages lint test-installed test-rust test-targets test-package
+test: packages lint test-installed test-rust test-mpi test-targets test-package
 
 packages:
 	tools/install-packages test
@@ -71,9 +72,9 @@ lint:
 	cargo fmt --check
 	rustfmt --check --edition 2024 ffi_tests/neighbour.rs ffi_tests/no_std_user/src/lib.rs
 	cargo clippy --locked --all-targets --all-features -- -D warnings
-	for features in "" capi panic-handler std std,capi cli; do \
+	for features in "" capi panic-handler std std,capi cli capi,mpi; do \
 		cargo clippy --no-default-features --features "$$features" -- -D warnings || exit; done
-	RUSTDOCFLAGS=-Dwarnings cargo doc --no-deps --features cli
+	RUSTDOCFLAGS=-Dwarnings cargo doc --no-deps --features cli,mpi
 	$(TOOLS)/ruff check --quiet .
 	$(TOOLS)/ruff format --check --quiet .
 	$(TOOLS)/mypy --strict --ignore-missing-imports --cache-dir "$(OUT)/mypy" tools benches/peers
@@ -86,11 +87,24 @@ test-installed:
 
 # The second run has overflow checks, and shows that a debug build gives the same bits.
 test-rust:
-	QUASIWALK_ARCHIVE="$(wildcard $(STAGE)/lib/libquasiwalk.a)" cargo test --features cli,headers
+	QUASIWALK_ARCHIVE="$(wildcard $(STAGE)/lib/libquasiwalk.a)" cargo test --features cli,headers,mpi
 	cargo test --profile dev --lib
 
 test-long:
-	cargo test --features cli --test trees --test pdd -- --ignored
+	cargo test --features cli,headers,mpi --test trees --test pdd -- --ignored
+	$(MAKE) test-mpi SEEDS="$$(seq -s ' ' 0 49)"
+
+# Each stage and each kind of fault, between them.
+SEEDS ?= 0 1 2 3 7
+test-mpi:
+	$(MAKE) install FEATURES=capi,mpi PREFIX="$(STAGE)-mpi"
+	cargo build --profile test --features cli,headers,mpi
+	STAGE="$(STAGE)-mpi" COMMAND="$(TARGET)/debug/quasiwalk" ffi_tests/mpi.sh openmpi $(SEEDS)
+
+test-mpich:
+	tools/install-packages mpich
+	MPICC=mpicc.mpich CARGO_TARGET_DIR="$(TARGET)/mpich" $(MAKE) install FEATURES=capi,mpi PREFIX="$(STAGE)-mpich"
+	STAGE="$(STAGE)-mpich" ffi_tests/mpi.sh mpich
 
 test-targets: firmware
 	ffi_tests/targets.sh

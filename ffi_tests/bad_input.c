@@ -110,6 +110,17 @@ static void inits(void) {
     REFUSED(qw_executor_threads(2, NULL), "null pointer");
     REFUSED(qw_executor_threads(HUGE_COUNT, &executor), "threads must be from");
     OK(qw_executor_free(NULL));
+
+    qw_mpi_report report;
+    INIT(qw_mpi_options_init, qw_mpi_options);
+    INIT(qw_mpi_report_init, qw_mpi_report);
+    OK(qw_mpi_report_init(sizeof report, &report));
+    REFUSED(qw_executor_mpi_handle(0, NULL, NULL), "null pointer");
+    REFUSED(qw_executor_mpi_handle(0, NULL, &executor), "MPI");
+    OK(qw_executor_threads(1, &executor));
+    EACH_NULL(2, qw_executor_report(P(1, executor), P(2, &report)));
+    REFUSED(qw_executor_report(executor, &report), "not one for MPI");
+    OK(qw_executor_free(executor));
 }
 
 /* The arguments that the solvers share. Each case spoils one of them. */
@@ -187,6 +198,8 @@ static void solvers(void) {
     SOLVERS_FAIL((a.run.workspace = room, a.run.workspace_size = 999), QW_SHORT_WORKSPACE, "992 bytes");
     SOLVERS_FAIL(a.pde.diffusion.constant = -1, QW_INVALID_MODEL, "diffusion is negative");
     SOLVERS_FAIL(a.pde.reaction[2].constant = 50, QW_BLOW_UP, "blow up");
+    SOLVERS_FAIL(a.run.checkpoint = "no/such/folder", QW_SYSTEM_ERROR, "folder does not exist");
+    SOLVERS_REFUSE((a.run.checkpoint = "unused", a.run.checkpoint_interval = -1), "checkpoint_interval");
     SOLVERS_FAIL(a.sampling.max_work = 1, QW_OVER_BUDGET, "max_work");
     const qw_term fails = {.function = failing, .context = &code};
     SOLVERS_FAIL(a.pde.initial = fails, QW_INVALID_MODEL, "initial is NaN");

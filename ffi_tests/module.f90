@@ -164,6 +164,9 @@ contains
     call qw_set_progress(initial, run)
     call qw_trees_solve(pde, sampling, x, t, u, status, run=run)
     call check(status == QW_CANCELLED, 'cancelling')
+    call qw_set_checkpoint('no/such/folder   ', initial, run)
+    call qw_trees_solve(pde, sampling, x, t, u, status, run=run)
+    call check(index(qw_error_message(), 'folder does not exist') > 0, 'checkpoint')
     call qw_executor_free(run%executor, status)
 
     call qw_init(options)

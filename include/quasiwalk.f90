@@ -37,17 +37,19 @@ module quasiwalk
     end subroutine
   end interface
 
-  ! Holds your procedures for the library. Declare it `target`, and keep it while it is in use.
+  ! Holds your procedures, or a path, for the library. Declare it `target`, and keep it while it is in use.
   type :: qw_callback
     procedure(qw_function), pointer, nopass :: eval => null()
     procedure(qw_field), pointer, nopass :: field => null()
     procedure(qw_progress), pointer, nopass :: progress => null()
+    character(kind=c_char), allocatable, private :: path(:)
   end type
 
   ! Fills any struct that starts with `size` with its defaults.
   interface qw_init
     module procedure qw_pde_init, qw_sampling_init, qw_points_init, qw_tree_options_init, &
-      qw_pdd_options_init, qw_pde_report_init, qw_run_init
+      qw_pdd_options_init, qw_pde_report_init, qw_run_init, qw_mpi_options_init, &
+      qw_mpi_report_init
   end interface
 
   ! The points are x(i), or in several dimensions x(:, i).

@@ -161,6 +161,59 @@ typedef struct qw_executor qw_executor;
 typedef int32_t qw_status;
 
 /**
+ * How the MPI executor works. A null pointer stands for the defaults.
+ */
+typedef struct qw_mpi_options {
+    /**
+     * Set by `qw_mpi_options_init`.
+     */
+    size_t size;
+    /**
+     * Threads that run tasks on this rank, or 0 for one on each core; 1 by default.
+     */
+    size_t threads;
+    /**
+     * Seconds that a rank may be silent before its tasks go elsewhere; 60 by default. The others
+     * give rank 0 three times as long, and then fail.
+     */
+    double patience;
+    /**
+     * 1 if the replicates of a lost rank's tasks are dropped, or 0 (the default) to run them again.
+     */
+    int64_t drop_lost;
+} qw_mpi_options;
+
+/**
+ * What the last solve on an MPI executor lost. It is the same on every rank.
+ */
+typedef struct qw_mpi_report {
+    /**
+     * Set by `qw_mpi_report_init`.
+     */
+    size_t size;
+    /**
+     * Ranks that were silent or stuck at the end.
+     */
+    uint64_t ranks_lost;
+    /**
+     * Tasks that were given out again.
+     */
+    uint64_t tasks_redone;
+    /**
+     * Tasks whose replicates were dropped.
+     */
+    uint64_t tasks_dropped;
+    /**
+     * Messages that rank 0 sent or received.
+     */
+    uint64_t messages;
+    /**
+     * Their size.
+     */
+    uint64_t bytes;
+} qw_mpi_report;
+
+/**
  * Evaluates a function at `n` places: coordinate k of place i is `x[k * n + i]`, and its time is
  * `t[i]`. It writes `n` values, or for a drift `n` for each component in turn, and returns 0.
  * Any other code stops the run. Several threads may call it at once.
@@ -285,8 +338,8 @@ typedef struct qw_strip {
 } qw_strip;
 
 /**
- * Takes a strip's field and returns 0; any other code stops the run. It is called on whichever
- * thread solved the strip, and in no fixed order.
+ * Takes a strip's field and returns 0; any other code stops the run. Without `gather`, several
+ * threads may call it at once.
  */
 typedef int (*qw_field)(void *context, const struct qw_strip *strip);
 
@@ -330,6 +383,11 @@ typedef struct qw_pdd_options {
      * Passed to it.
      */
     void *field_context;
+    /**
+     * 1 to have the field handed over strip by strip from the left, by one thread, and under MPI
+     * on rank 0. With 0, the default, it goes out wherever and whenever each strip is solved.
+     */
+    int64_t gather;
 } qw_pdd_options;
 
 /**
@@ -441,6 +499,18 @@ typedef struct qw_run {
      * Passed to it.
      */
     void *progress_context;
+    /**
+     * The path of a checkpoint to resume from and to keep, or null. It needs `std`.
+     */
+    const char *checkpoint;
+    /**
+     * Seconds between its saves; 5 by default.
+     */
+    double checkpoint_interval;
+    /**
+     * A number that it is tied to, as well as to the problem: a version of the model, say.
+     */
+    uint64_t checkpoint_label;
 } qw_run;
 
 /**
@@ -710,6 +780,39 @@ extern "C" {
 #endif // __cplusplus
 
 /**
+ * Starts `count` threads, up to 1,024, or one for each core if `count` is 0. It needs `std`.
+ */
+qw_status qw_executor_threads(size_t count, struct qw_executor **executor);
+
+/**
+ * Stops an executor and frees it. Null is allowed. Free one for MPI before `MPI_Finalize`.
+ */
+qw_status qw_executor_free(struct qw_executor *executor);
+
+/**
+ * Fills in the defaults. `size` is `sizeof *options`.
+ */
+qw_status qw_mpi_options_init(size_t size, struct qw_mpi_options *options);
+
+/**
+ * Makes a report ready to be filled. `size` is `sizeof *report`.
+ */
+qw_status qw_mpi_report_init(size_t size, struct qw_mpi_report *report);
+
+/**
+ * What `qw_executor_mpi` of quasiwalk_mpi.h calls, with Fortran's handle of the communicator.
+ * It fails in a build without the feature `mpi`.
+ */
+qw_status qw_executor_mpi_handle(int32_t communicator,
+                                 const struct qw_mpi_options *options,
+                                 struct qw_executor **executor);
+
+/**
+ * Says what the last solve on an MPI executor lost.
+ */
+qw_status qw_executor_report(struct qw_executor *executor, struct qw_mpi_report *report);
+
+/**
  * The SIMD level that kernels run at.
  */
 int32_t qw_simd_level(void);
@@ -907,16 +1010,6 @@ qw_status qw_stream_words(struct qw_stream *stream, size_t n, uint64_t *out);
  * Fills in the defaults. `size` is `sizeof *run`.
  */
 qw_status qw_run_init(size_t size, struct qw_run *run);
-
-/**
- * Starts `count` threads, up to 1,024, or one for each core if `count` is 0. It needs `std`.
- */
-qw_status qw_executor_threads(size_t count, struct qw_executor **executor);
-
-/**
- * Stops an executor and frees it. Null is allowed.
- */
-qw_status qw_executor_free(struct qw_executor *executor);
 
 /**
  * Fills in the defaults. `size` is `sizeof *sampling`.

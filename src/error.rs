@@ -34,12 +34,12 @@ pub enum ErrorKind {
 /// A failure and its cause. It is plain data: making one allocates nothing.
 #[derive(Clone, Copy)]
 pub struct Error {
-    kind: ErrorKind,
-    code: i32,
-    subject: &'static str,
+    pub(crate) kind: ErrorKind,
+    pub(crate) code: i32,
+    pub(crate) subject: &'static str,
     /// Each `{}` stands for the next of `numbers`.
-    complaint: &'static str,
-    numbers: [f64; 3],
+    pub(crate) complaint: &'static str,
+    pub(crate) numbers: [f64; 3],
 }
 
 impl Error {
@@ -67,8 +67,8 @@ impl Error {
     }
 
     /// The same failure, blamed on `subject`.
-    #[cfg(feature = "capi")]
-    pub(crate) fn about(self, subject: &'static str) -> Self {
+    #[must_use]
+    pub fn about(self, subject: &'static str) -> Self {
         Self { subject, ..self }
     }
 

@@ -21,9 +21,9 @@ pub mod math;
 
 pub mod points;
 
-pub mod estimate;
-
 pub mod job;
+
+pub mod estimate;
 
 mod model;
 
@@ -49,6 +49,9 @@ pub mod files;
 
 #[cfg(feature = "capi")]
 mod ffi;
+
+#[cfg(feature = "mpi")]
+pub use mpi;
 
 pub use error::{Error, ErrorKind, Result};
 pub use estimate::{Estimate, Sampling};

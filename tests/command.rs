@@ -128,3 +128,35 @@ fn a_full_disk_and_a_closed_pipe_are_clean_errors() {
     let (code, message) = refusal(command(&[KPP]).stdout(writer).stderr(Stdio::piped()));
     assert!(code == Some(1) && message.contains("was closed"), "{message}");
 }
+
+#[test]
+#[cfg(unix)]
+fn an_interrupted_or_killed_run_resumes_to_the_same_output() {
+    let folder = tempfile::tempdir().unwrap();
+    let [file, saved] =
+        ["slow.toml", "saved"].map(|name| folder.path().join(name).to_str().unwrap().to_owned());
+    let text = std::fs::read_to_string(KPP).unwrap();
+    std::fs::write(&file, text.replace("1e-5", "3e-6")).unwrap();
+    let size = || std::fs::metadata(&saved).map_or(0, |metadata| metadata.len());
+    for signal in ["-INT", "-KILL"] {
+        let before = size();
+        let mut child = command(&[&file, "--checkpoint", &saved, "--threads", "1"])
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        while size() == before && child.try_wait().unwrap().is_none() {
+            std::thread::sleep(std::time::Duration::from_millis(5));
+        }
+        assert!(
+            Command::new("sh")
+                .args(["-c", &format!("kill {signal} {}", child.id())])
+                .status()
+                .unwrap()
+                .success()
+        );
+        assert_eq!(child.wait().unwrap().code(), (signal == "-INT").then_some(130));
+    }
+    assert_eq!(stdout(&[&file, "--json", "--checkpoint", &saved]), stdout(&[&file, "--json"]));
+    let (code, message) = refusal(&mut command(&[KPP, "--checkpoint", &saved]));
+    assert!(code == Some(2) && message.contains("another problem"), "{message}");
+}

@@ -32,8 +32,9 @@ impl Job for Digits {
         output[0] += task as f64;
         if self.failing.contains(&task) { Err(Error::callback(task as i32)) } else { Ok(()) }
     }
-    fn merge(&self, _: u64, output: &[f64], totals: &mut [f64]) {
+    fn merge(&self, _: u64, output: &[f64], totals: &mut [f64]) -> Result {
         totals[0] = (totals[0] * 31.0 + output[0]) % 1_000_003.0;
+        Ok(())
     }
 }
 

@@ -17,6 +17,7 @@ SCALARS = {
     "int32_t": "integer(c_int32_t)",
     "uint32_t": "integer(c_int32_t)",
     "qw_status": "integer(c_int32_t)",
+    "int64_t": "integer(c_int64_t)",
     "uint64_t": "integer(c_int64_t)",
     "char": "character(kind=c_char)",
 }

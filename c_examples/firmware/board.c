@@ -36,7 +36,7 @@ void reset(void) {
     volatile uint32_t *word = data_start, *image = data_image;
     while (word < data_end) *word++ = *image++;
     while (word < bss_end) *word++ = 0;
-    while (word < stack_top - 32) *word++ = UNTOUCHED;
+    while ((uintptr_t)word < (uintptr_t)stack_top - 128) *word++ = UNTOUCHED;
     qw_set_panic_hook(fail);
     int status = main();
     if (status != QW_OK) print(qw_error_message());

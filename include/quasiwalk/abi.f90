@@ -39,6 +39,22 @@ module quasiwalk_abi
   integer(c_int32_t), parameter :: QW_SYSTEM_ERROR = 9
   integer(c_int32_t), parameter :: QW_INTERNAL_ERROR = 10
 
+  type, bind(c) :: qw_mpi_options
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: threads = 0
+    real(c_double) :: patience = 0
+    integer(c_int64_t) :: drop_lost = 0
+  end type
+
+  type, bind(c) :: qw_mpi_report
+    integer(c_size_t) :: size = 0
+    integer(c_int64_t) :: ranks_lost = 0
+    integer(c_int64_t) :: tasks_redone = 0
+    integer(c_int64_t) :: tasks_dropped = 0
+    integer(c_int64_t) :: messages = 0
+    integer(c_int64_t) :: bytes = 0
+  end type
+
   type, bind(c) :: qw_term
     real(c_double) :: constant = 0
     type(c_funptr) :: function = c_null_funptr
@@ -81,6 +97,7 @@ module quasiwalk_abi
     integer(c_size_t) :: frames = 0
     type(c_funptr) :: field = c_null_funptr
     type(c_ptr) :: field_context = c_null_ptr
+    integer(c_int64_t) :: gather = 0
   end type
 
   type, bind(c) :: qw_sampling
@@ -111,6 +128,9 @@ module quasiwalk_abi
     type(c_ptr) :: executor = c_null_ptr
     type(c_funptr) :: progress = c_null_funptr
     type(c_ptr) :: progress_context = c_null_ptr
+    type(c_ptr) :: checkpoint = c_null_ptr
+    real(c_double) :: checkpoint_interval = 0
+    integer(c_int64_t) :: checkpoint_label = 0
   end type
 
   type, bind(c) :: qw_workspace_size
@@ -175,6 +195,43 @@ module quasiwalk_abi
   end type
 
   interface
+    function c_qw_executor_threads(count, executor) bind(c, name='qw_executor_threads')
+      import
+      integer(c_size_t), value :: count
+      type(c_ptr), intent(inout) :: executor
+      integer(c_int32_t) :: c_qw_executor_threads
+    end function
+    function c_qw_executor_free(executor) bind(c, name='qw_executor_free')
+      import
+      type(c_ptr), value :: executor
+      integer(c_int32_t) :: c_qw_executor_free
+    end function
+    function c_qw_mpi_options_init(size, options) bind(c, name='qw_mpi_options_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_mpi_options), intent(inout) :: options
+      integer(c_int32_t) :: c_qw_mpi_options_init
+    end function
+    function c_qw_mpi_report_init(size, report) bind(c, name='qw_mpi_report_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_mpi_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_mpi_report_init
+    end function
+    function c_qw_executor_mpi_handle(communicator, options, executor) bind(c, &
+        name='qw_executor_mpi_handle')
+      import
+      integer(c_int32_t), value :: communicator
+      type(qw_mpi_options), intent(in) :: options
+      type(c_ptr), intent(inout) :: executor
+      integer(c_int32_t) :: c_qw_executor_mpi_handle
+    end function
+    function c_qw_executor_report(executor, report) bind(c, name='qw_executor_report')
+      import
+      type(c_ptr), value :: executor
+      type(qw_mpi_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_executor_report
+    end function
     function c_qw_simd_level() bind(c, name='qw_simd_level')
       import
       integer(c_int32_t) :: c_qw_simd_level
@@ -409,17 +466,6 @@ module quasiwalk_abi
       integer(c_size_t), value :: size
       type(qw_run), intent(inout) :: run
       integer(c_int32_t) :: c_qw_run_init
-    end function
-    function c_qw_executor_threads(count, executor) bind(c, name='qw_executor_threads')
-      import
-      integer(c_size_t), value :: count
-      type(c_ptr), intent(inout) :: executor
-      integer(c_int32_t) :: c_qw_executor_threads
-    end function
-    function c_qw_executor_free(executor) bind(c, name='qw_executor_free')
-      import
-      type(c_ptr), value :: executor
-      integer(c_int32_t) :: c_qw_executor_free
     end function
     function c_qw_sampling_init(size, sampling) bind(c, name='qw_sampling_init')
       import

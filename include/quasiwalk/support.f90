@@ -119,6 +119,27 @@
     status = c_qw_run_init(c_sizeof(run), run)
   end subroutine
 
+  subroutine qw_mpi_options_init(options)
+    type(qw_mpi_options), intent(out) :: options
+    integer :: status
+    status = c_qw_mpi_options_init(c_sizeof(options), options)
+  end subroutine
+
+  subroutine qw_mpi_report_init(report)
+    type(qw_mpi_report), intent(out) :: report
+    integer :: status
+    status = c_qw_mpi_report_init(c_sizeof(report), report)
+  end subroutine
+
+  ! Keeps a checkpoint at `path`, whose trailing blanks are ignored.
+  subroutine qw_set_checkpoint(path, callback, run)
+    character(*), intent(in) :: path
+    type(qw_callback), intent(inout), target :: callback
+    type(qw_run), intent(inout) :: run
+    callback%path = transfer(trim(path)//c_null_char, c_null_char, len_trim(path) + 1)
+    run%checkpoint = c_loc(callback%path)
+  end subroutine
+
   ! For the fields that point to numbers, such as edges or a workspace. The array must be
   ! contiguous and `target`.
   type(c_ptr) function qw_address(array)
@@ -131,6 +152,26 @@
     type(c_ptr), intent(inout) :: executor
     integer, intent(out) :: status
     status = c_qw_executor_threads(int(count, c_size_t), executor)
+  end subroutine
+
+  ! For a host that uses the module mpi. quasiwalk_mpi.f90 adds the form for mpi_f08.
+  subroutine qw_executor_mpi_handle(communicator, executor, status, options)
+    integer, intent(in) :: communicator
+    type(c_ptr), intent(inout) :: executor
+    integer, intent(out) :: status
+    type(qw_mpi_options), intent(in), optional :: options
+    type(qw_mpi_options) :: given
+    call qw_init(given)
+    if (present(options)) given = options
+    status = c_qw_executor_mpi_handle(communicator, given, executor)
+  end subroutine
+
+  subroutine qw_executor_report(executor, report, status)
+    type(c_ptr), intent(in) :: executor
+    type(qw_mpi_report), intent(out) :: report
+    integer, intent(out) :: status
+    call qw_init(report)
+    status = c_qw_executor_report(executor, report)
   end subroutine
 
   subroutine qw_executor_free(executor, status)

@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use crate::error::{Error, ErrorKind, Result, require, require_count, require_positive};
+use crate::job::Fingerprint;
 use crate::math::{clamp, exp, ln};
 use crate::points::Directions;
 
@@ -107,6 +108,12 @@ impl Sampling {
         }
         require(self.max_work > 0.0, "max_work", "must be positive, not {}", self.max_work)?;
         Self::require_replicates(self.replicates)
+    }
+
+    /// Adds to `solver` the options that affect a result.
+    pub(crate) fn fingerprint(&self, solver: Fingerprint) -> Fingerprint {
+        let words = [self.first_round(), self.replicates.into(), self.seed, self.source as u64];
+        solver.words(words).numbers(&[self.tolerance_asked().unwrap_or(0.0)])
     }
 
     pub(crate) fn tolerance_asked(&self) -> Option<f64> {

@@ -46,6 +46,14 @@ pub(super) unsafe fn input<'a, T>(
     Ok(if len == 0 { &[] } else { core::slice::from_raw_parts(pointer, len) })
 }
 
+pub(super) fn require_apart(name: &'static str, a: &Range<usize>, b: &Range<usize>) -> Result {
+    if a.start.max(b.start) < a.end.min(b.end) {
+        Err(Error::invalid(name, "overlaps another array"))
+    } else {
+        Ok(())
+    }
+}
+
 /// An array to write, which must lie apart from the arrays that the call reads.
 pub(super) unsafe fn output<'a, T>(
     name: &'static str,
@@ -54,11 +62,9 @@ pub(super) unsafe fn output<'a, T>(
     read: &[&[f64]],
 ) -> Result<&'a mut [T]> {
     let written = checked(name, pointer, len)?;
-    for Range { start, end } in read.iter().map(|array| array.as_ptr_range()) {
-        if written.start.max(start.addr()) < written.end.min(end.addr()) {
-            return Err(Error::invalid(name, "overlaps another array"));
-        }
-    }
+    read.iter().try_for_each(|array| {
+        require_apart(name, &written, &checked(name, array.as_ptr(), array.len())?)
+    })?;
     Ok(if len == 0 { &mut [] } else { core::slice::from_raw_parts_mut(pointer, len) })
 }
 
@@ -73,6 +79,11 @@ pub(super) fn choice<T: Copy>(name: &'static str, number: i32, choices: &[(i32, 
     let unknown =
         Error::invalid(name, "is {}, which is none of its constants").with([f64::from(number)]);
     choices.iter().find(|choice| choice.0 == number).map(|choice| choice.1).ok_or(unknown)
+}
+
+pub(super) fn flag(name: &'static str, number: i64) -> Result<bool> {
+    crate::error::require(matches!(number, 0 | 1), name, "must be 0 or 1, not {}", number as f64)
+        .map(|()| number == 1)
 }
 
 /// A C struct that starts with its own size, so that later versions can add fields at its end.

@@ -7,6 +7,7 @@
 #![allow(unsafe_op_in_unsafe_fn, reason = "every pointer is used under that one contract")]
 
 mod arguments;
+mod executor;
 mod kernels;
 mod model;
 mod pdd;

@@ -2,10 +2,10 @@
 
 use core::ffi::{c_int, c_void};
 
-use super::arguments::{Growable, checked, growable, input, output, put};
+use super::arguments::{Growable, checked, flag, growable, input, put};
 use super::model::{qw_pde, require_success};
-use super::run::{put_workspace_size, qw_run, qw_workspace_size, with_run};
-use super::sampling::{self, qw_estimate, qw_sampling};
+use super::run::{Call, put_workspace_size, qw_run, qw_workspace_size};
+use super::sampling::{qw_estimate, qw_sampling};
 use super::status::{guard, qw_status};
 use super::trees::{qw_pde_report, qw_tree_options, read_points, with_trees};
 use crate::error::{Result, require_count};
@@ -32,8 +32,8 @@ pub struct qw_strip {
     pub bias: f64,
 }
 
-/// Takes a strip's field and returns 0; any other code stops the run. It is called on whichever
-/// thread solved the strip, and in no fixed order.
+/// Takes a strip's field and returns 0; any other code stops the run. Without `gather`, several
+/// threads may call it at once.
 pub type qw_field =
     Option<unsafe extern "C" fn(context: *mut c_void, strip: *const qw_strip) -> c_int>;
 
@@ -59,6 +59,9 @@ pub struct qw_pdd_options {
     pub field: qw_field,
     /// Passed to it.
     pub field_context: *mut c_void,
+    /// 1 to have the field handed over strip by strip from the left, by one thread, and under MPI
+    /// on rank 0. With 0, the default, it goes out wherever and whenever each strip is solved.
+    pub gather: i64,
 }
 growable!(qw_pdd_options as "pdd_options" {
     subdomains: 8,
@@ -123,6 +126,7 @@ unsafe fn with_pdd(
         grid: (cells != 0 || steps != 0).then_some(Grid { cells, steps }),
         max_cells,
         frames,
+        gather: flag("gather", given.gather)?,
     };
     let callback = FieldCallback(given);
     let field = |strip: Strip<'_>| callback.call(strip);
@@ -164,29 +168,24 @@ pub unsafe extern "C" fn qw_pdd_solve(
     estimates: *mut qw_estimate,
     report: *mut qw_pde_report,
 ) -> qw_status {
-    let solve = |pdd: &Pdd<'_>, report: &mut qw_pde_report| {
+    let solve = |call: &Call, pdd: &Pdd<'_>, report: &mut qw_pde_report| {
         let [x, t] = read_points(&pdd.trees, n, x, t)?;
-        with_run(
-            run,
-            &|workers| pdd.workspace_len(n, workers),
-            &[x, t],
-            &mut |workspace, executor| {
-                let estimates = sampling::estimates(estimates, n, &[x, t, workspace])?;
-                let made = pdd.solve_in(x, t, workspace, executor, estimates)?;
-                let (degree, Grid { cells, steps }) = (made.degree as u32, made.grid);
-                *report = qw_pde_report {
-                    degree,
-                    grid_cells: cells,
-                    grid_steps: steps,
-                    ..made.trees.map_or(*report, Into::into)
-                };
-                Ok(())
-            },
-        )
+        let out = call.output("estimates", estimates.cast(), n, &[x, t])?;
+        call.solve(&|workers| pdd.workspace_len(n, workers), &[x, t], &mut |workspace, executor| {
+            let made = pdd.solve_in(x, t, workspace, executor, out)?;
+            let (degree, Grid { cells, steps }) = (made.degree as u32, made.grid);
+            *report = qw_pde_report {
+                degree,
+                grid_cells: cells,
+                grid_steps: steps,
+                ..made.trees.map_or(*report, Into::into)
+            };
+            Ok(())
+        })
     };
-    guard(|| {
+    Call::guard(run, &|call| {
         with_trees((pde, sampling, tree_options), report, &mut |trees, report| {
-            with_pdd(trees, options, &mut |pdd| solve(pdd, report))
+            with_pdd(trees, options, &mut |pdd| solve(call, pdd, report))
         })
     })
 }
@@ -222,19 +221,17 @@ pub unsafe extern "C" fn qw_boundaries_solve(
     boundaries: *mut qw_boundary,
     report: *mut qw_pde_report,
 ) -> qw_status {
-    guard(|| {
+    Call::guard(run, &|call| {
         with_trees((pde, sampling, options), report, &mut |trees, report| {
             trees.boundaries_workspace_len(n, 1)?;
             let cuts = input("cuts", cuts, n)?;
-            with_run(
-                run,
+            let out = call.output("boundaries", boundaries.cast::<Boundary>(), n, &[cuts])?;
+            call.solve(
                 &|workers| trees.boundaries_workspace_len(n, workers),
                 &[cuts],
                 &mut |workspace, executor| {
-                    let boundaries =
-                        output("boundaries", boundaries.cast::<Boundary>(), n, &[cuts, workspace])?;
-                    let made = trees.boundaries_in(cuts, end, workspace, executor, boundaries)?;
-                    let degree = boundaries.iter().map(Boundary::degree).max().unwrap_or(0) as u32;
+                    let made = trees.boundaries_in(cuts, end, workspace, executor, out)?;
+                    let degree = out.iter().map(Boundary::degree).max().unwrap_or(0) as u32;
                     *report = qw_pde_report { degree, ..made.into() };
                     Ok(())
                 },
@@ -251,6 +248,7 @@ pub unsafe extern "C" fn qw_boundary_at(
     estimate: *mut qw_estimate,
 ) -> qw_status {
     guard(|| {
+        checked("estimate", estimate, 1)?;
         put(
             "estimate",
             estimate.cast(),

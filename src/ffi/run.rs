@@ -3,16 +3,11 @@
 use core::ffi::{c_char, c_int, c_void};
 use core::ops::ControlFlow;
 
-use super::arguments::{Growable, checked, growable, output, put};
+use super::arguments::{Growable, checked, growable, output, put, require_apart};
+use super::executor::{qw_executor, with_executor};
 use super::status::{guard, qw_status};
 use crate::error::{Error, Result};
-use crate::job::{Executor, Observed, Progress, Serial, WorkspaceLen};
-
-/// Runs a solver's tasks. One executor serves one call at a time.
-pub struct qw_executor {
-    #[cfg(feature = "std")]
-    pub(super) inner: std::sync::Mutex<std::boxed::Box<dyn Executor>>,
-}
+use crate::job::{Executor, Observed, Progress, WorkspaceLen};
 
 /// Told after each task that `done` of the `total` tasks of a stage are finished, by one thread at
 /// a time. Returning anything but 0 cancels the run.
@@ -42,8 +37,14 @@ pub struct qw_run {
     pub progress: qw_progress,
     /// Passed to it.
     pub progress_context: *mut c_void,
+    /// The path of a checkpoint to resume from and to keep, or null. It needs `std`.
+    pub checkpoint: *const c_char,
+    /// Seconds between its saves; 5 by default.
+    pub checkpoint_interval: f64,
+    /// A number that it is tied to, as well as to the problem: a version of the model, say.
+    pub checkpoint_label: u64,
 }
-growable!(qw_run as "run" {});
+growable!(qw_run as "run" { checkpoint_interval: 5.0 });
 
 /// The size of a workspace, in bytes.
 #[derive(Clone, Copy)]
@@ -59,67 +60,6 @@ pub struct qw_workspace_size {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qw_run_init(size: usize, run: *mut qw_run) -> qw_status {
     guard(|| qw_run::defaults().write(size, run))
-}
-
-/// Starts `count` threads, up to 1,024, or one for each core if `count` is 0. It needs `std`.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn qw_executor_threads(
-    count: usize,
-    executor: *mut *mut qw_executor,
-) -> qw_status {
-    guard(|| {
-        checked("executor", executor, 1)?;
-        #[cfg(feature = "std")]
-        return hand_over(crate::run::Threads::new(count)?, executor);
-        #[cfg(not(feature = "std"))]
-        Err(Error::invalid("count", "is {}, but this build has no threads").with([count as f64]))
-    })
-}
-
-#[cfg(feature = "std")]
-pub(super) unsafe fn hand_over(
-    made: impl Executor + 'static,
-    executor: *mut *mut qw_executor,
-) -> Result {
-    use std::boxed::Box;
-    put(
-        "executor",
-        executor,
-        Box::into_raw(Box::new(qw_executor { inner: std::sync::Mutex::new(Box::new(made)) })),
-    )
-}
-
-/// Stops an executor and frees it. Null is allowed.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn qw_executor_free(executor: *mut qw_executor) -> qw_status {
-    guard(|| {
-        if !executor.is_null() {
-            // This refuses one that is in use.
-            with_executor(executor, &mut |_| Ok(()))?;
-            #[cfg(feature = "std")]
-            drop(std::boxed::Box::from_raw(executor));
-        }
-        Ok(())
-    })
-}
-
-unsafe fn with_executor(
-    executor: *mut qw_executor,
-    body: &mut dyn FnMut(&mut dyn Executor) -> Result,
-) -> Result {
-    if executor.is_null() {
-        return body(&mut Serial);
-    }
-    checked("executor", executor, 1)?;
-    #[cfg(feature = "std")]
-    return match (*executor).inner.try_lock() {
-        Ok(mut inner) => body(&mut **inner),
-        Err(_) => {
-            Err(Error::invalid("executor", "is in use by another call, or was left broken by one"))
-        }
-    };
-    #[cfg(not(feature = "std"))]
-    Err(Error::invalid("executor", "must be null in this build"))
 }
 
 pub(super) unsafe fn lent_workspace<'a>(
@@ -164,24 +104,107 @@ impl Observer {
     }
 }
 
-/// Calls `solve` with the workspace and the executor that `run` describes.
-pub(super) unsafe fn with_run(
+/// Calls `solve` with the executor, in a checkpoint if `run` asks for one.
+unsafe fn with_checkpoint(
+    run: &qw_run,
+    executor: &mut dyn Executor,
+    solve: &mut dyn FnMut(&mut dyn Executor) -> Result,
+) -> Result {
+    if run.checkpoint.is_null() {
+        return solve(executor);
+    }
+    #[cfg(feature = "std")]
+    {
+        let path = core::ffi::CStr::from_ptr(run.checkpoint)
+            .to_str()
+            .map_err(|_| Error::invalid("checkpoint", "is not UTF-8"))?;
+        let interval =
+            core::time::Duration::try_from_secs_f64(run.checkpoint_interval).map_err(|_| {
+                Error::invalid("checkpoint_interval", "must be finite and not negative")
+            })?;
+        solve(
+            &mut crate::run::Checkpointed::new(executor, path)
+                .interval(interval)
+                .label(run.checkpoint_label),
+        )
+    }
+    #[cfg(not(feature = "std"))]
+    Err(Error::invalid("checkpoint", "must be null in this build"))
+}
+
+/// A solver's call on its way through the checks of its arguments.
+pub(super) struct Call {
     run: *const qw_run,
-    measure: Measure<'_>,
-    read: &[&[f64]],
-    solve: &mut dyn FnMut(&mut [f64], &mut dyn Executor) -> Result,
+    reached_solver: core::cell::Cell<bool>,
+}
+
+impl Call {
+    /// Runs an entry point. Other ranks must hear even of a refusal that comes before the solver.
+    pub unsafe fn guard(run: *const qw_run, body: &dyn Fn(&Self) -> Result) -> qw_status {
+        guard(|| {
+            let call = Self { run, reached_solver: false.into() };
+            let outcome = body(&call);
+            if let (Err(_), false, Ok(run)) =
+                (outcome, call.reached_solver.get(), qw_run::read_or_default(run))
+            {
+                let _ = with_executor(run.executor, &mut |executor| executor.conclude(outcome));
+            }
+            outcome
+        })
+    }
+
+    /// An array for results, which must lie apart from those that are `read` and from the workspace.
+    pub unsafe fn output<'a, T>(
+        &self,
+        name: &'static str,
+        pointer: *mut T,
+        len: usize,
+        read: &[&[f64]],
+    ) -> Result<&'a mut [T]> {
+        let run = qw_run::read_or_default(self.run)?;
+        require_apart(
+            name,
+            &checked(name, pointer, len)?,
+            &checked("workspace", run.workspace.cast::<u8>(), run.workspace_size)?,
+        )?;
+        output(name, pointer, len, read)
+    }
+
+    /// Calls `solve` with the workspace and the executor. `arrays` must lie outside the workspace.
+    pub unsafe fn solve(
+        &self,
+        measure: Measure<'_>,
+        arrays: &[&[f64]],
+        solve: &mut dyn FnMut(&mut [f64], &mut dyn Executor) -> Result,
+    ) -> Result {
+        let run = qw_run::read_or_default(self.run)?;
+        with_executor(run.executor, &mut |executor| {
+            with_workspace(self.run, measure(executor.workers())?, arrays, &mut |workspace| {
+                with_checkpoint(&run, executor, &mut |executor| {
+                    let observer = Observer(run);
+                    self.reached_solver.set(true);
+                    solve(
+                        workspace,
+                        &mut Observed::new(executor, move |progress| observer.tell(progress)),
+                    )
+                })
+            })
+        })
+    }
+}
+
+pub(super) unsafe fn with_workspace(
+    run: *const qw_run,
+    wanted: WorkspaceLen,
+    arrays: &[&[f64]],
+    body: &mut dyn FnMut(&mut [f64]) -> Result,
 ) -> Result {
     let run = qw_run::read_or_default(run)?;
-    with_executor(run.executor, &mut |executor| {
-        let wanted = measure(executor.workers())?;
-        let observer = Observer(run);
-        let mut executor = Observed::new(executor, move |progress| observer.tell(progress));
-        if run.workspace.is_null() && run.workspace_size == 0 {
-            #[cfg(feature = "std")]
-            return solve(&mut crate::workspace::allocate(wanted.best)?, &mut executor);
-            #[cfg(not(feature = "std"))]
-            return crate::workspace::require_workspace(0, wanted.least);
-        }
-        solve(lent_workspace(run.workspace, run.workspace_size, read)?, &mut executor)
-    })
+    if run.workspace.is_null() && run.workspace_size == 0 {
+        #[cfg(feature = "std")]
+        return body(&mut crate::workspace::allocate(wanted.best)?);
+        #[cfg(not(feature = "std"))]
+        return crate::workspace::require_workspace(0, wanted.least);
+    }
+    body(lent_workspace(run.workspace, run.workspace_size, arrays)?)
 }

@@ -1,6 +1,6 @@
 //! The options and the results that every solver shares.
 
-use super::arguments::{Growable, choice, growable, input, output, put};
+use super::arguments::{Growable, checked, choice, growable, input, put};
 use super::points::{directions, qw_directions, qw_directions_full};
 use super::status::{guard, qw_status};
 use crate::error::{Error, Result};
@@ -117,14 +117,6 @@ const _: () = {
     assert!(offset_of!(qw_estimate, replicates) == offset_of!(Estimate, replicates));
 };
 
-pub(super) unsafe fn estimates<'a>(
-    pointer: *mut qw_estimate,
-    len: usize,
-    read: &[&[f64]],
-) -> Result<&'a mut [Estimate]> {
-    output("estimates", pointer.cast(), len, read)
-}
-
 /// Half the width of the interval that holds the true value with probability `confidence`:
 /// Student's t times the standard error, plus the bias.
 #[unsafe(no_mangle)]
@@ -134,6 +126,7 @@ pub unsafe extern "C" fn qw_half_width(
     half_width: *mut f64,
 ) -> qw_status {
     guard(|| {
+        checked("half_width", half_width, 1)?;
         put(
             "half_width",
             half_width,

@@ -2,10 +2,10 @@
 
 use core::ffi::c_char;
 
-use super::arguments::{Growable, choice, growable, input, put};
+use super::arguments::{Growable, choice, flag, growable, input, put};
 use super::model::{qw_pde, with_pde};
-use super::run::{put_workspace_size, qw_run, qw_workspace_size, with_run};
-use super::sampling::{self, qw_estimate, qw_sampling, read_sampling};
+use super::run::{Call, put_workspace_size, qw_run, qw_workspace_size, with_workspace};
+use super::sampling::{qw_estimate, qw_sampling, read_sampling};
 use super::status::{guard, qw_status};
 use crate::error::{Result, require_count};
 use crate::tree::{Plan, Report, Rule, TreeOptions, Trees, branching_probability};
@@ -171,7 +171,7 @@ pub(super) unsafe fn with_trees(
         step: (given.step != 0.0).then_some(given.step),
         both_outcomes: (given.both_outcomes != -1).then_some(given.both_outcomes as u32),
         max_depth: given.max_depth,
-        share: choice("share", given.share, &[(0, false), (1, true)])?,
+        share: flag("share", given.share.into())?,
     };
     let (sampling, mut filled) = (read_sampling(sampling)?, qw_pde_report::defaults());
     let size = if report.is_null() { None } else { Some(qw_pde_report::size_at(report)?) };
@@ -222,12 +222,9 @@ pub unsafe extern "C" fn qw_trees_plan(
     guard(|| {
         with_trees((pde, sampling, options), report, &mut |trees, report| {
             let [x, t] = read_points(trees, n, x, t)?;
-            with_run(
-                run,
-                &|workers| trees.workspace_len(n, workers),
-                &[x, t],
-                &mut |workspace, _| trees.plan(x, t, workspace).map(|plan| *report = plan.into()),
-            )
+            with_workspace(run, trees.workspace_len(n, 1)?, &[x, t], &mut |workspace| {
+                trees.plan(x, t, workspace).map(|plan| *report = plan.into())
+            })
         })
     })
 }
@@ -246,18 +243,15 @@ pub unsafe extern "C" fn qw_trees_solve(
     estimates: *mut qw_estimate,
     report: *mut qw_pde_report,
 ) -> qw_status {
-    guard(|| {
+    Call::guard(run, &|call| {
         with_trees((pde, sampling, options), report, &mut |trees, report| {
             let [x, t] = read_points(trees, n, x, t)?;
-            with_run(
-                run,
+            let out = call.output("estimates", estimates.cast(), n, &[x, t])?;
+            call.solve(
                 &|workers| trees.workspace_len(n, workers),
                 &[x, t],
                 &mut |workspace, executor| {
-                    let estimates = sampling::estimates(estimates, n, &[x, t, workspace])?;
-                    trees
-                        .solve_in(x, t, workspace, executor, estimates)
-                        .map(|made| *report = made.into())
+                    trees.solve_in(x, t, workspace, executor, out).map(|made| *report = made.into())
                 },
             )
         })

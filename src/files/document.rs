@@ -11,6 +11,7 @@ use toml::de::{DeTable, DeValue};
 use super::FileError;
 use crate::estimate::{Sampling, Source};
 use crate::formula::{Graph, Id, Input, Scope, is_reserved, nearest};
+use crate::job::Fingerprint;
 
 pub(super) type Read<T> = Result<T, FileError>;
 pub(super) type Parameters = BTreeMap<String, f64>;
@@ -95,6 +96,13 @@ impl<'a> Table<'a> {
         self.entries()
             .map(|entry| (folded(entry.key), self.source.line(entry.value.span().start)))
             .collect()
+    }
+
+    /// A hash of all but `max_work`, which a user may have to raise before resuming.
+    pub fn fingerprint(&self) -> Fingerprint {
+        let entries = self.entries().filter(|entry| folded(entry.key) != "max_work");
+        Fingerprint::default()
+            .words(entries.map(|entry| entry.fingerprint().text(entry.key).finish()))
     }
 
     /// Refuses any key but these, and one that is given twice.
@@ -197,6 +205,18 @@ impl<'a> Entry<'a> {
     pub fn error(&self, complaint: impl core::fmt::Display) -> FileError {
         let key: String = self.key.chars().take(2 * CONTEXT).flat_map(char::escape_debug).collect();
         self.source.error(self.value.span().start, format!("`{key}` {complaint}"))
+    }
+
+    fn fingerprint(self) -> Fingerprint {
+        match (self.value.get_ref(), self.items()) {
+            (DeValue::Table(table), _) => {
+                Table { source: self.source, table, place: 0 }.fingerprint()
+            }
+            (_, Some(items)) => Fingerprint::default()
+                .words(items.into_iter().map(|item| item.fingerprint().finish())),
+            _ => Fingerprint::default()
+                .text(self.source.text.get(self.value.span()).unwrap_or_default()),
+        }
     }
 
     pub fn table(self) -> Read<Table<'a>> {

@@ -48,6 +48,7 @@ pub struct Problem {
     /// What it asks.
     pub kind: Kind,
     file: String,
+    fingerprint: u64,
     /// The line of each top-level key.
     lines: Vec<(String, usize)>,
 }
@@ -67,11 +68,22 @@ impl Problem {
         let text = text::tidy(text);
         let document = Document::parse(file, &text)?;
         let root = document.root();
+        let fingerprint = root.fingerprint().finish();
         if root.get("kind").is_none() {
             root.allow(pde::KEYS)?;
         }
         let read = root.require("kind")?.choice(&[("pde", pde::read)])?;
-        Ok(Self { kind: Kind::Pde(read(&root)?), file: file.into(), lines: root.lines() })
+        Ok(Self {
+            kind: Kind::Pde(read(&root)?),
+            file: file.into(),
+            fingerprint,
+            lines: root.lines(),
+        })
+    }
+
+    /// A hash of the keys and values, which comments and layout do not change.
+    pub fn fingerprint(&self) -> u64 {
+        self.fingerprint
     }
 
     /// A solver's refusal, placed at the key that caused it.

@@ -3,9 +3,12 @@
 //! A solver describes its work as a [`Job`], and any [`Executor`] runs it. A task depends only on
 //! its number and merges come in task order, so the bits depend on nothing else.
 
+mod fingerprint;
 mod progress;
 
 pub use progress::{Observed, Progress};
+
+pub(crate) use fingerprint::Fingerprint;
 
 use crate::error::Result;
 use crate::workspace::require_workspace;
@@ -29,7 +32,45 @@ pub trait Job: Sync {
     fn run(&self, task: u64, scratch: &mut [f64], output: &mut [f64]) -> Result;
 
     /// Adds a task's output to the totals. It is called once for each task, in order.
-    fn merge(&self, task: u64, output: &[f64], totals: &mut [f64]);
+    fn merge(&self, task: u64, output: &[f64], totals: &mut [f64]) -> Result;
+
+    /// Marks in the totals that a lost task will never be merged, if the job can do without it.
+    fn abandon(&self, _task: u64, _totals: &mut [f64]) -> bool {
+        false
+    }
+
+    /// Whether its tasks or merges hand something to the host. A resumed run repeats such a job.
+    fn has_effects(&self) -> bool {
+        false
+    }
+}
+
+/// Computes a fingerprint of the problem, for the executors that need one.
+pub type Identify<'a> = dyn FnMut() -> Result<u64> + 'a;
+
+/// What two runs must agree on, to be at the same job.
+#[cfg(feature = "std")]
+pub(crate) fn signature(job: &dyn Job, totals: &[f64]) -> u64 {
+    Fingerprint::default().text(job.stage()).words([job.tasks(), totals.len() as u64]).finish()
+}
+
+/// Runs a whole solve, and then concludes it whether or not it failed.
+pub(crate) fn concluding<T>(
+    executor: &mut dyn Executor,
+    solve: impl FnOnce(&mut dyn Executor) -> Result<T>,
+) -> Result<T> {
+    let outcome = solve(executor);
+    executor.conclude(outcome.as_ref().map(|_| ()).map_err(|&error| error)).and(outcome)
+}
+
+/// A workspace for a one-call form. If there is none, the solve is concluded here.
+#[cfg(feature = "std")]
+pub(crate) fn allocate_for(
+    executor: &mut dyn Executor,
+    len: Result<WorkspaceLen>,
+) -> Result<std::vec::Vec<f64>> {
+    len.and_then(|len| crate::workspace::allocate(len.best))
+        .or_else(|error| concluding(executor, |_| Err(error)))
 }
 
 /// Called after each merge with the number of tasks merged and the totals. An error stops the job.
@@ -39,6 +80,22 @@ pub type Watch<'a> = dyn FnMut(u64, &[f64]) -> Result + Send + 'a;
 pub trait Executor {
     /// How many tasks it runs at once in this process, each with its share of the workspace.
     fn workers(&self) -> usize;
+
+    /// Whether merges happen in this process. Under MPI that is rank 0 alone.
+    fn leads(&self) -> bool {
+        true
+    }
+
+    /// Called before the first job of a solve.
+    fn begin(&mut self, _identify: &mut Identify<'_>) -> Result {
+        Ok(())
+    }
+
+    /// Called at the end of every solve, with its outcome here. It returns the outcome that all
+    /// processes agree on.
+    fn conclude(&mut self, outcome: Result) -> Result {
+        outcome
+    }
 
     /// Runs the tasks from `first` on, merging them into `totals`.
     ///
@@ -62,6 +119,18 @@ pub trait Executor {
 impl<E: Executor + ?Sized> Executor for &mut E {
     fn workers(&self) -> usize {
         (**self).workers()
+    }
+
+    fn leads(&self) -> bool {
+        (**self).leads()
+    }
+
+    fn begin(&mut self, identify: &mut Identify<'_>) -> Result {
+        (**self).begin(identify)
+    }
+
+    fn conclude(&mut self, outcome: Result) -> Result {
+        (**self).conclude(outcome)
     }
 
     fn resume(
@@ -124,7 +193,7 @@ impl Executor for Serial {
         watch: &mut Watch<'_>,
     ) -> Result {
         (first..job.tasks()).try_for_each(|task| {
-            job.merge(task, run_task(job, task, workspace)?, totals);
+            job.merge(task, run_task(job, task, workspace)?, totals)?;
             watch(task + 1, totals)
         })
     }

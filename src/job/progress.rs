@@ -2,7 +2,7 @@
 
 use core::ops::ControlFlow;
 
-use super::{Executor, Job, Watch};
+use super::{Executor, Identify, Job, Watch};
 use crate::error::{Error, ErrorKind, Result};
 
 /// How far the current job has come. A solver runs several jobs in turn, and when it works to a
@@ -36,6 +36,18 @@ impl<E: Executor, F: FnMut(Progress) -> ControlFlow<()> + Send> Observed<E, F> {
 impl<E: Executor, F: FnMut(Progress) -> ControlFlow<()> + Send> Executor for Observed<E, F> {
     fn workers(&self) -> usize {
         self.executor.workers()
+    }
+
+    fn leads(&self) -> bool {
+        self.executor.leads()
+    }
+
+    fn begin(&mut self, identify: &mut Identify<'_>) -> Result {
+        self.executor.begin(identify)
+    }
+
+    fn conclude(&mut self, outcome: Result) -> Result {
+        self.executor.conclude(outcome)
     }
 
     fn resume(

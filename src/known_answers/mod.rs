@@ -3,7 +3,7 @@
 mod cases;
 
 use crate::error::{Error, ErrorKind, Result};
-use crate::points::mix;
+use crate::job::Fingerprint;
 
 const ANSWERS: &str = include_str!("answers.txt");
 /// Words of workspace in which every case fits.
@@ -11,21 +11,17 @@ const WORKSPACE_LEN: usize = 16 * 1024;
 
 /// A hash of everything that a case computes.
 #[derive(Default)]
-struct Digest(u64);
+struct Digest(Fingerprint);
 
 impl Digest {
     fn add(&mut self, values: &[f64]) {
-        for value in values {
-            // The sign and payload of a NaN are left to the CPU.
-            let bits = if value.is_nan() { u64::MAX } else { value.to_bits() };
-            self.0 = mix(self.0.wrapping_add(1)) ^ bits;
-        }
+        self.0 = self.0.numbers(values);
     }
 
     fn of(case: cases::Case, workspace: &mut [f64]) -> Result<u64> {
         let mut digest = Self::default();
         case(&mut digest, workspace)?;
-        Ok(mix(digest.0))
+        Ok(digest.0.finish())
     }
 }
 

@@ -6,7 +6,7 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::error::{Error, Result};
 use crate::estimate::{Bias, Estimate};
-use crate::math::{cos, max, sqrt};
+use crate::math::{cos, max, min, sqrt};
 
 /// The highest degree of an interpolant.
 pub(super) const MAX_DEGREE: usize = 64;
@@ -123,22 +123,31 @@ impl Boundary {
         if j == 0 || j == self.degree() { 0.5 } else { 1.0 }
     }
 
+    /// The size of a Chebyshev coefficient, less `deviations` of its noise.
+    fn coefficient(&self, k: usize, deviations: f64) -> f64 {
+        let (degree, mut coefficient, mut variance) = (self.degree(), 0.0, 0.0);
+        for j in 0..=degree {
+            let angle = PI * (j * k % (2 * degree)) as f64 / degree as f64;
+            let weight =
+                self.halved_at_ends(j) * self.halved_at_ends(k) * cos(angle) * 2.0 / degree as f64;
+            let noise = weight * (self.stderrs[j] + 0.25 * self.stepping);
+            coefficient += weight * self.values[j];
+            variance += noise * noise;
+        }
+        max(coefficient.abs() - deviations * sqrt(variance), 0.0)
+    }
+
     /// Estimates the interpolation error from the last quarter of the Chebyshev coefficients, as
-    /// far as they stand out of the noise.
+    /// far as they stand out of the noise. Since noise can hide them, it also carries on the decay
+    /// from the second quarter to the third.
     pub(super) fn truncation(&self) -> f64 {
-        let degree = self.degree();
-        let excess = |k: usize| {
-            let (mut coefficient, mut variance) = (0.0, 0.0);
-            for j in 0..=degree {
-                let angle = PI * (j * k % (2 * degree)) as f64 / degree as f64;
-                let weight = self.halved_at_ends(j) * self.halved_at_ends(k) * cos(angle) * 2.0
-                    / degree as f64;
-                let noise = weight * (self.stderrs[j] + 0.25 * self.stepping);
-                coefficient += weight * self.values[j];
-                variance += noise * noise;
-            }
-            max(coefficient.abs() - 2.5 * sqrt(variance), 0.0)
+        let quarter = |number: usize, deviations: f64| {
+            let len = self.degree() / 4;
+            ((number - 1) * len + 1..=number * len)
+                .map(|k| self.coefficient(k, deviations))
+                .sum::<f64>()
         };
-        2.0 * (degree - degree / 4 + 1..=degree).map(excess).sum::<f64>()
+        let decay = min(quarter(3, 0.0) / quarter(2, 0.0), 0.7);
+        2.0 * max(quarter(4, 2.5), quarter(3, 2.0) * decay * decay / (1.0 - decay))
     }
 }

@@ -64,15 +64,22 @@ impl<'a, 'w> Cuts<'a, 'w> {
                 boundary.values[0] = starting_value(pde, x)?;
             }
         }
-        if self.sample_new_times(|_| true) {
-            self.plan = Some(self.sampler.plan(scratch)?);
+        if !self.sample_new_times(true, |_| true) {
+            return Ok(());
+        }
+        let plan = self.plan.insert(self.sampler.plan(scratch)?);
+        if plan.data_jump > 1e-6 * plan.data_width {
+            // Rough data would only waste the times in t.
+            self.sampler.clear();
+            self.boundaries.iter_mut().for_each(|boundary| boundary.degree *= 2);
+            self.sample_new_times(true, |_| true);
         }
         Ok(())
     }
 
-    /// Gives the sampler the nodes that are new at the degree of each `chosen` cut, and says
+    /// Gives the sampler the nodes, `all` or those new at its degree, of each `chosen` cut, and says
     /// whether there were any. Equal times go side by side, so that they can share trees.
-    fn sample_new_times(&mut self, chosen: impl Fn(&Boundary) -> bool) -> bool {
+    fn sample_new_times(&mut self, all: bool, chosen: impl Fn(&Boundary) -> bool) -> bool {
         let mut any = false;
         for j in (1..=MAX_DEGREE).rev() {
             for (boundary, cut) in self.boundaries.iter().zip(&mut *self.cuts) {
@@ -80,10 +87,7 @@ impl<'a, 'w> Cuts<'a, 'w> {
                 if j > degree || !chosen(boundary) {
                     continue;
                 }
-                if degree == FIRST_DEGREE
-                    || j % 2 == 1
-                    || (degree == 2 * FIRST_DEGREE && j < degree)
-                {
+                if all || j % 2 == 1 || (degree == 2 * FIRST_DEGREE && j < degree) {
                     cut.points[j - 1] =
                         self.sampler.push(&[boundary.x], boundary.time(j), cut.tolerance) as u32;
                     any = true;
@@ -121,6 +125,7 @@ impl<'a, 'w> Cuts<'a, 'w> {
                 for j in 1..=boundary.degree() {
                     let estimate = self.sampler.estimate(&plan, cut.points[j - 1] as usize);
                     (boundary.values[j], boundary.stderrs[j]) = (estimate.value, estimate.stderr);
+                    boundary.replicates = boundary.replicates.min(estimate.replicates);
                     boundary.pruning = max(boundary.pruning, estimate.bias.pruning);
                     boundary.stepping = max(boundary.stepping, estimate.bias.stepping);
                 }
@@ -137,7 +142,7 @@ impl<'a, 'w> Cuts<'a, 'w> {
                     boundary.interpolation = f64::INFINITY;
                 }
             }
-            if !self.sample_new_times(|boundary| boundary.interpolation == f64::INFINITY) {
+            if !self.sample_new_times(false, |boundary| boundary.interpolation == f64::INFINITY) {
                 return Ok(());
             }
         }

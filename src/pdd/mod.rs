@@ -13,12 +13,14 @@
 //! # Ok::<(), quasiwalk::Error>(())
 //! ```
 
+mod boundaries;
 mod boundary;
 mod cuts;
 mod layout;
 mod march;
 mod readout;
 mod strips;
+mod survey;
 mod sweep;
 
 pub use boundary::Boundary;
@@ -27,11 +29,12 @@ use bytemuck::cast_slice;
 
 use self::cuts::Cuts;
 use self::readout::Point;
-use self::strips::{Findings, Reading, Strips};
+use self::strips::{Groups, Solve, Survey};
+use self::survey::{Findings, Reading};
 use self::sweep::LANES;
-use crate::error::{Error, Result, require, require_count, require_len, require_positive};
+use crate::error::{Error, Result, require, require_count, require_len};
 use crate::estimate::{Bias, Estimate, Sampling};
-use crate::job::{self, Executor, WorkspaceLen};
+use crate::job::{self, Executor, Fingerprint, WorkspaceLen};
 use crate::math::{max, min};
 use crate::model::Batch;
 use crate::pde::Pde;
@@ -77,11 +80,14 @@ pub struct PddOptions {
     /// The number of evenly spaced times, ending with the last, at which the field is handed over;
     /// 1 by default.
     pub frames: usize,
+    /// Whether the field is handed over strip by strip from the left, by one thread, and under MPI
+    /// on rank 0. By default it goes out wherever and whenever each strip is solved.
+    pub gather: bool,
 }
 
 impl Default for PddOptions {
     fn default() -> Self {
-        Self { grid: None, max_cells: 1 << 14, frames: 1 }
+        Self { grid: None, max_cells: 1 << 14, frames: 1, gather: false }
     }
 }
 
@@ -103,7 +109,7 @@ pub struct Strip<'a> {
     pub bias: f64,
 }
 
-/// Takes the field. It is called on whichever thread solved the strip, and in no fixed order.
+/// Takes the field. Without [`PddOptions::gather`], several threads may call it at once.
 pub type Field<'a> = dyn Fn(Strip<'_>) -> Result + Sync + 'a;
 
 /// What a run did.
@@ -179,57 +185,20 @@ impl<'a> Pdd<'a> {
         executor: &mut dyn Executor,
         estimates: &mut [Estimate],
     ) -> Result<Report> {
-        self.workspace_len(t.len(), executor.workers())?;
-        self.trees.pde.require_points(x, t)?;
-        require_len("estimates", estimates.len(), t.len())?;
-        let end = t.iter().copied().fold(0.0, max);
-        require(end > 0.0, "t", "must be positive at some point, not all {}", end)?;
-        let mut carver = Carver::new(workspace);
-        let State { mut cuts, edges, points, totals, initial } = self.carve(&mut carver, t.len());
-        let scratch = carver.rest(self.job_len(t.len(), executor.workers()).least)?;
-
-        layout::place_edges(self, x, end, edges)?;
-        for i in (0..t.len()).filter(|&i| t[i] == 0.0) {
-            self.trees.pde.initial.eval(
-                "initial",
-                Batch { x: &x[i..=i], t: &[0.0] },
-                &mut initial[i..=i],
-            )?;
-        }
-        let count = layout::sort_points(x, t, edges, points);
-        let (points, groups) = (&points[..count], self.strips().div_ceil(LANES));
-        let totals = &mut totals[..groups * Findings::WORDS + 3 * count];
-        cuts.start(edges, end, true, scratch)?;
-        for round in 0..=MAX_TIGHTENINGS {
-            cuts.settle(scratch, executor)?;
-            totals.fill(0.0);
-            executor.execute(
-                &Strips { pdd: self, edges: cuts.boundaries, points, findings: None },
-                scratch,
-                totals,
-            )?;
-            let readings = cast_slice(&totals[groups * Findings::WORDS..]);
-            if round == MAX_TIGHTENINGS || !self.tighten(&mut cuts, points, readings) {
-                break;
-            }
-        }
-        let (findings, readings) = totals.split_at_mut(groups * Findings::WORDS);
-        let (findings, edges): (&[Findings], _) = (cast_slice(findings), &*cuts.boundaries);
-        // On a grid of its own choice, the survey's last solve was the answer.
-        if self.field.is_some() || self.options.grid.is_some() {
-            executor.execute(
-                &Strips { pdd: self, edges, points, findings: Some(findings) },
-                scratch,
-                readings,
-            )?;
-        }
-
+        let (State { cuts, points, totals, initial, .. }, count) =
+            job::concluding(executor, |executor| {
+                require_len("estimates", estimates.len(), t.len())?;
+                self.run(x, t, workspace, executor)
+            })?;
+        let (findings, readings) = totals.split_at(self.strips().div_ceil(LANES) * Findings::WORDS);
+        let (findings, edges, points): (&[Findings], _, _) =
+            (cast_slice(findings), &*cuts.boundaries, &points[..count]);
         let replicates = edges.iter().map(|edge| edge.replicates).min().unwrap_or(0);
         for i in (0..t.len()).filter(|&i| t[i] == 0.0) {
             estimates[i] = Estimate { value: initial[i], replicates, ..Estimate::default() };
         }
         for (point, &[value, stderr, moved]) in
-            points.iter().zip(cast_slice::<f64, Reading>(readings))
+            points.iter().zip(cast_slice::<f64, Reading>(&readings[..3 * count]))
         {
             let sides =
                 edges[point.strip as usize].bias().zip(edges[point.strip as usize + 1].bias(), max);
@@ -250,6 +219,68 @@ impl<'a> Pdd<'a> {
         })
     }
 
+    /// Runs the three stages. It returns their results, and the number of points after time 0.
+    fn run<'w>(
+        &self,
+        x: &[f64],
+        t: &[f64],
+        workspace: &'w mut [f64],
+        executor: &mut dyn Executor,
+    ) -> Result<(State<'_, 'w>, usize)> {
+        self.workspace_len(t.len(), executor.workers())?;
+        self.trees.pde.require_points(x, t)?;
+        let end = t.iter().copied().fold(0.0, max);
+        require(end > 0.0, "t", "must be positive at some point, not all {}", end)?;
+        let mut carver = Carver::new(workspace);
+        let mut state = self.carve(&mut carver, t.len());
+        let State { cuts, edges, points, totals, initial } = &mut state;
+        let scratch = carver.rest(self.job_len(t.len(), executor.workers()).least)?;
+
+        layout::place_edges(self, x, end, edges)?;
+        let PddOptions { grid, max_cells, frames, .. } = self.options;
+        let Grid { cells, steps } = grid.unwrap_or(Grid { cells: 0, steps: 0 });
+        let solver = Fingerprint::default()
+            .text("pdd")
+            .words([cells, steps, max_cells, frames].map(|count| count as u64));
+        self.trees.begin(executor, solver.numbers(edges), x, t, scratch)?;
+        for i in (0..t.len()).filter(|&i| t[i] == 0.0) {
+            self.trees.pde.initial.eval(
+                "initial",
+                Batch { x: &x[i..=i], t: &[0.0] },
+                &mut initial[i..=i],
+            )?;
+        }
+        let count = layout::sort_points(x, t, edges, points);
+        let (points, groups) = (&points[..count], self.strips().div_ceil(LANES));
+        let totals = &mut totals[..groups * Findings::WORDS + 3 * count];
+        cuts.start(edges, end, true, scratch)?;
+        for round in 0..=MAX_TIGHTENINGS {
+            cuts.settle(scratch, executor)?;
+            totals.fill(0.0);
+            executor.execute(
+                &Survey::new(Groups { pdd: self, edges: cuts.boundaries, points }),
+                scratch,
+                totals,
+            )?;
+            let readings = cast_slice(&totals[groups * Findings::WORDS..]);
+            if round == MAX_TIGHTENINGS || !self.tighten(cuts, points, readings) {
+                break;
+            }
+        }
+        let (findings, readings) = totals.split_at_mut(groups * Findings::WORDS);
+        let (findings, edges): (&[Findings], _) = (cast_slice(findings), &*cuts.boundaries);
+        // On a grid of its own choice, the survey's last solve was the answer.
+        if self.field.is_some() || self.options.grid.is_some() {
+            executor.execute(
+                &Solve::new(Groups { pdd: self, edges, points }, findings),
+                scratch,
+                readings,
+            )?;
+        }
+
+        Ok((state, count))
+    }
+
     /// As [`solve_in`](Self::solve_in), on the calling thread and with a workspace of its own.
     #[cfg(feature = "std")]
     pub fn solve(&self, x: &[f64], t: &[f64]) -> Result<(std::vec::Vec<Estimate>, Report)> {
@@ -264,8 +295,8 @@ impl<'a> Pdd<'a> {
         t: &[f64],
         executor: &mut dyn Executor,
     ) -> Result<(std::vec::Vec<Estimate>, Report)> {
-        let mut workspace =
-            crate::workspace::allocate(self.workspace_len(t.len(), executor.workers())?.best)?;
+        let len = self.workspace_len(t.len(), executor.workers());
+        let mut workspace = job::allocate_for(executor, len)?;
         let mut estimates = std::vec![Estimate::default(); t.len()];
         let report = self.solve_in(x, t, &mut workspace, executor, &mut estimates)?;
         Ok((estimates, report))
@@ -317,7 +348,7 @@ impl<'a> Pdd<'a> {
         let strips = job::workspace_len(
             workers,
             strips::scratch_len(self, points),
-            strips::output_len(points),
+            strips::output_len(self, points),
         );
         Cuts::job_len(&self.trees, self.strips() + 1, workers).map(|cuts| cuts.max(strips))
     }
@@ -328,7 +359,7 @@ impl<'a> Pdd<'a> {
         if let Subdomains::Between(edges) = self.subdomains {
             layout::require_places(self.trees.pde, "edges", edges)?;
         }
-        let PddOptions { grid, max_cells, frames } = self.options;
+        let PddOptions { grid, max_cells, frames, .. } = self.options;
         require_count("max_cells", max_cells as u64, 8, 1 << 24)?;
         require_count("frames", frames as u64, 1, 1 << 16)?;
         let Some(Grid { cells, steps }) = grid else { return Ok(()) };
@@ -341,7 +372,7 @@ impl<'a> Pdd<'a> {
             frames as f64,
         )?;
         self.trees.sampling.require_affordable(
-            self.strips() as f64 * cells as f64 * steps as f64 / strips::NODES_PER_WORK,
+            self.strips() as f64 * cells as f64 * steps as f64 / survey::NODES_PER_WORK,
         )
     }
 }
@@ -352,54 +383,5 @@ fn require_line(trees: &Trees<'_>) -> Result {
         1 => Ok(()),
         dimension => Err(Error::invalid("dimension", "must be 1 for PDD, not {}: use trees")
             .with([dimension as f64])),
-    }
-}
-
-/// The first stage of PDD alone, for a caller who has a local solver of its own.
-impl Trees<'_> {
-    /// The workspace that [`boundaries_in`](Self::boundaries_in) needs for `cuts` cuts.
-    pub fn boundaries_workspace_len(&self, cuts: usize, workers: usize) -> Result<WorkspaceLen> {
-        require_line(self)?;
-        require_count("cuts", cuts as u64, 1, Pdd::MAX_SUBDOMAINS as u64)?;
-        let state = Carver::measure(|carver| _ = Cuts::carve(carver, self, cuts));
-        Ok(Cuts::job_len(self, cuts, workers).map(|jobs| jobs.saturating_add(state)))
-    }
-
-    /// Finds u on each of the increasing `cuts` as a function of time, from 0 to `end`.
-    pub fn boundaries_in(
-        &self,
-        cuts: &[f64],
-        end: f64,
-        workspace: &mut [f64],
-        executor: &mut dyn Executor,
-        boundaries: &mut [Boundary],
-    ) -> Result<tree::Report> {
-        self.boundaries_workspace_len(cuts.len(), executor.workers())?;
-        layout::require_places(self.pde, "cuts", cuts)?;
-        require_positive("end", end)?;
-        require_len("boundaries", boundaries.len(), cuts.len())?;
-        let mut carver = Carver::new(workspace);
-        let mut sampled = Cuts::carve(&mut carver, self, cuts.len());
-        let scratch = carver.rest(Cuts::job_len(self, cuts.len(), executor.workers()).least)?;
-        sampled.start(cuts, end, false, scratch)?;
-        sampled.settle(scratch, executor)?;
-        boundaries.copy_from_slice(sampled.boundaries);
-        sampled.report().ok_or(Error::invalid("cuts", "is empty"))
-    }
-
-    /// As [`boundaries_in`](Self::boundaries_in), with a workspace of its own.
-    #[cfg(feature = "std")]
-    pub fn boundaries_on(
-        &self,
-        cuts: &[f64],
-        end: f64,
-        executor: &mut dyn Executor,
-    ) -> Result<(std::vec::Vec<Boundary>, tree::Report)> {
-        let mut workspace = crate::workspace::allocate(
-            self.boundaries_workspace_len(cuts.len(), executor.workers())?.best,
-        )?;
-        let mut boundaries = std::vec![Boundary::default(); cuts.len()];
-        let report = self.boundaries_in(cuts, end, &mut workspace, executor, &mut boundaries)?;
-        Ok((boundaries, report))
     }
 }

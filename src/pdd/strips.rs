@@ -1,50 +1,29 @@
-//! The two jobs on strips: a survey that picks each group's grid and finds its errors, and the
-//! solve on that grid.
+//! The two jobs on strips: the survey, and the solve on the grids that it chose.
 
-use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+use core::ops::Range;
+
+use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::boundary::Boundary;
 use super::march::{Group, Marcher, Nudge};
-use super::readout::{Point, Readout, across};
-use super::sweep::{LANES, Lanes};
-use super::{GRID_SHARE, Grid, Pdd, Strip};
-use crate::error::{ErrorKind, Result};
+use super::readout::{Point, Readout};
+use super::survey::{Findings, Reading, Surveyor};
+use super::sweep::LANES;
+use super::{Pdd, Strip};
+use crate::error::Result;
 use crate::job::Job;
-use crate::math::{ceil_count, clamp, max, min, sqrt};
-use crate::model::Batch;
 use crate::workspace::Carver;
 
-/// The accuracy of a grid that has neither a tolerance nor sampled edges to match.
-const FINEST: f64 = 1e-6;
-/// The most steps that the solver gives a strip.
-const MAX_STEPS: usize = 1 << 17;
-/// Node steps that cost as much as one step of a particle.
-pub(super) const NODES_PER_WORK: f64 = 8.0;
-
-/// What the survey finds for a group. Errors are the largest in each strip.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub(super) struct Findings {
-    cells: f64,
-    steps: f64,
-    pub grid_error: Lanes,
-    stderr: Lanes,
-    edge_bias: Lanes,
+/// The longest output of either job.
+pub(super) fn output_len(pdd: &Pdd<'_>, points: usize) -> usize {
+    let cells = pdd.options.grid.map_or(pdd.options.max_cells, |grid| grid.cells);
+    gathered_len(pdd, cells).saturating_add(Findings::WORDS + 3 * points)
 }
 
-impl Findings {
-    pub const WORDS: usize = size_of::<Self>() / size_of::<f64>();
-
-    pub fn grid(&self) -> Grid {
-        Grid { cells: self.cells as usize, steps: self.steps as usize }
-    }
-}
-
-/// A point's value, and how far the edges' standard errors and biases move it.
-pub(super) type Reading = [f64; 3];
-
-pub(super) fn output_len(points: usize) -> usize {
-    Findings::WORDS + 3 * points
+/// The words of a group's field that travel with its output.
+fn gathered_len(pdd: &Pdd<'_>, cells: usize) -> usize {
+    let gathers = pdd.options.gather && pdd.field.is_some();
+    if gathers { pdd.options.frames.saturating_mul(LANES * (cells + 1)) } else { 0 }
 }
 
 pub(super) fn scratch_len(pdd: &Pdd<'_>, points: usize) -> usize {
@@ -52,286 +31,177 @@ pub(super) fn scratch_len(pdd: &Pdd<'_>, points: usize) -> usize {
 }
 
 /// The strips, in groups of one task each.
-pub(super) struct Strips<'a> {
+#[derive(Clone, Copy)]
+pub(super) struct Groups<'a> {
     pub pdd: &'a Pdd<'a>,
     pub edges: &'a [Boundary],
     /// In order of group, then of time.
     pub points: &'a [Point],
-    /// None for the survey. Its totals are these, and then a reading for each point; the solve's
-    /// totals are the readings alone.
-    pub findings: Option<&'a [Findings]>,
 }
 
-impl Strips<'_> {
-    fn points_of(&self, group: u64) -> core::ops::Range<usize> {
-        let before =
-            |group: u64| self.points.partition_point(|point| (point.group() as u64) < group);
-        before(group)..before(group + 1)
-    }
-
-    fn solve(
-        &self,
-        group: Group<'_>,
-        task: usize,
-        findings: &Findings,
-        points: &[Point],
-        scratch: &mut [f64],
-        values: &mut [f64],
-    ) -> Result {
-        let (grid, end) = (findings.grid(), self.edges[0].end);
-        let mut marcher = Marcher::carve(&mut Carver::new(scratch), group.pde, grid.cells);
-        let mut readout = Readout::new(group, grid, points, values);
-        marcher.march(group, grid, Nudge::None, &mut |step, field, spare| {
-            readout.observe(step, field);
-            let due = step > 0 && step.is_multiple_of(grid.steps / self.pdd.options.frames);
-            let Some(callback) = self.pdd.field.filter(|_| due) else { return Ok(()) };
-            let u = &mut spare.as_flattened_mut()[..field.len()];
-            (0..group.strips()).try_for_each(|lane| {
-                u.iter_mut().zip(field).for_each(|(u, row)| *u = row[lane]);
-                callback(Strip {
-                    index: task * LANES + lane,
-                    ends: [0, 1].map(|side| group.edges[lane + side].x),
-                    t: end * (step as f64 / grid.steps as f64),
-                    u,
-                    stderr: findings.stderr[lane],
-                    bias: findings.edge_bias[lane] + findings.grid_error[lane],
-                })
-            })
-        })?;
-        Ok(())
-    }
-}
-
-impl Job for Strips<'_> {
-    fn stage(&self) -> &'static str {
-        if self.findings.is_some() { "strips" } else { "grids" }
-    }
-
-    fn tasks(&self) -> u64 {
+impl<'a> Groups<'a> {
+    fn count(&self) -> u64 {
         (self.edges.len() - 1).div_ceil(LANES) as u64
     }
 
+    fn group(&self, task: u64) -> Group<'a> {
+        let first = task as usize * LANES;
+        Group {
+            pde: self.pdd.trees.pde,
+            edges: &self.edges[first..self.edges.len().min(first + LANES + 1)],
+        }
+    }
+
+    fn points_of(&self, task: u64) -> Range<usize> {
+        let before = |task: u64| self.points.partition_point(|point| (point.group() as u64) < task);
+        before(task)..before(task + 1)
+    }
+
+    fn most_points(&self) -> usize {
+        self.points.chunk_by(|a, b| a.group() == b.group()).map(<[Point]>::len).max().unwrap_or(0)
+    }
+}
+
+/// Its totals are the findings for each group, and then a reading for each point.
+pub(super) struct Survey<'a> {
+    groups: Groups<'a>,
+    output_len: usize,
+}
+
+impl<'a> Survey<'a> {
+    pub fn new(groups: Groups<'a>) -> Self {
+        Self { groups, output_len: Findings::WORDS + 3 * groups.most_points() }
+    }
+}
+
+impl Job for Survey<'_> {
+    fn stage(&self) -> &'static str {
+        "grids"
+    }
+
+    fn tasks(&self) -> u64 {
+        self.groups.count()
+    }
+
     fn output_len(&self) -> usize {
-        let most = self
-            .points
-            .chunk_by(|a, b| a.group() == b.group())
-            .map(<[Point]>::len)
-            .max()
-            .unwrap_or(0);
-        if self.findings.is_some() { most } else { output_len(most) }
+        self.output_len
     }
 
     fn run(&self, task: u64, scratch: &mut [f64], output: &mut [f64]) -> Result {
-        let (points, first) = (&self.points[self.points_of(task)], task as usize * LANES);
-        let group = Group {
-            pde: self.pdd.trees.pde,
-            edges: &self.edges[first..self.edges.len().min(first + LANES + 1)],
-        };
-        if let Some(findings) = self.findings {
-            return self.solve(
-                group,
-                task as usize,
-                &findings[task as usize],
-                points,
-                scratch,
-                output,
-            );
-        }
-        let (findings, readings) = output.split_at_mut(Findings::WORDS);
-        let mut surveyor = Surveyor::carve(&mut Carver::new(scratch), self.pdd, points.len());
+        let (Groups { pdd, points, .. }, group) = (self.groups, self.groups.group(task));
+        let (points, (findings, readings)) =
+            (&points[self.groups.points_of(task)], output.split_at_mut(Findings::WORDS));
+        let mut surveyor = Surveyor::carve(&mut Carver::new(scratch), pdd, points.len());
         cast_slice_mut(findings)[0] =
-            surveyor.survey(self.pdd, group, points, cast_slice_mut(readings))?;
+            surveyor.survey(pdd, group, points, cast_slice_mut(readings))?;
         Ok(())
     }
 
-    fn merge(&self, task: u64, output: &[f64], totals: &mut [f64]) {
-        let points = self.points_of(task);
-        if self.findings.is_some() {
-            let readings = &mut cast_slice_mut::<f64, Reading>(totals)[points];
-            return readings
-                .iter_mut()
-                .zip(output)
-                .for_each(|(reading, &value)| reading[0] = value);
-        }
+    fn merge(&self, task: u64, output: &[f64], totals: &mut [f64]) -> Result {
         let (findings, readings) = totals.split_at_mut(self.tasks() as usize * Findings::WORDS);
-        let (found, read) = output.split_at(Findings::WORDS);
+        let ((found, read), points) =
+            (output.split_at(Findings::WORDS), self.groups.points_of(task));
         findings[task as usize * Findings::WORDS..][..Findings::WORDS].copy_from_slice(found);
         cast_slice_mut::<f64, Reading>(readings)[points.clone()]
             .copy_from_slice(&cast_slice(read)[..points.len()]);
-    }
-}
-
-/// Solves a group several times over, and compares each solution with a reference.
-struct Surveyor<'w> {
-    marcher: Marcher<'w>,
-    /// The reference: its field at the end, its cells, and its values at the points.
-    field: &'w mut [Lanes],
-    cells: usize,
-    reference: &'w mut [f64],
-    /// How far the last solution compared was from it at each point.
-    differences: &'w mut [f64],
-}
-
-impl<'w> Surveyor<'w> {
-    fn carve(carver: &mut Carver<'w>, pdd: &Pdd<'_>, points: usize) -> Self {
-        let cells = pdd.options.grid.map_or(pdd.options.max_cells, |grid| grid.cells);
-        let marcher = Marcher::carve(carver, pdd.trees.pde, cells);
-        let field = carver.take(cells.min(pdd.options.max_cells) + 1);
-        Self {
-            marcher,
-            field,
-            cells: 0,
-            reference: carver.take(points),
-            differences: carver.take(points),
-        }
-    }
-
-    fn set_reference(&mut self, group: Group<'_>, grid: Grid, points: &[Point]) -> Result {
-        let mut readout = Readout::new(group, grid, points, self.reference);
-        let field = self.marcher.march(group, grid, Nudge::None, &mut |step, field, _| {
-            readout.observe(step, field);
-            Ok(())
-        })?;
-        self.field[..field.len()].copy_from_slice(field);
-        self.cells = grid.cells;
         Ok(())
     }
+}
 
-    /// Each strip's largest difference from the reference, at its points and across its end.
-    fn compare(
-        &mut self,
-        group: Group<'_>,
-        grid: Grid,
-        nudge: Nudge,
-        points: &[Point],
-    ) -> Result<Lanes> {
-        let mut readout = Readout::new(group, grid, points, self.differences);
-        let field = self.marcher.march(group, grid, nudge, &mut |step, field, _| {
-            readout.observe(step, field);
-            Ok(())
-        })?;
-        let mut largest = [0.0; LANES];
-        for (node, row) in field.iter().enumerate() {
-            let reference = across(&self.field[..=self.cells], node as f64 / grid.cells as f64);
-            (0..LANES).for_each(|lane| {
-                largest[lane] = max((row[lane] - reference[lane]).abs(), largest[lane])
-            });
+/// Its totals are the readings, whose values it replaces.
+pub(super) struct Solve<'a> {
+    groups: Groups<'a>,
+    findings: &'a [Findings],
+    /// An output is the points' values, and then any gathered field, by strip and by frame.
+    values_len: usize,
+    field_len: usize,
+}
+
+impl<'a> Solve<'a> {
+    pub fn new(groups: Groups<'a>, findings: &'a [Findings]) -> Self {
+        let cells = findings.iter().map(|found| found.grid().cells).max().unwrap_or(0);
+        Self {
+            groups,
+            findings,
+            values_len: groups.most_points(),
+            field_len: gathered_len(groups.pdd, cells),
         }
-        for ((difference, reference), point) in
-            self.differences.iter_mut().zip(&*self.reference).zip(points)
-        {
-            *difference = (*difference - reference).abs();
-            largest[point.lane()] = max(*difference, largest[point.lane()]);
-        }
-        Ok(largest)
     }
 
-    /// The errors in space and in time, as the change from half as many cells or steps. At second
-    /// order that is three times the error, and it still bounds one of first order.
-    fn errors(&mut self, group: Group<'_>, grid: Grid, points: &[Point]) -> Result<[Lanes; 2]> {
-        self.set_reference(group, grid, points)?;
-        let in_space =
-            self.compare(group, Grid { cells: grid.cells / 2, ..grid }, Nudge::None, points)?;
-        Ok([
-            in_space,
-            self.compare(group, Grid { steps: grid.steps / 2, ..grid }, Nudge::None, points)?,
-        ])
-    }
-
-    fn survey(
-        &mut self,
-        pdd: &Pdd<'_>,
-        group: Group<'_>,
-        points: &[Point],
-        readings: &mut [Reading],
-    ) -> Result<Findings> {
-        let (options, sampling) = (&pdd.options, &pdd.trees.sampling);
-        let sampled = group.edges.iter().map(Boundary::largest_stderr).fold(FINEST, max);
-        let budget = 0.5 * GRID_SHARE * sampling.tolerance_asked().unwrap_or(sampled);
-        let most = options.grid.unwrap_or(Grid {
-            cells: options.max_cells,
-            steps: MAX_STEPS.next_multiple_of(options.frames),
-        });
-        let capped = |cells: f64, steps: f64| Grid {
-            cells: (min(cells, options.max_cells as f64) as usize).min(most.cells),
-            steps: (ceil_count(min(steps, 1e9)) as usize)
-                .next_multiple_of(options.frames)
-                .min(most.steps),
-        };
-        let [cells, steps] = first_grid(group, points)?;
-        let mut grid = capped(cells, steps);
-        let [in_space, in_time] = loop {
-            sampling.require_affordable(
-                2.0 * (LANES * grid.cells) as f64 * grid.steps as f64 / NODES_PER_WORK,
-            )?;
-            let errors = match self.errors(group, grid, points) {
-                Err(error) if error.kind() == ErrorKind::BlowUp && grid.steps < most.steps => {
-                    grid = capped(grid.cells as f64, 8.0 * grid.steps as f64);
-                    continue;
-                }
-                errors => errors?,
-            };
-            let [finer_x, finer_t] =
-                errors.map(|errors| match errors.into_iter().fold(0.0, max) / budget {
-                    ..=1.0 => 1.0,
-                    excess => clamp(1.1 * sqrt(excess), 1.25, 4.0),
-                });
-            let next = capped(finer_x * grid.cells as f64, finer_t * grid.steps as f64);
-            if next == grid {
-                break errors;
-            }
-            grid = next;
-        };
-        readings.iter_mut().zip(&*self.reference).for_each(|(reading, &value)| reading[0] = value);
-
-        let mut moved = [[0.0; LANES]; 2];
-        for (column, nudge) in [Nudge::Stderr, Nudge::Bias].into_iter().enumerate() {
-            if group
-                .edges
-                .iter()
-                .any(|edge| [edge.largest_stderr(), edge.bias().total()][column] > 0.0)
-            {
-                moved[column] = self.compare(group, grid, nudge, points)?;
-                readings
-                    .iter_mut()
-                    .zip(&*self.differences)
-                    .for_each(|(reading, &moved)| reading[1 + column] = moved);
-            }
-        }
-        // The caller's grid may be far finer than the survey needed: there, errors are of order 2.
-        let chosen = options.grid.unwrap_or(grid);
-        let shrunk = |error: f64, surveyed: usize, used: usize| {
-            let ratio = surveyed as f64 / used as f64;
-            error * ratio * ratio
-        };
-        let grid_error = core::array::from_fn(|lane| {
-            shrunk(in_space[lane], grid.cells, chosen.cells)
-                + shrunk(in_time[lane], grid.steps, chosen.steps)
-        });
-        let [stderr, edge_bias] = moved;
-        Ok(Findings {
-            cells: chosen.cells as f64,
-            steps: chosen.steps as f64,
-            grid_error,
-            stderr,
-            edge_bias,
+    /// Hands a strip's field at a frame, counted from 0, to the host.
+    fn hand_over(&self, task: u64, lane: usize, frame: usize, u: &[f64]) -> Result {
+        let (pdd, edges, found) =
+            (self.groups.pdd, self.groups.group(task).edges, &self.findings[task as usize]);
+        pdd.field.map_or(Ok(()), |field| {
+            field(Strip {
+                index: task as usize * LANES + lane,
+                ends: [edges[lane].x, edges[lane + 1].x],
+                t: edges[0].end * ((frame + 1) as f64 / pdd.options.frames as f64),
+                u,
+                stderr: found.stderr[lane],
+                bias: found.edge_bias[lane] + found.grid_error[lane],
+            })
         })
     }
 }
 
-/// Cells and steps that begin to resolve the earliest point, and keep |b|·Δx within 2D.
-fn first_grid(group: Group<'_>, points: &[Point]) -> Result<[f64; 2]> {
-    let (end, [left, right]) = (group.edges[0].end, [0, 1].map(|side| group.places(side)));
-    let earliest = points.iter().map(|point| point.t).fold(end, min);
-    let middles: Lanes = core::array::from_fn(|lane| 0.5 * (left[lane] + right[lane]));
-    let (at, mut diffusion, mut drift) =
-        (Batch { x: &middles, t: &[earliest; LANES] }, [0.0; LANES], [0.0; LANES]);
-    group.pde.diffusion.eval_unchecked(at, &mut diffusion)?;
-    group.pde.drift.eval_unchecked(at, &mut drift)?;
-    let cells = (0..LANES).fold(16.0, |cells, lane| {
-        let per_length =
-            max(drift[lane].abs() / diffusion[lane], 2.0 / sqrt(diffusion[lane] * earliest));
-        max(per_length * (right[lane] - left[lane]), cells)
-    });
-    Ok([min(cells, 1024.0), clamp(8.0 * end / earliest, 16.0, 4096.0)])
+impl Job for Solve<'_> {
+    fn stage(&self) -> &'static str {
+        "strips"
+    }
+
+    fn tasks(&self) -> u64 {
+        self.groups.count()
+    }
+
+    fn output_len(&self) -> usize {
+        self.values_len + self.field_len
+    }
+
+    fn has_effects(&self) -> bool {
+        self.groups.pdd.field.is_some()
+    }
+
+    fn run(&self, task: u64, scratch: &mut [f64], output: &mut [f64]) -> Result {
+        let (Groups { pdd, points, .. }, group, grid) =
+            (self.groups, self.groups.group(task), self.findings[task as usize].grid());
+        let ((values, gathered), frames) =
+            (output.split_at_mut(self.values_len), pdd.options.frames);
+        let mut marcher = Marcher::carve(&mut Carver::new(scratch), group.pde, grid.cells);
+        let mut readout = Readout::new(group, grid, &points[self.groups.points_of(task)], values);
+        marcher.march(group, grid, Nudge::None, &mut |step, field, spare| {
+            readout.observe(step, field);
+            if pdd.field.is_none() || step == 0 || !step.is_multiple_of(grid.steps / frames) {
+                return Ok(());
+            }
+            let frame = step / (grid.steps / frames) - 1;
+            (0..group.strips()).try_for_each(|lane| {
+                let u = if gathered.is_empty() {
+                    spare.as_flattened_mut()
+                } else {
+                    &mut gathered[(lane * frames + frame) * field.len()..]
+                };
+                u.iter_mut().zip(field).for_each(|(u, row)| *u = row[lane]);
+                if self.field_len == 0 {
+                    self.hand_over(task, lane, frame, &u[..field.len()])
+                } else {
+                    Ok(())
+                }
+            })
+        })?;
+        Ok(())
+    }
+
+    fn merge(&self, task: u64, output: &[f64], totals: &mut [f64]) -> Result {
+        let ((values, gathered), frames) =
+            (output.split_at(self.values_len), self.groups.pdd.options.frames);
+        let readings = &mut cast_slice_mut::<f64, Reading>(totals)[self.groups.points_of(task)];
+        readings.iter_mut().zip(values).for_each(|(reading, &value)| reading[0] = value);
+        let fields = gathered
+            .chunks_exact(self.findings[task as usize].grid().cells + 1)
+            .take(self.groups.group(task).strips() * frames);
+        fields
+            .enumerate()
+            .try_for_each(|(number, u)| self.hand_over(task, number / frames, number % frames, u))
+    }
 }

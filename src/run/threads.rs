@@ -17,11 +17,15 @@ impl Threads {
     /// The most threads in one pool.
     pub const MAX: usize = 1024;
 
+    pub(super) fn or_cores(count: usize) -> usize {
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from).min(Self::MAX);
+        if count == 0 { cores() } else { count }
+    }
+
     /// A pool of `count` threads, or of one for each core if `count` is 0.
     pub fn new(count: usize) -> Result<Self> {
         require_count("threads", count as u64, 0, Self::MAX as u64)?;
-        let cores = || std::thread::available_parallelism().map_or(1, usize::from).min(Self::MAX);
-        let count = if count == 0 { cores() } else { count };
+        let count = Self::or_cores(count);
         let pool = (count > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(count).build());
         let refused = |_| Error::new(ErrorKind::System, "threads", "could not be started");
         Ok(Self { pool: pool.transpose().map_err(refused)? })
@@ -136,10 +140,10 @@ impl<'a, 'w> Crew<'a, 'w> {
         queue.ring[words].copy_from_slice(output);
         while queue.merged < queue.end && queue.ring[slot(queue.merged).0] == FILLED {
             let (task, (flag, words)) = (queue.merged, slot(queue.merged));
-            self.job.merge(task, &queue.ring[words], queue.totals);
+            let merged = self.job.merge(task, &queue.ring[words], queue.totals);
             queue.ring[flag] = EMPTY;
             queue.merged += 1;
-            if let Err(error) = (queue.watch)(task + 1, queue.totals) {
+            if let Err(error) = merged.and_then(|()| (queue.watch)(task + 1, queue.totals)) {
                 queue.fail(task, error);
             }
         }

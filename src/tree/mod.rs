@@ -30,7 +30,7 @@ pub(crate) use sampler::Sampler;
 
 use crate::error::{Error, Result, require, require_count, require_len, require_positive};
 use crate::estimate::{Estimate, Sampling};
-use crate::job::{Executor, WorkspaceLen};
+use crate::job::{self, Executor, Fingerprint, WorkspaceLen};
 use crate::pde::Pde;
 use crate::workspace::Carver;
 
@@ -173,10 +173,14 @@ impl<'a> Trees<'a> {
         executor: &mut dyn Executor,
         estimates: &mut [Estimate],
     ) -> Result<Report> {
-        require_len("estimates", estimates.len(), t.len())?;
-        let (mut sampler, scratch) = self.sampler(x, t, workspace, executor.workers())?;
-        let plan = sampler.plan(scratch)?;
-        sampler.settle(&plan, scratch, executor)?;
+        let (sampler, plan) = job::concluding(executor, |executor| {
+            require_len("estimates", estimates.len(), t.len())?;
+            let (mut sampler, scratch) = self.sampler(x, t, workspace, executor.workers())?;
+            self.begin(executor, Fingerprint::default().text("trees"), x, t, scratch)?;
+            let plan = sampler.plan(scratch)?;
+            sampler.settle(&plan, scratch, executor)?;
+            Ok((sampler, plan))
+        })?;
         estimates
             .iter_mut()
             .enumerate()
@@ -187,7 +191,7 @@ impl<'a> Trees<'a> {
     /// As [`solve_in`](Self::solve_in), on the calling thread and with a workspace of its own.
     #[cfg(feature = "std")]
     pub fn solve(&self, x: &[f64], t: &[f64]) -> Result<(std::vec::Vec<Estimate>, Report)> {
-        self.solve_on(x, t, &mut crate::job::Serial)
+        self.solve_on(x, t, &mut job::Serial)
     }
 
     /// As [`solve`](Self::solve), on any executor.
@@ -198,8 +202,8 @@ impl<'a> Trees<'a> {
         t: &[f64],
         executor: &mut dyn Executor,
     ) -> Result<(std::vec::Vec<Estimate>, Report)> {
-        let mut workspace =
-            crate::workspace::allocate(self.workspace_len(t.len(), executor.workers())?.best)?;
+        let len = self.workspace_len(t.len(), executor.workers());
+        let mut workspace = job::allocate_for(executor, len)?;
         let mut estimates = std::vec![Estimate::default(); t.len()];
         let report = self.solve_in(x, t, &mut workspace, executor, &mut estimates)?;
         Ok((estimates, report))
@@ -221,6 +225,48 @@ impl<'a> Trees<'a> {
             sampler.push(x, t, self.sampling.tolerance_asked().unwrap_or(0.0));
         }
         Ok((sampler, scratch))
+    }
+
+    /// Tells the executor which problem is about to be solved. `solver` holds what else matters.
+    pub(crate) fn begin(
+        &self,
+        executor: &mut dyn Executor,
+        solver: Fingerprint,
+        x: &[f64],
+        t: &[f64],
+        scratch: &mut [f64],
+    ) -> Result {
+        // Only executors that need `std` ask, and firmware should not pay for the answer.
+        if cfg!(not(feature = "std")) {
+            return executor.begin(&mut || Ok(0));
+        }
+        executor.begin(&mut || {
+            let (pde, TreeOptions { rule, rate, step, both_outcomes, max_depth, share }) =
+                (self.pde, self.options);
+            let counts = [
+                rule as u64,
+                both_outcomes.map_or(u64::MAX, u64::from),
+                max_depth.into(),
+                share.into(),
+            ];
+            let options = self
+                .sampling
+                .fingerprint(solver)
+                .words(counts)
+                .numbers(&[rate, step].map(|given| given.unwrap_or(0.0)));
+            let stated = pde
+                .data_bounds
+                .iter()
+                .chain(pde.reaction_bounds.iter().flatten())
+                .chain([&pde.domain]);
+            let model = probes::Probes { pde, x, t, scratch }.fingerprint()?;
+            Ok(stated
+                .fold(options, |all, bounds| all.numbers(bounds))
+                .numbers(x)
+                .numbers(t)
+                .words([model])
+                .finish())
+        })
     }
 
     pub(crate) fn validate(&self) -> Result {

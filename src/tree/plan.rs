@@ -40,8 +40,8 @@ pub struct Plan {
     /// A bound on the root mean square of a tree's value, for the product rule.
     pub(super) value_size: f64,
     /// How far apart the data lie.
-    pub(super) data_width: f64,
-    pub(super) data_jump: f64,
+    pub(crate) data_width: f64,
+    pub(crate) data_jump: f64,
     /// Values beyond these are reported.
     pub(super) data_limits: [f64; 2],
     pub(super) reaction_limits: [[f64; 2]; TERMS],

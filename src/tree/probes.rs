@@ -1,6 +1,7 @@
 //! Bounds on a model, from its values where the trees are likely to go.
 
 use crate::error::{ErrorKind, Result};
+use crate::job::Fingerprint;
 use crate::math::{batch, clamp, max, min, sqrt};
 use crate::model::{Batch, Term, fill};
 use crate::pde::{Pde, TERMS};
@@ -134,6 +135,35 @@ impl Probes<'_> {
             diffusion: max(diffusion[1], 0.0),
             drift: magnitude(or_zero(drift)),
         })
+    }
+
+    /// A hash of every term's values at the probes, whatever the size of a batch.
+    pub fn fingerprint(&mut self) -> Result<u64> {
+        let (pde, mut hash) = (self.pde, 0_u64);
+        self.sweep(&mut |at, mut scratch| {
+            let [fixed] = rows(&mut scratch, at.len());
+            let terms = [&pde.drift, &pde.diffusion, &pde.initial, &pde.left, &pde.right]
+                .into_iter()
+                .chain(&pde.reaction);
+            for (number, term) in terms.enumerate() {
+                let wall = if let 3..=4 = number { pde.domain[number - 3] } else { 0.0 };
+                fill(fixed, wall);
+                let (at, len) = match number {
+                    0 => (at, at.x.len()),
+                    2 => (Batch { t: fixed, ..at }, at.len()),
+                    3..=4 if wall.is_finite() => (Batch { x: fixed, ..at }, at.len()),
+                    _ => (at, at.len()),
+                };
+                term.eval_unchecked(at, &mut scratch[..len])?;
+                for (i, &value) in scratch[..len].iter().enumerate() {
+                    let place =
+                        Fingerprint::default().words([number as u64, (i / at.len()) as u64]);
+                    hash = hash.wrapping_add(place.numbers(&[at.x[i], value]).finish());
+                }
+            }
+            Ok(())
+        })?;
+        Ok(hash)
     }
 
     /// Calls `visit` with reactions that span the model's: the corners of the stated bounds, or

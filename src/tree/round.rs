@@ -258,7 +258,7 @@ impl Job for Round<'_> {
         }
     }
 
-    fn merge(&self, task: u64, output: &[f64], totals: &mut [f64]) {
+    fn merge(&self, task: u64, output: &[f64], totals: &mut [f64]) -> Result {
         let (family, replicate, _) = self.locate(task);
         let (len, replicates) = (totals_len(self.trees), self.trees.sampling.replicates as usize);
         for (member, output) in family.members().zip(cast_slice::<f64, Output>(output)) {
@@ -272,5 +272,25 @@ impl Job for Round<'_> {
                 sums[2 * replicates] += coarse - middle;
             }
         }
+        Ok(())
+    }
+
+    /// Scrambled points are balanced only as a whole, so the task's whole replicate goes.
+    fn abandon(&self, task: u64, totals: &mut [f64]) -> bool {
+        let (family, replicate, _) = self.locate(task);
+        let (len, replicates) = (totals_len(self.trees), self.trees.sampling.replicates as usize);
+        let others = |member: usize| {
+            let sums = totals[member * len + Tally::WORDS..][..replicates].iter().zip(0..);
+            sums.filter(|&(sum, other)| other != replicate && !sum.is_nan()).count()
+        };
+        if family.is_pilot != 0
+            || family.members().any(|member| others(member) < replicates.div_ceil(2).max(2))
+        {
+            return false;
+        }
+        family
+            .members()
+            .for_each(|member| totals[member * len + Tally::WORDS + replicate as usize] = f64::NAN);
+        true
     }
 }

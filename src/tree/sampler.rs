@@ -117,6 +117,10 @@ impl<'a, 'w> Sampler<'a, 'w> {
         point
     }
 
+    pub fn clear(&mut self) {
+        self.len = 0;
+    }
+
     pub fn set_tolerance(&mut self, point: usize, tolerance: f64) {
         self.nodes[point].tolerance = tolerance;
     }
@@ -298,12 +302,16 @@ impl<'a, 'w> Sampler<'a, 'w> {
         cast_slice(&self.totals[point * round::totals_len(self.trees)..][..Tally::WORDS])[0]
     }
 
-    /// The mean over replicates of one row of sums.
-    fn mean(&self, point: usize, row: usize, samples: u64) -> Estimate {
+    /// One row of a point's sums, without the replicates that were dropped.
+    fn sums(&self, point: usize, row: usize) -> impl Iterator<Item = f64> {
         let replicates = self.trees.sampling.replicates as usize;
         let sums =
             &self.totals[point * round::totals_len(self.trees) + Tally::WORDS + row * replicates..];
-        Estimate::from_replicates(sums[..replicates].iter().map(|sum| sum / samples as f64))
+        sums[..replicates].iter().copied().filter(|sum| !sum.is_nan())
+    }
+
+    fn mean(&self, point: usize, row: usize, samples: u64) -> Estimate {
+        Estimate::from_replicates(self.sums(point, row).map(|sum| sum / samples as f64))
     }
 
     fn changes(&self, point: usize) -> Changes {
@@ -311,7 +319,7 @@ impl<'a, 'w> Sampler<'a, 'w> {
     }
 
     fn trees_of(&self, point: usize) -> f64 {
-        self.nodes[point].samples as f64 * f64::from(self.trees.sampling.replicates)
+        self.nodes[point].samples as f64 * self.sums(point, 0).count() as f64
     }
 
     /// The largest share of the squared deviations that a single tree has.

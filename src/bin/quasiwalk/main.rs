@@ -1,5 +1,6 @@
 //! The command: a thin front on the library, for trying a problem before writing code.
 
+mod machine;
 mod outcome;
 mod output;
 mod pde;
@@ -25,6 +26,7 @@ enum Failure {
     System(String),
     /// The reader of standard output has gone, as `head` does.
     ClosedPipe,
+    Interrupted(String),
 }
 
 /// Writes a line to standard error, where nothing is left to do if that fails.
@@ -40,8 +42,12 @@ fn main() -> ExitCode {
         Ok(()) => return ExitCode::SUCCESS,
         Err(Failure::Input(message)) => (2, message),
         Err(Failure::System(message)) => (1, message),
+        Err(Failure::Interrupted(message)) => (130, message),
         Err(Failure::ClosedPipe) => (1, "standard output was closed".into()),
     };
-    remark(&format!("error: {message}"));
+    // Under MPI, rank 0 speaks for all.
+    if !message.is_empty() {
+        remark(&format!("error: {message}"));
+    }
     ExitCode::from(code)
 }

@@ -25,24 +25,21 @@ pub fn solve(
     let pde = problem.pde();
     let mut trees = Trees::new(&pde, problem.sampling.seed(seed));
     trees.options = problem.options;
-    // By time and then by strip. A strip that arrives twice replaces itself.
-    let field = Mutex::new(BTreeMap::<(u64, usize), Vec<Row>>::new());
+    let field = Mutex::new(Vec::<Row>::new());
     let (estimates, report, summary) = if let Method::Pdd(strips, options) = problem.method {
         let keep = |strip: Strip<'_>| {
-            field
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .insert((strip.t.to_bits(), strip.index), rows(strip));
+            field.lock().unwrap_or_else(PoisonError::into_inner).extend(rows(strip));
             Ok(())
         };
         let mut pdd = Pdd::new(&pde, trees.sampling, Subdomains::Even(strips));
         (pdd.trees, pdd.options, pdd.field) = (trees, options, wants_field.then_some(&keep as _));
+        pdd.options.gather = true;
         let (estimates, report) = pdd.solve_on(&problem.x, &problem.t, executor)?;
         let cuts = report.trees.map_or("no cuts".into(), |trees| {
             format!("cuts at up to {} times by {}", report.degree, describe(&trees))
         });
         let summary = format!(
-            "PDD on {strips} strips of up to {} cells and {} steps; {cuts}",
+            "PDD on {strips} subdomains of up to {} cells and {} steps; {cuts}",
             report.grid.cells, report.grid.steps
         );
         (estimates, report.trees, summary)
@@ -51,17 +48,13 @@ pub fn solve(
         (estimates, Some(report), describe(&report))
     };
 
-    let field: Vec<Row> = field
-        .into_inner()
-        .unwrap_or_else(PoisonError::into_inner)
-        .into_values()
-        .flatten()
-        .collect();
+    let mut field = field.into_inner().unwrap_or_else(PoisonError::into_inner);
+    field.sort_by(|a, b| a[1].total_cmp(&b[1]));
     let points: Vec<Point<'_>> =
         (problem.x.chunks_exact(pde.dimension).zip(&problem.t).zip(estimates))
             .map(|((x, &t), estimate)| Point { x, t, estimate })
             .collect();
-    let mut warnings = report.map(|report| warnings(&report)).unwrap_or_default();
+    let mut warnings = report.map(|report| warnings(&report, problem.method)).unwrap_or_default();
     if let Accuracy::Tolerance(tolerance) = problem.sampling.accuracy {
         let missed = points
             .iter()
@@ -129,7 +122,7 @@ fn describe(report: &Report) -> String {
     format!("{} {rule}{steps}", report.trees)
 }
 
-fn warnings(report: &Report) -> Vec<String> {
+fn warnings(report: &Report, method: Method) -> Vec<String> {
     let stray = report.stray.map(|stray| {
         format!("{} took the value {:?}, outside its bounds, so the check on the variance may not hold; state a wider `range`", stray.term, stray.value)
     });
@@ -137,8 +130,15 @@ fn warnings(report: &Report) -> Vec<String> {
         "the trees' fourth moment may be infinite, so the error bars are themselves uncertain"
             .into()
     });
-    let heavy = (report.largest_share > 0.05 && report.plan.range.is_none() && report.trees > 10_000)
-        .then(|| format!("one tree made {:.0}% of a result's variance: a sign of heavy tails or of a rare event", 100.0 * report.largest_share));
+    // PDD always has some cut and time that only rare paths reach, and its errors allow for that.
+    let telling = report.plan.rule == Rule::Product
+        || (matches!(method, Method::Trees) && report.plan.range.is_none());
+    let heavy = (report.largest_share > 0.05 && telling && report.trees > 10_000).then(|| {
+        format!(
+            "one tree made {:.0}% of a result's variance: a sign of heavy tails or of a rare event",
+            100.0 * report.largest_share
+        )
+    });
     let pruned = (report.pruned_fraction > 0.0).then(|| {
         format!("{:.1e} of the trees were pruned, which the bias includes", report.pruned_fraction)
     });

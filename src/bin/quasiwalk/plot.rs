@@ -16,6 +16,9 @@ const COLOURS: [RGBColor; 6] = [
 /// The most vertices of a curve, and the most entries of the legend.
 const MAX_VERTICES: usize = 2000;
 const MAX_LEGEND: usize = 12;
+/// Units in a pixel. The backend rounds to whole units, which would make curves ragged.
+const FINE: u32 = 8;
+const SIZE: (u32, u32) = (760, 440);
 
 pub struct Figure {
     pub axes: [String; 2],
@@ -57,7 +60,8 @@ pub fn svg(title: &str, figure: &Figure) -> std::io::Result<Vec<u8>> {
     let mut svg = String::new();
     let title: String = title.chars().filter(|c| !c.is_control()).collect();
     draw(&title, figure, &mut svg).map_err(std::io::Error::other)?;
-    Ok(svg.into_bytes())
+    let size = |scale: u32| format!("width=\"{}\" height=\"{}\"", SIZE.0 * scale, SIZE.1 * scale);
+    Ok(svg.replacen(&size(FINE), &size(1), 1).into_bytes())
 }
 
 fn draw(
@@ -73,14 +77,14 @@ fn draw(
                 )
             })
         };
-    let area = SVGBackend::with_string(svg, (760, 440)).into_drawing_area();
+    let area = SVGBackend::with_string(svg, (SIZE.0 * FINE, SIZE.1 * FINE)).into_drawing_area();
     area.fill(&WHITE)?;
-    let (plot, legend) = area.split_horizontally(640);
+    let (plot, legend) = area.split_horizontally(640 * FINE);
     let mut chart = ChartBuilder::on(&plot)
-        .caption(title, ("sans-serif", 22))
-        .margin(12)
-        .x_label_area_size(44)
-        .y_label_area_size(76)
+        .caption(title, ("sans-serif", 22 * FINE))
+        .margin(12 * FINE)
+        .x_label_area_size(44 * FINE)
+        .y_label_area_size(76 * FINE)
         .build_cartesian_2d(
             span(corners().map(|corner| corner.0)),
             span(corners().map(|corner| corner.1)),
@@ -91,9 +95,11 @@ fn draw(
         .y_desc(&figure.axes[1])
         .x_label_formatter(&tick)
         .y_label_formatter(&tick)
-        .label_style(("sans-serif", 15))
+        .label_style(("sans-serif", 15 * FINE))
         .max_light_lines(0)
-        .bold_line_style(RGBColor(228, 228, 228))
+        .bold_line_style(RGBColor(228, 228, 228).stroke_width(FINE))
+        .axis_style(BLACK.stroke_width(FINE))
+        .set_all_tick_mark_size(5 * FINE)
         .draw()?;
     let listed = figure.series.len().div_ceil(MAX_LEGEND).max(1);
     for (number, (series, colour)) in figure.series.iter().zip(COLOURS.iter().cycle()).enumerate() {
@@ -102,14 +108,23 @@ fn draw(
             .iter()
             .step_by(series.curve.len().div_ceil(MAX_VERTICES).max(1))
             .chain(series.curve.last());
-        chart.draw_series(LineSeries::new(thinned.copied(), colour.stroke_width(2)))?;
+        chart.draw_series(LineSeries::new(thinned.copied(), colour.stroke_width(2 * FINE)))?;
         chart.draw_series(series.marks.iter().map(|&[x, y, bar]| {
-            ErrorBar::new_vertical(x, y - bar, y, y + bar, colour.filled(), 9)
+            ErrorBar::new_vertical(
+                x,
+                y - bar,
+                y,
+                y + bar,
+                colour.filled().stroke_width(FINE),
+                9 * FINE,
+            )
         }))?;
         if number % listed == 0 {
-            let y = 60 + 24 * (number / listed) as i32;
-            legend.draw(&PathElement::new([(0, y), (18, y)], colour.stroke_width(3)))?;
-            legend.draw(&Text::new(series.name.clone(), (24, y - 6), ("sans-serif", 15)))?;
+            let at = |x: i32, y: i32| {
+                (x * FINE as i32, (60 + 24 * (number / listed) as i32 + y) * FINE as i32)
+            };
+            legend.draw(&PathElement::new([at(0, 0), at(18, 0)], colour.stroke_width(3 * FINE)))?;
+            legend.draw(&Text::new(series.name.clone(), at(24, -6), ("sans-serif", 15 * FINE)))?;
         }
     }
     area.present()

@@ -1,16 +1,20 @@
 //! `quasiwalk run`.
 
 use std::ops::ControlFlow;
-use std::path::PathBuf;
-use std::time::Instant;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use quasiwalk::files::{Kind, Problem};
 use quasiwalk::job::{Executor, Observed, Progress};
-use quasiwalk::math::simd_level;
-use quasiwalk::run::Threads;
+use quasiwalk::run::Checkpointed;
 use quasiwalk::{Error, ErrorKind};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
 
+use crate::machine::{self, Machine};
 use crate::output::{self, Destination};
 use crate::{Failure, pde, plot, remark};
 
@@ -24,47 +28,99 @@ pub struct Options {
     /// Selects the randomisations
     #[arg(long, value_name = "S", default_value_t = 0)]
     seed: u64,
-    /// Threads to use, which changes no result [default: one for each core]
-    #[arg(long, value_name = "N")]
-    threads: Option<usize>,
     /// Write the field (for trees, the points) to this file
     #[arg(long, value_name = "CSV")]
     out: Option<PathBuf>,
     /// Draw it in this file
     #[arg(long, value_name = "SVG")]
     plot: Option<PathBuf>,
+    /// Resume from this file if it exists, and keep it up to date
+    #[arg(long, value_name = "FILE")]
+    checkpoint: Option<PathBuf>,
+    #[command(flatten)]
+    machine: machine::Options,
 }
 
 pub fn run(options: &Options) -> Result<(), Failure> {
+    let mut machine = Machine::new(&options.machine)?;
+    match run_on(&mut machine, options) {
+        Err(Failure::Input(_)) if !machine.executor().leads() => Err(Failure::Input(String::new())),
+        outcome => outcome,
+    }
+}
+
+/// The problem, and where its table and its picture go.
+fn prepare(options: &Options, leads: bool) -> Result<(Problem, [Option<Destination>; 3]), Failure> {
     let problem =
         Problem::read(&options.file).map_err(|error| Failure::Input(error.to_string()))?;
-    let [table, picture] = Destination::check_all([&options.out, &options.plot], &options.file)?;
-    let refusal = |error: Error| match error.kind() {
-        ErrorKind::System | ErrorKind::Cancelled => Failure::System(error.to_string()),
-        _ if error.subject() == "threads" => Failure::Input(format!("--{error}")),
-        _ => Failure::Input(problem.locate(error).to_string()),
-    };
+    let paths = if leads { [&options.out, &options.plot, &options.checkpoint] } else { [&None; 3] };
+    Ok((problem, Destination::check_all(paths, &options.file)?))
+}
 
-    let started = Instant::now();
-    let bar = progress_bar();
-    let mut executor =
-        Observed::new(Threads::new(options.threads.unwrap_or(0)).map_err(refusal)?, |progress| {
-            show(&bar, progress)
+/// A flag that Ctrl-C sets, so that the run can stop at a checkpoint. A second one ends it at once.
+fn interruption(wanted: bool) -> Arc<AtomicBool> {
+    let flag = Arc::new(AtomicBool::new(false));
+    for signal in [SIGINT, SIGTERM].into_iter().filter(|_| wanted) {
+        // Without the handlers, the last periodic checkpoint still stands.
+        let _ = flag::register_conditional_shutdown(signal, 130, flag.clone())
+            .and_then(|_| flag::register(signal, flag.clone()));
+    }
+    flag
+}
+
+fn run_on(machine: &mut Machine, options: &Options) -> Result<(), Failure> {
+    let (problem, [table, picture, _]) =
+        prepare(options, machine.executor().leads()).inspect_err(|_| machine.give_up())?;
+    let (started, bar, interrupted) =
+        (Instant::now(), progress_bar(), interruption(options.checkpoint.is_some()));
+    let solve = |executor: &mut dyn Executor| {
+        let mut executor = Observed::new(executor, |progress| {
+            show(&bar, progress);
+            if interrupted.load(Ordering::Relaxed) {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         });
-    let wants_table = table.is_some() || picture.is_some();
-    let outcome = match &problem.kind {
-        Kind::Pde(problem) => pde::solve(problem, options.seed, wants_table, &mut executor),
-        _ => return Err(Failure::Input("the command cannot run this kind of problem".into())),
+        let Kind::Pde(problem) = &problem.kind else {
+            unreachable!("the command and the library have the same kinds")
+        };
+        pde::solve(
+            problem,
+            options.seed,
+            options.out.is_some() || options.plot.is_some(),
+            &mut executor,
+        )
+    };
+    let outcome = match &options.checkpoint {
+        Some(path) => solve(
+            &mut Checkpointed::new(machine.executor(), path)
+                .interval(Duration::from_secs(1))
+                .label(problem.fingerprint()),
+        ),
+        None => solve(machine.executor()),
     };
     bar.finish_and_clear();
-    let outcome = outcome.map_err(refusal)?;
-    let (seconds, threads) = (started.elapsed().as_secs_f64(), executor.workers());
-    remark(&format!(
-        "{seconds:.3} s on {threads} thread{} with {:?}",
-        if threads == 1 { "" } else { "s" },
-        simd_level()
-    ));
-    outcome.warnings.iter().for_each(|warning| remark(&format!("warning: {warning}")));
+    let checkpoint = options.checkpoint.as_deref().unwrap_or(Path::new("")).display();
+    let outcome = outcome.map_err(|error: Error| match error.kind() {
+        _ if error.subject() == "checkpoint" => {
+            Failure::Input(format!("{checkpoint}: the {error}"))
+        }
+        ErrorKind::Cancelled => {
+            Failure::Interrupted(format!("interrupted; the same command resumes from {checkpoint}"))
+        }
+        ErrorKind::System | ErrorKind::Internal => Failure::System(error.to_string()),
+        _ => Failure::Input(problem.locate(error).to_string()),
+    })?;
+    if !machine.executor().leads() {
+        return Ok(());
+    }
+    remark(&format!("{:.3} s on {}", started.elapsed().as_secs_f64(), machine.describe()));
+    outcome
+        .warnings
+        .iter()
+        .chain(&machine.losses())
+        .for_each(|warning| remark(&format!("warning: {warning}")));
 
     // The results come first, and a failure of one output does not cost the others.
     let printed =
@@ -83,11 +139,10 @@ fn progress_bar() -> ProgressBar {
         .with_finish(ProgressFinish::AndClear)
 }
 
-fn show(bar: &ProgressBar, progress: Progress) -> ControlFlow<()> {
+fn show(bar: &ProgressBar, progress: Progress) {
     if bar.length() != Some(progress.total) || progress.done == 1 {
         bar.set_message(progress.stage);
         bar.set_length(progress.total);
     }
     bar.set_position(progress.done);
-    ControlFlow::Continue(())
 }

@@ -1,0 +1,23 @@
+! quasiwalk on MPI, for hosts that use either `mpi` or `mpi_f08`. Compile it after quasiwalk.f90,
+! with MPI's compiler. quasiwalk_mpi.h documents it.
+module quasiwalk_mpi
+  use mpi_f08, only: MPI_Comm
+  use quasiwalk
+  implicit none
+  private :: MPI_Comm
+
+  interface qw_executor_mpi
+    module procedure qw_executor_mpi_handle, qw_executor_mpi_f08
+  end interface
+
+contains
+
+  subroutine qw_executor_mpi_f08(communicator, executor, status, options)
+    type(MPI_Comm), intent(in) :: communicator
+    type(c_ptr), intent(inout) :: executor
+    integer, intent(out) :: status
+    type(qw_mpi_options), intent(in), optional :: options
+    call qw_executor_mpi_handle(communicator%MPI_VAL, executor, status, options)
+  end subroutine
+
+end module
