@@ -16,7 +16,7 @@ export CC FC OUT STAGE TARGET
 
 .NOTPARALLEL:
 .PHONY: library install firmware headers known-answers packages lint test test-rust test-long \
-	test-installed test-targets test-package test-mpi test-mpich bench-peers
+	test-installed test-targets test-package test-mpi test-mpich bench-peers bench-mpi
 
 # Rust's archive also exports its runtime and its own `sqrt`, which a host must not pick up. So it
 # is linked into one object, in which only our symbols stay global.
@@ -113,11 +113,20 @@ test-package:
 	ffi_tests/package.sh
 
 PEER_CFLAGS := -O3 -DHAVE_INLINE -Wall -Wextra -Werror
+build-bench = cp "$$(cargo bench --features cli,mpi --bench $(1) --no-run 2>&1 | tee /dev/stderr | \
+	sed -n 's/.*Executable.*(\(.*\))/\1/p')" "$(OUT)/$(1)"
+
 bench-peers:
 	tools/install-packages bench
 	mkdir -p "$(OUT)"
-	cp "$$(cargo bench --features cli --bench ours --no-run 2>&1 | tee /dev/stderr | \
-		sed -n 's/.*Executable.*(\(.*\))/\1/p')" "$(OUT)/ours"
+	$(call build-bench,ours)
 	$(CC) $(PEER_CFLAGS) benches/peers/kpp_recursive.c -lgsl -lm -o "$(OUT)/kpp_recursive"
 	$(CC) $(PEER_CFLAGS) benches/peers/dpttrs.c -llapack -lm -o "$(OUT)/dpttrs"
 	$(TOOLS)/python benches/peers/compare.py "$(OUT)" "$(ONLY)"
+
+bench-mpi:
+	tools/install-packages bench
+	mkdir -p "$(OUT)"
+	$(call build-bench,ranks)
+	mpicc.openmpi $(PEER_CFLAGS) -march=native benches/peers/scalapack.c -lscalapack-openmpi -lm -o "$(OUT)/scalapack"
+	$(TOOLS)/python benches/peers/parallel.py "$(OUT)" "$(ONLY)"

@@ -32,7 +32,7 @@ for name in kernels solvers bad_input; do
     valgrind --quiet --error-exitcode=1 --leak-check=full --show-leak-kinds=definite --errors-for-leak-kinds=definite ./$name
 done
 while read -r name; do
-    grep -qw "$name" "$source"/ffi_tests/*.c
+    grep -qw "$name" "$source"/ffi_tests/*.[ch]
     grep -qw "c_$name" "$STAGE"/include/quasiwalk/[!a]*.f90
 done <declared
 

@@ -49,7 +49,7 @@ done
 passes 3 -n 4 ./faults 9 drop
 
 # The command: rank 0 is killed once its checkpoint has grown, and other ranks finish the run.
-sed 's/1e-5/2e-6/' "$source/examples/problems/kpp.toml" >kpp.toml
+sed 's/1e-5/4e-6/' "$source/examples/problems/kpp.toml" >kpp.toml
 "$COMMAND" run kpp.toml --json --out serial.csv >serial.json
 cat >doomed <<'END'
 #!/bin/sh

@@ -8,6 +8,8 @@ pub type Result<T = (), E = Error> = core::result::Result<T, E>;
 /// What went wrong, for code that must tell failures apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
+// A whole word lets a 32-bit CPU copy results without going byte by byte.
+#[repr(u32)]
 pub enum ErrorKind {
     /// An argument is outside what the call accepts.
     InvalidArgument,

@@ -199,7 +199,7 @@ fn bad_models_get_an_error_that_names_the_cause() {
         (Pde::new(1.0, -5.0).reaction([0.0, 0.0, -1.0]), BlowUp, "the datum -5 does at t = 0.2"),
         (Pde::new(1.0, 1.0).reaction([0.0, 5000.0]), BlowUp, "overflow"),
         (Pde::new(1.0, of_x(f64::cos)).reaction([0.0, 200.0, 0.0, -200.0]), OverBudget, "forecast"),
-        (Pde::new(1.0, 1.0).reaction([40.0, -81.0, 40.5]), InfiniteVariance, "variance"),
+        (Pde::new(1.0, -3.0).reaction([4.1, 8.0, 4.0]), InfiniteVariance, "variance"),
     ];
     for (pde, kind, cause) in cases {
         for solver in Solver::both(&pde, Sampling::tolerance(1e-2)) {

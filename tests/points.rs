@@ -168,8 +168,8 @@ proptest! {
         let sobol = Sobol::new(5).unwrap().scrambled(7, 0);
         let first = (1_u64 << power).saturating_sub(before);
         let whole = draw(sobol, 5, first, count);
-        for i in 0..count {
-            let single = draw(sobol, 5, first + i as u64, 1);
+        for (i, index) in (first..).take(count).enumerate() {
+            let single = draw(sobol, 5, index, 1);
             prop_assert!((0..5).all(|k| single[k][0] == whole[k][i]));
         }
     }

@@ -9,8 +9,11 @@
         if (status != QW_OK) return status; \
     } while (0)
 
+/* So that the two demonstrations take their turns on the stack. */
+#define NOT_INLINED __attribute__((noinline))
+
 enum { PATHS = 32 };
-static double workspace[900];
+static double workspace[440];
 
 static int wave(void *context, size_t n, size_t dimension, const double *x, const double *t, double *u) {
     (void)context, (void)dimension, (void)t;
@@ -28,7 +31,7 @@ static void show(const char *name, double value) {
 }
 
 /* The mean of dX = 2 dt + dW / 10 after a step of 1/4, from scrambled Sobol' points. */
-static qw_status step(void) {
+static NOT_INLINED qw_status step(void) {
     const qw_term drift = {.constant = 2}, sigma = {.constant = 0.1};
     double normals[PATHS], x[PATHS] = {0}, sum = 0;
     qw_points points;
@@ -43,10 +46,11 @@ static qw_status step(void) {
 }
 
 /* The KPP equation u_t = u_xx - u + u^2 at (0, 1). */
-static qw_status trees(void) {
+static NOT_INLINED qw_status trees(void) {
     static qw_pde pde;
     const double x = 0, t = 1;
     qw_sampling sampling;
+    qw_tree_options options;
     qw_run run;
     qw_estimate u;
     TRY(qw_pde_init(sizeof pde, &pde));
@@ -55,10 +59,12 @@ static qw_status trees(void) {
     pde.initial.function = wave;
     TRY(qw_sampling_init_with(sizeof sampling, qw_directions_small(), &sampling));
     sampling.samples = 256;
+    TRY(qw_tree_options_init(sizeof options, &options));
+    options.max_depth = 16; /* each generation takes 72 bytes of workspace */
     TRY(qw_run_init(sizeof run, &run));
     run.workspace = workspace;
     run.workspace_size = sizeof workspace;
-    TRY(qw_trees_solve(&pde, &sampling, NULL, &run, 1, &x, &t, &u, NULL));
+    TRY(qw_trees_solve(&pde, &sampling, &options, &run, 1, &x, &t, &u, NULL));
     show("100 u(0, 1)", u.value);
     return QW_OK;
 }

@@ -114,7 +114,8 @@
     type(qw_run), intent(in), optional :: run
     type(qw_pde_report), intent(inout), optional :: report
     integer, intent(out) :: status
-    call qw_trees_solve(pde, sampling, spread(x, 1, 1), t, estimates, status, options, run, report)
+    call qw_trees_solve_in_space(pde, sampling, spread(x, 1, 1), t, &
+      estimates, status, options, run, report)
   end subroutine
 
   subroutine qw_trees_plan_in_space(pde, sampling, x, t, report, status, options, run)
@@ -140,7 +141,7 @@
     type(qw_tree_options), intent(in), optional :: options
     type(qw_run), intent(in), optional :: run
     integer, intent(out) :: status
-    call qw_trees_plan(pde, sampling, spread(x, 1, 1), t, report, status, options, run)
+    call qw_trees_plan_in_space(pde, sampling, spread(x, 1, 1), t, report, status, options, run)
   end subroutine
 
   subroutine qw_pdd_solve(pde, sampling, x, t, estimates, status, options, tree_options, run, report)

@@ -47,12 +47,12 @@ pub struct qw_term {
     pub depends: i32,
 }
 
-pub(super) struct Callback(qw_term, &'static str);
+pub(super) struct Callback<'a>(&'a qw_term, &'static str);
 
 // SAFETY: the header requires a callback to bear being called from the executor's threads.
-unsafe impl Sync for Callback {}
+unsafe impl Sync for Callback<'_> {}
 
-impl Function for Callback {
+impl Function for Callback<'_> {
     fn eval(&self, at: Batch<'_>, out: &mut [f64]) -> Result {
         let Some(function) = self.0.function else { return Ok(()) };
         // SAFETY: the arrays have the lengths that the header promises.
@@ -74,8 +74,8 @@ pub(super) fn require_success(callback: &'static str, code: c_int) -> Result {
     if code == 0 { Ok(()) } else { Err(Error::callback(code).about(callback)) }
 }
 
-impl Callback {
-    pub fn new(term: qw_term, name: &'static str) -> Self {
+impl<'a> Callback<'a> {
+    pub fn new(term: &'a qw_term, name: &'static str) -> Self {
         Self(term, name)
     }
 
@@ -135,15 +135,15 @@ pub(super) unsafe fn with_pde(
 ) -> Result {
     let given = qw_pde::read(pointer)?;
     let named = [
-        (given.diffusion, "diffusion"),
-        (given.drift, "drift"),
-        (given.initial, "initial"),
-        (given.left, "left"),
-        (given.right, "right"),
+        (&given.diffusion, "diffusion"),
+        (&given.drift, "drift"),
+        (&given.initial, "initial"),
+        (&given.left, "left"),
+        (&given.right, "right"),
     ];
     let [diffusion, drift, initial, left, right] = named.map(|(term, name)| Callback(term, name));
-    let reaction: [Callback; TERMS] =
-        core::array::from_fn(|k| Callback(given.reaction[k], REACTION_NAMES[k]));
+    let reaction: [Callback<'_>; TERMS] =
+        core::array::from_fn(|k| Callback(&given.reaction[k], REACTION_NAMES[k]));
     let mut pde = Pde::new(diffusion.term()?, initial.term()?);
     (pde.dimension, pde.drift, pde.domain) = (given.dimension, drift.term()?, given.domain);
     (pde.left, pde.right) = (left.term()?, right.term()?);

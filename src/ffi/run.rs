@@ -27,7 +27,7 @@ pub type qw_progress = Option<
 pub struct qw_run {
     /// Set by `qw_run_init`.
     pub size: usize,
-    /// Memory aligned like a `double`, or null. With it, the call allocates nothing.
+    /// Memory aligned like a `double`, or null. With it, the solver allocates nothing.
     pub workspace: *mut c_void,
     /// Its size in bytes.
     pub workspace_size: usize,

@@ -63,8 +63,8 @@ pub unsafe extern "C" fn qw_sde_step(
     x: *mut f64,
 ) -> qw_status {
     guard(|| {
-        let drift = Callback::new(input("drift", drift, 1)?[0], "drift");
-        let sigma = Callback::new(input("sigma", sigma, 1)?[0], "sigma");
+        let drift = Callback::new(&input("drift", drift, 1)?[0], "drift");
+        let sigma = Callback::new(&input("sigma", sigma, 1)?[0], "sigma");
         let normals = input("normals", normals, n)?;
         let x = output("x", x, n, &[normals])?;
         let workspace = lent_workspace(workspace, workspace_size, &[normals, x])?;

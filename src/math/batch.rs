@@ -5,13 +5,13 @@ use fearless_simd::prelude::*;
 use super::{power, trig};
 use crate::error::{Result, require_len};
 
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn map(values: &mut [f64], function: impl Fn(f64) -> f64) {
     lanewise!(i in values.len(), write [values], read [] { values[i] = function(values[i]) });
 }
 
 /// Whether `accepted` holds for every value. It has no early exit, so that it vectorises.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(crate) fn all(values: &[f64], accepted: impl Fn(f64) -> bool) -> bool {
     dispatch!(_ => {
         let mut refused = 0_u64;
@@ -56,7 +56,7 @@ pub fn sqrt(values: &mut [f64]) {
     dispatch!(simd => sqrt_vectors(simd, values));
 }
 
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn sqrt_vectors<S: Simd>(simd: S, values: &mut [f64]) {
     let mut vectors = values.chunks_exact_mut(S::f64s::LEN);
     for vector in &mut vectors {

@@ -6,7 +6,7 @@ use super::tables::{EXP, LN, LN_2_PARTS};
 use super::{ROUNDER, clamp, polynomial};
 
 /// For x + `tail` = k·ln 2 + r: k, then e^r − 1 as an exact leading part and the rest.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn reduce(x: f64, tail: f64) -> (f64, f64, f64) {
     let k = (x * LOG2_E + ROUNDER) - ROUNDER;
     let exact = x - k * LN_2_PARTS[0];
@@ -16,19 +16,19 @@ fn reduce(x: f64, tail: f64) -> (f64, f64, f64) {
 }
 
 /// 2^k for k, rounded to a whole number, from −1022 to 1023.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn two_to(k: f64) -> f64 {
     f64::from_bits((k + (ROUNDER + 1023.0)).to_bits() << 52)
 }
 
 /// e^x, within 1 ulp. It overflows to infinity and underflows gradually.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub fn exp(x: f64) -> f64 {
     exp_of_sum(x, -0.0)
 }
 
 /// e^(x + `tail`), for a `tail` far below 1.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(super) fn exp_of_sum(x: f64, tail: f64) -> f64 {
     let (k, linear, rest) = reduce(clamp(x, -746.0, 710.0), tail);
     // Two factors reach the subnormals and the last binade.
@@ -37,7 +37,7 @@ pub(super) fn exp_of_sum(x: f64, tail: f64) -> f64 {
 }
 
 /// e^x − 1, within 2 ulp.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub fn exp_m1(x: f64) -> f64 {
     let (k, linear, rest) = reduce(clamp(x, -40.0, 710.0), -0.0);
     let half_scale = two_to(k - 1.0);
@@ -46,7 +46,7 @@ pub fn exp_m1(x: f64) -> f64 {
 }
 
 /// k and f, for a positive normal x = 2^k·(1 + f) with 1 + f between √½ and √2.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(super) fn split_binade(x: f64) -> (f64, f64) {
     const OFFSET: u64 = 1.0_f64.to_bits() - FRAC_1_SQRT_2.to_bits();
     let shifted = x.to_bits().wrapping_add(OFFSET);
@@ -56,14 +56,14 @@ pub(super) fn split_binade(x: f64) -> (f64, f64) {
 }
 
 /// 2 atanh(s)/s − 2.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(super) fn atanh_excess(s: f64) -> f64 {
     let square = s * s;
     square * polynomial(square, &LN)
 }
 
 /// ln(2^k·(1 + f)), by ln(1 + f) = 2 atanh(s) with s = f/(2 + f).
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn ln_of_parts(k: f64, f: f64) -> f64 {
     let s = f / (2.0 + f);
     let half_square = 0.5 * f * f;
@@ -72,14 +72,14 @@ fn ln_of_parts(k: f64, f: f64) -> f64 {
 }
 
 /// [`ln`] for an argument known to be positive, finite and not subnormal.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(crate) fn ln_of_normal(x: f64) -> f64 {
     let (k, f) = split_binade(x);
     ln_of_parts(k, f)
 }
 
 /// The natural logarithm, within 1 ulp. It is −∞ at zero and NaN below.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub fn ln(x: f64) -> f64 {
     let (scale, shift) = if x < f64::MIN_POSITIVE { (two_to(54.0), 54.0) } else { (1.0, 0.0) };
     let (k, f) = split_binade(x * scale);

@@ -6,7 +6,7 @@ use super::{exp, exp_m1, min};
 const HALVING_POINT: f64 = 700.0;
 
 /// The hyperbolic sine, within 3 ulp.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub fn sinh(x: f64) -> f64 {
     let large = x.abs() > HALVING_POINT;
     let e = exp_m1(if large { 0.5 * x.abs() } else { x.abs() });
@@ -14,7 +14,7 @@ pub fn sinh(x: f64) -> f64 {
 }
 
 /// The hyperbolic cosine, within 3 ulp.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub fn cosh(x: f64) -> f64 {
     let large = x.abs() > HALVING_POINT;
     let e = exp(if large { 0.5 * x.abs() } else { x.abs() });
@@ -22,7 +22,7 @@ pub fn cosh(x: f64) -> f64 {
 }
 
 /// The hyperbolic tangent, within 3 ulp.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub fn tanh(x: f64) -> f64 {
     let e = exp_m1(2.0 * min(20.0, x.abs()));
     (e / (e + 2.0)).copysign(x)

@@ -16,7 +16,7 @@ pub(crate) fn list<'l, const POSITIVE: bool>(marks: &[f64], lanes: &'l mut [u64]
 }
 
 /// It compresses in registers: compressing to memory is very slow on some CPUs.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn pack<S: Simd, const POSITIVE: bool>(
     simd: S,
     marks: &[f64],

@@ -31,7 +31,7 @@ pub(crate) use exp_log::ln_of_normal;
 const ROUNDER: f64 = 6_755_399_441_055_744.0;
 
 /// The square root, correctly rounded.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub fn sqrt(x: f64) -> f64 {
     // The same bits either way, but only the first form vectorises.
     #[cfg(feature = "std")]
@@ -41,19 +41,19 @@ pub fn sqrt(x: f64) -> f64 {
 }
 
 /// The smaller number, or `b` if either is NaN. `f64::min` leaves the sign of zero to the CPU.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(crate) fn min(a: f64, b: f64) -> f64 {
     if a < b { a } else { b }
 }
 
 /// The larger number, or `b` if either is NaN.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(crate) fn max(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
 
 /// `x` brought into `low..=high`; NaN stays NaN.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(crate) fn clamp(x: f64, low: f64, high: f64) -> f64 {
     min(high, max(low, x))
 }
@@ -65,7 +65,7 @@ pub(crate) fn ceil_count(x: f64) -> u64 {
 }
 
 /// Σ `terms[k]`·x^k, as two Horner chains in x², which halves the latency.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn polynomial<const N: usize>(x: f64, terms: &[f64; N]) -> f64 {
     let square = x * x;
     let mut chains = [terms[N - 2], terms[N - 1]];

@@ -43,7 +43,7 @@ static LAST_TERMS: [[f64; 4]; 16] = {
 };
 
 /// The error function, within 2 ulp.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub fn erf(x: f64) -> f64 {
     let size = min(6.0, x.abs());
     let near = size + size * polynomial(size * size, &ERF);
@@ -51,20 +51,20 @@ pub fn erf(x: f64) -> f64 {
     (if size < 1.0 { near } else { far }).copysign(x)
 }
 
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn segment(p: f64) -> usize {
     (min(BELOW_HALF, p).to_bits() >> 51) as usize % 16
 }
 
 /// A row holds a centre, then the terms in rising powers of the distance from it. All terms but
 /// the first go in four chains in the fourth power, which are independent and fill a vector.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn on_segment(x: f64, row: &[f64; 16]) -> f64 {
     let offset = x - row[0];
     join(row[1], chains(offset, row), offset)
 }
 
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn chains(offset: f64, row: &[f64; 16]) -> [f64; 4] {
     let fourth = (offset * offset) * (offset * offset);
     core::array::from_fn(|k| {
@@ -73,7 +73,7 @@ fn chains(offset: f64, row: &[f64; 16]) -> [f64; 4] {
     })
 }
 
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn join(first: f64, chains: [f64; 4], offset: f64) -> f64 {
     (((chains[3] * offset + chains[2]) * offset + chains[1]) * offset + chains[0]) * offset + first
 }
@@ -101,7 +101,7 @@ pub fn inverse_normal(u: f64) -> f64 {
 pub fn inverse_normal_batch(values: &mut [f64]) {
     match simd_level() {
         SimdLevel::Avx512 => dispatch!(simd => by_permutes(simd, values)),
-        _ if cfg!(any(target_arch = "x86_64", target_arch = "aarch64")) => {
+        _ if cfg!(vectors) => {
             dispatch!(simd => for block in values.chunks_mut(BLOCK) {
                 by_rows(simd, block);
             });
@@ -111,7 +111,7 @@ pub fn inverse_normal_batch(values: &mut [f64]) {
 }
 
 /// Without a wide permute, each value's chains are one vector, loaded straight from its row.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn by_rows<S: Simd>(simd: S, block: &mut [f64]) {
     let (mut p, mut offsets, mut fourths) = ([0.5; BLOCK], [0.0; BLOCK], [0.0; BLOCK]);
     let (mut sums, mut firsts, mut central) = ([[0.0; 4]; BLOCK], [0.0; BLOCK], 0);
@@ -151,7 +151,7 @@ fn by_rows<S: Simd>(simd: S, block: &mut [f64]) {
     invert_tails(!central, block);
 }
 
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn invert_tails(mut tails: u64, block: &mut [f64]) {
     while tails != 0 {
         let value = &mut block[tails.trailing_zeros() as usize];
@@ -160,7 +160,7 @@ fn invert_tails(mut tails: u64, block: &mut [f64]) {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn by_permutes<S: Simd>(simd: S, values: &mut [f64]) {
     let (vectors, last) = values.as_chunks_mut::<8>();
     let (blocks, vectors) = vectors.as_chunks_mut::<IN_FLIGHT>();
@@ -178,14 +178,14 @@ fn by_permutes<S: Simd>(simd: S, values: &mut [f64]) {
 }
 
 /// Entry `term` of each lane's row, whose bytes `rows` picks.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn look_up<S: Simd>(simd: S, term: usize, rows: u64x8<S>) -> f64x8<S> {
     let [low, high] = &COLUMNS.0[term];
     f64x8::load_array_ref(simd, low)
         .concat_swizzle_dyn(f64x8::load_array_ref(simd, high), rows.to_bytes())
 }
 
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn invert<S: Simd, const N: usize>(simd: S, block: &mut [[f64; 8]; N]) {
     let one = f64x8::splat(simd, 1.0);
     let half = f64x8::splat(simd, 0.5);

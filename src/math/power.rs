@@ -4,13 +4,13 @@ use super::exp_log::{atanh_excess, exp_of_sum, split_binade};
 use super::tables::LN_2_PARTS;
 
 /// Whether [`ordinary_pow`] holds.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(super) fn is_ordinary(x: f64, y: f64) -> bool {
     (f64::MIN_POSITIVE..f64::INFINITY).contains(&x) & (y.abs() < 1e12)
 }
 
 /// a·b and its rounding error, by Dekker's splitting.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn exact_product(a: f64, b: f64) -> (f64, f64) {
     let head = |x: f64| 134_217_729.0 * x - (134_217_729.0 * x - x);
     let (a_head, b_head) = (head(a), head(b));
@@ -20,12 +20,12 @@ fn exact_product(a: f64, b: f64) -> (f64, f64) {
 }
 
 /// a + b and its rounding error, for |a| ≥ |b| or a = 0.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn exact_sum(a: f64, b: f64) -> (f64, f64) {
     (a + b, b - ((a + b) - a))
 }
 
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(super) fn ordinary_pow(x: f64, y: f64) -> f64 {
     let (k, f) = split_binade(x);
     let (divisor, divisor_tail) = exact_sum(2.0, f);

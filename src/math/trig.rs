@@ -6,13 +6,13 @@ use super::tables::{COS, HALF_PI_PARTS, SIN};
 use super::{ROUNDER, polynomial};
 
 /// Whether multiples of π/2 up to `x` are exact in [`HALF_PI_PARTS`].
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(super) fn is_near(x: f64) -> bool {
     x.abs() <= 1e6
 }
 
 /// For x = k·π/2 + r: a word that ends in the bits of k, sin r and cos r.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn reduce(x: f64) -> (u64, f64, f64) {
     let rounded = x * FRAC_2_PI + ROUNDER;
     let k = rounded - ROUNDER;
@@ -27,25 +27,25 @@ fn reduce(x: f64) -> (u64, f64, f64) {
     (rounded.to_bits(), if x == 0.0 { x } else { sin }, cos)
 }
 
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 fn sine_in_quadrant(quadrant: u64, sin: f64, cos: f64) -> f64 {
     let size = if quadrant & 1 == 0 { sin } else { cos };
     f64::from_bits(size.to_bits() ^ (quadrant & 2) << 62)
 }
 
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(super) fn near_sin(x: f64) -> f64 {
     let (quadrant, sin, cos) = reduce(x);
     sine_in_quadrant(quadrant, sin, cos)
 }
 
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(super) fn near_cos(x: f64) -> f64 {
     let (quadrant, sin, cos) = reduce(x);
     sine_in_quadrant(quadrant.wrapping_add(1), sin, cos)
 }
 
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(super) fn near_tan(x: f64) -> f64 {
     let (quadrant, sin, cos) = reduce(x);
     let (above, below) = if quadrant & 1 == 0 { (sin, cos) } else { (-cos, sin) };

@@ -16,13 +16,13 @@ pub(crate) struct Owen {
 }
 
 impl Owen {
-    #[inline(always)]
+    #[cfg_attr(vectors, inline(always))]
     pub fn new(key: u64, coordinate: u64) -> Self {
         Self { factor: word_at(key, 2 * coordinate) | 1, offset: word_at(key, 2 * coordinate + 1) }
     }
 
     /// The scrambled point in the open unit interval, from digits with the first in bit 0.
-    #[inline(always)]
+    #[cfg_attr(vectors, inline(always))]
     pub fn uniform(self, digits: u64) -> f64 {
         let x = digits.wrapping_mul(self.factor).wrapping_add(self.offset);
         let x = x ^ x.wrapping_mul(0xd6e8_feb8_6659_fd92);

@@ -8,7 +8,7 @@ use crate::math::{batch, ln_of_normal};
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// A bijection of words in which every input bit flips about half of the output.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(crate) const fn mix(word: u64) -> u64 {
     let word = (word ^ word >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     let word = (word ^ word >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
@@ -16,13 +16,13 @@ pub(crate) const fn mix(word: u64) -> u64 {
 }
 
 /// Word `counter` of the stream that starts at `key` and moves by [`GOLDEN`].
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(crate) const fn word_at(key: u64, counter: u64) -> u64 {
     mix(key.wrapping_add(counter.wrapping_add(1).wrapping_mul(GOLDEN)))
 }
 
 /// The midpoint of the word's cell of width 2^-52, so never 0 or 1.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(crate) fn open_unit(word: u64) -> f64 {
     f64::from_bits(1.0_f64.to_bits() | word >> 12) - (1.0 - f64::EPSILON / 2.0)
 }
@@ -72,7 +72,7 @@ impl Stream {
     }
 
     /// The word at `position`, without moving.
-    #[inline(always)]
+    #[cfg_attr(vectors, inline(always))]
     pub const fn word(&self, position: u64) -> u64 {
         mix(self.key.wrapping_add(position.wrapping_add(1).wrapping_mul(self.stride)))
     }

@@ -35,14 +35,14 @@ impl<'w> Window<'w> {
     }
 
     /// The digits of a coordinate of point `index`, with the first in bit 0.
-    #[inline(always)]
+    #[cfg_attr(vectors, inline(always))]
     pub fn digits(&self, coordinate: usize, index: u32) -> u64 {
         let (base, offsets) = self.run(coordinate, index);
         u64::from(base ^ offsets[0])
     }
 
     /// The digits of some points from `index` on, as a word to XOR with each of the others.
-    #[inline(always)]
+    #[cfg_attr(vectors, inline(always))]
     pub fn run(&self, coordinate: usize, index: u32) -> (u32, &[u32]) {
         let mask = (1 << self.half_bits) - 1;
         let low = coordinate << (self.half_bits + 1);

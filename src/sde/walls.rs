@@ -42,7 +42,7 @@ impl Walls {
     }
 
     /// The wall that a step is likelier to have touched.
-    #[inline(always)]
+    #[cfg_attr(vectors, inline(always))]
     pub(crate) fn nearer(&self, from: f64, to: f64) -> f64 {
         let left = (from - self.left) * (to - self.left);
         let right = (self.right - from) * (self.right - to);
@@ -60,7 +60,7 @@ impl Walls {
 }
 
 /// The chance that a Brownian bridge whose free variance is `variance` touches `wall`.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(crate) fn touching_probability(wall: f64, from: f64, to: f64, variance: f64) -> f64 {
     let distances = (from - wall) * (to - wall);
     if distances > 0.0 { exp(-2.0 * distances / variance) } else { 1.0 }

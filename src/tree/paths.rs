@@ -266,7 +266,7 @@ pub(super) fn diverged() -> Error {
 }
 
 /// e^(rate·time), and its integral over that time.
-#[inline(always)]
+#[cfg_attr(vectors, inline(always))]
 pub(super) fn growth(rate: f64, time: f64) -> (f64, f64) {
     let excess = exp_m1(rate * time);
     (1.0 + excess, if excess == 0.0 { time } else { excess / rate })

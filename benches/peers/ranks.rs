@@ -1,0 +1,113 @@
+//! Our side of `make bench-mpi`: one of the PDD paper's examples, on the ranks that run it.
+//!
+//! Usage: ranks EXAMPLE TOLERANCE STRIPS [POINTS STEPS]
+//! It prints the seconds, the largest error at the end, and rank 0's messages and their bytes.
+//! Then, for each job: its tasks, its seconds and the words of its totals and of one output.
+
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../../tests/common/pdes.rs"]
+mod pdes;
+
+use std::f64::consts::PI;
+use std::sync::Mutex;
+use std::time::Instant;
+
+use quasiwalk::job::{Executor, Identify, Job, Watch};
+use quasiwalk::mpi::collective::SystemOperation;
+use quasiwalk::mpi::traits::CommunicatorCollectives;
+use quasiwalk::mpi::{self, Threading};
+use quasiwalk::pdd::{Grid, Pdd, Strip, Subdomains};
+use quasiwalk::run::{Mpi, MpiOptions};
+use quasiwalk::{Result, Sampling};
+
+/// Notes the size and the duration of each job.
+struct Logged(Mpi, String);
+
+impl Executor for Logged {
+    fn workers(&self) -> usize {
+        self.0.workers()
+    }
+
+    fn begin(&mut self, identify: &mut Identify<'_>) -> Result {
+        self.0.begin(identify)
+    }
+
+    fn conclude(&mut self, outcome: Result) -> Result {
+        self.0.conclude(outcome)
+    }
+
+    fn resume(
+        &mut self,
+        job: &dyn Job,
+        first: u64,
+        workspace: &mut [f64],
+        totals: &mut [f64],
+        watch: &mut Watch<'_>,
+    ) -> Result {
+        let started = Instant::now();
+        self.0.resume(job, first, workspace, totals, watch)?;
+        self.1 += &format!(
+            "\n{} {:e} {} {}",
+            job.tasks(),
+            started.elapsed().as_secs_f64(),
+            totals.len(),
+            job.output_len()
+        );
+        Ok(())
+    }
+}
+
+fn exact(example: usize, x: f64, t: f64) -> Option<f64> {
+    match example {
+        1 => Some((-t - x * x / (4.0 * t + 0.4)).exp() / (PI * (4.0 * t + 0.4)).sqrt()),
+        2 => Some((-(1.0 + PI * PI) * t).exp() * (PI * x / 10.0).sin()),
+        3 | 4 => Some(pdes::wave(1.0)(x, t)),
+        _ => None,
+    }
+}
+
+fn main() -> Result {
+    let numbers: Vec<f64> = std::env::args().filter_map(|argument| argument.parse().ok()).collect();
+    let [example, tolerance, strips, ref grid @ ..] = numbers[..] else {
+        eprintln!("`make bench-mpi` runs this beside ScaLAPACK");
+        return Ok(());
+    };
+    let (example, strips) = (example as usize, strips as usize);
+    let (universe, _) = mpi::initialize_with_threading(Threading::Funneled).expect("MPI starts");
+    let mut executor = Logged(Mpi::new(&universe.world(), MpiOptions::default())?, String::new());
+
+    let case = pdes::paper(if example == 5 { 6 } else { example });
+    let ([left, right], [x, t, value]) =
+        (case.pde.domain.map(|end| end.clamp(-40.0, 40.0)), case.values[10]);
+    let edges: Vec<f64> =
+        (0..=strips).map(|i| left + (right - left) * i as f64 / strips as f64).collect();
+    let largest = Mutex::new(0.0_f64);
+    let field = |strip: Strip| {
+        let spacing = (strip.ends[1] - strip.ends[0]) / (strip.u.len() - 1) as f64;
+        let error = |(node, u): (usize, &f64)| {
+            exact(example, strip.ends[0] + node as f64 * spacing, strip.t)
+                .map(|exact| (u - exact).abs())
+        };
+        let error = strip.u.iter().enumerate().filter_map(error).fold(0.0, f64::max);
+        let mut largest = largest.lock().expect("no panic");
+        *largest = largest.max(error);
+        Ok(())
+    };
+    let mut pdd = Pdd::new(&case.pde, Sampling::tolerance(tolerance), Subdomains::Between(&edges));
+    pdd.field = Some(&field);
+    if let [points, steps] = *grid {
+        pdd.options.grid = Some(Grid { cells: points as usize / strips, steps: steps as usize });
+    }
+
+    universe.world().barrier();
+    let started = Instant::now();
+    let u = pdd.solve_on(&[x], &[t], &mut executor)?.0[0];
+    let (seconds, mut error) = (started.elapsed().as_secs_f64(), 0.0);
+    let here = largest.into_inner().expect("no panic").max((u.value - value).abs());
+    universe.world().all_reduce_into(&here, &mut error, SystemOperation::max());
+    if executor.0.leads() {
+        let report = executor.0.report();
+        println!("{seconds:e} {error:e} {} {}{}", report.messages, report.bytes, executor.1);
+    }
+    Ok(())
+}
