@@ -70,7 +70,9 @@ class Header:
         default = defaults.get(kind, "" if kind.startswith("type") else "0")
         # Coefficient k goes with u**k.
         bounds = f"0:{item.length} - 1" if item.length == "QW_REACTION_TERMS" else item.length
-        return f"{kind} :: {item.name}{f'({bounds})' if bounds else ''}{default and ' = ' + default}"
+        return (
+            f"{kind} :: {item.name}{f'({bounds})' if bounds else ''}{default and ' = ' + default}"
+        )
 
     def argument(self, item: Declaration) -> str:
         intent = "intent(in)" if item.constant else "intent(inout)"

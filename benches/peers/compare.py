@@ -28,7 +28,9 @@ def ours(*arguments: str) -> Timer:
 def ndtri() -> float:
     uniforms = np.random.default_rng(0).random(4096)
     normals = np.empty_like(uniforms)
-    seconds = min(timeit.repeat(lambda: special.ndtri(uniforms, out=normals), number=1, repeat=1000))
+    seconds = min(
+        timeit.repeat(lambda: special.ndtri(uniforms, out=normals), number=1, repeat=1000)
+    )
     np.testing.assert_allclose(special.ndtr(normals), uniforms, rtol=1e-12)
     return seconds / len(uniforms)
 
@@ -44,7 +46,7 @@ def rows() -> list[tuple[str, Timer, str, Timer, float]]:
         ("Crank-Nicolson, per point", ours("crank-nicolson"), "`dpttrs`", program("dpttrs"), 4),
         ("Example 3 as formulas", ours("kpp-typed"), "in Rust", ours("kpp"), 1 / 1.5),
         ("Example 5 as formulas", ours("fifth-typed"), "in Rust", ours("fifth"), 1 / 1.5),
-        ("Two threads", ours("kpp-two-threads"), "one", ours("kpp"), 1.8),
+        ("Two threads", ours("kpp-two-threads"), "one", ours("kpp-one-thread"), 1.8),
     ]
 
 
@@ -63,7 +65,10 @@ def main() -> None:
             our_time, peer_time = (min(side) for side in zip(*times, strict=True))
             ratio = peer_time / our_time
             cells = [work, duration(our_time), peer, duration(peer_time), f"{ratio:.4g}"]
-            print(f"| {' | '.join(cells)} | {aim:.3g}{'' if ratio >= aim else ', missed'} |", flush=True)
+            print(
+                f"| {' | '.join(cells)} | {aim:.3g}{'' if ratio >= aim else ', missed'} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

@@ -99,7 +99,8 @@ fn main() {
         "time-to-error" => time_to_error(),
         "crank-nicolson" => crank_nicolson(),
         "kpp" => trees(&kpp, budget, 1, origin),
-        "kpp-two-threads" => trees(&kpp, budget, 2, origin),
+        "kpp-one-thread" => trees(&kpp, Sampling::samples(1 << 16), 1, origin),
+        "kpp-two-threads" => trees(&kpp, Sampling::samples(1 << 16), 2, origin),
         "kpp-typed" => {
             typed(include_str!("../../examples/problems/paper-3-kpp.toml"), budget, origin)
         }

@@ -2,7 +2,7 @@
 //!
 //! Usage: ranks EXAMPLE TOLERANCE STRIPS [POINTS STEPS]
 //! It prints the seconds, the largest error at the end, and rank 0's messages and their bytes.
-//! Then, for each job: its tasks, its seconds and the words of its totals and of one output.
+//! Example 0 prints only the executor's seconds for each task. Otherwise there follow, for each job: its tasks, its seconds and the words of its totals and of one output.
 
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/common/pdes.rs"]
@@ -57,6 +57,42 @@ impl Executor for Logged {
     }
 }
 
+/// Tasks that do nothing, with outputs as long as a family of trees has: what is left is the cost
+/// of the executor.
+struct Idle;
+
+impl Job for Idle {
+    fn stage(&self) -> &'static str {
+        "idle"
+    }
+
+    fn tasks(&self) -> u64 {
+        200_000
+    }
+
+    fn output_len(&self) -> usize {
+        208
+    }
+
+    fn run(&self, _: u64, _: &mut [f64], _: &mut [f64]) -> Result {
+        Ok(())
+    }
+
+    fn merge(&self, task: u64, output: &[f64], totals: &mut [f64]) -> Result {
+        totals[task as usize % 1000 * output.len()..]
+            .iter_mut()
+            .zip(output)
+            .for_each(|(total, value)| *total += value);
+        Ok(())
+    }
+}
+
+/// The processor time of the calling thread, which on rank 0 passes messages and merges.
+fn thread_seconds() -> f64 {
+    let text = std::fs::read_to_string("/proc/thread-self/schedstat").expect("Linux");
+    1e-9 * text.split(' ').next().and_then(|time| time.parse::<f64>().ok()).expect("a number")
+}
+
 fn exact(example: usize, x: f64, t: f64) -> Option<f64> {
     match example {
         1 => Some((-t - x * x / (4.0 * t + 0.4)).exp() / (PI * (4.0 * t + 0.4)).sqrt()),
@@ -75,6 +111,15 @@ fn main() -> Result {
     let (example, strips) = (example as usize, strips as usize);
     let (universe, _) = mpi::initialize_with_threading(Threading::Funneled).expect("MPI starts");
     let mut executor = Logged(Mpi::new(&universe.world(), MpiOptions::default())?, String::new());
+
+    if example == 0 {
+        let started = thread_seconds();
+        executor.execute(&Idle, &mut [0.0; 208], &mut vec![0.0; 208_000])?;
+        if executor.0.leads() {
+            println!("{:e}", (thread_seconds() - started) / Idle.tasks() as f64);
+        }
+        return executor.conclude(Ok(()));
+    }
 
     let case = pdes::paper(if example == 5 { 6 } else { example });
     let ([left, right], [x, t, value]) =

@@ -1,20 +1,24 @@
 /* The PDD paper's examples by Crank-Nicolson on one global grid, with ScaLAPACK's tridiagonal
  * solvers. A linear problem is factorised once; the others take one Newton iteration a step, from
- * an extrapolated guess.
+ * an extrapolated guess. The symmetric solver pdpttrs is slower than the general one used here.
  *
  * Usage: scalapack EXAMPLE POINTS STEPS [TIMED]
  * It prints the seconds and the largest error at the end. With TIMED, it runs only that many steps
- * and scales their time, since all cost the same. */
+ * and scales the time of those after the second, since all cost the same. */
 #include <math.h>
 #include <mpi.h>
 #include <stdio.h>
 #include <stdlib.h>
+#ifdef __SSE3__
+#include <pmmintrin.h>
+#endif
 
 extern void Cblacs_get(int, int, int *);
 extern void Cblacs_gridinit(int *, const char *, int, int);
-extern void pdpttrf_(int *, double *, double *, int *, int *, double *, int *, double *, int *, int *);
-extern void pdpttrs_(int *, int *, double *, double *, int *, int *, double *, int *, int *, double *,
-                     int *, double *, int *, int *);
+extern void pddttrf_(int *, double *, double *, double *, int *, int *, double *, int *, double *, int *,
+                     int *);
+extern void pddttrs_(const char *, int *, int *, double *, double *, double *, int *, int *, double *,
+                     int *, int *, double *, int *, double *, int *, int *, size_t);
 extern void pddtsv_(int *, int *, double *, double *, double *, int *, int *, double *, int *, int *,
                     double *, int *, int *);
 
@@ -36,6 +40,11 @@ int main(int argc, char **argv) {
     MPI_Init(&argc, &argv);
     MPI_Comm_rank(MPI_COMM_WORLD, &rank);
     MPI_Comm_size(MPI_COMM_WORLD, &ranks);
+#ifdef __SSE3__
+    /* Subnormal numbers in the tails would slow this peer down. */
+    _MM_SET_FLUSH_ZERO_MODE(_MM_FLUSH_ZERO_ON);
+    _MM_SET_DENORMALS_ZERO_MODE(_MM_DENORMALS_ZERO_ON);
+#endif
     Cblacs_get(-1, 0, &context);
     Cblacs_gridinit(&context, "R", 1, ranks);
     example = atoi(argv[1]);
@@ -59,16 +68,16 @@ int main(int argc, char **argv) {
         const double carried = example == 5 ? tau * (2 + sin(x)) / (2 * dx) : 0;
         below[i] = spread - carried;
         above[i] = spread + carried;
-        upper[i] = -spread;
+        lower[i] = upper[i] = -spread;
         diagonal[i] = 1 + 2 * spread + tau;
         guess[i] = u[i] = exact(x, 0);
     }
-    if (example <= 2) pdpttrf_(&n, diagonal, upper, &one, matrix, fill, &fill_len, work, &work_len, &info);
-    const double setup = MPI_Wtime() - start;
+    if (example <= 2) pddttrf_(&n, lower, diagonal, upper, &one, matrix, fill, &fill_len, work, &work_len, &info);
 
     /* Each pass solves for the midpoint w. For rough data, the first four are Euler half-steps. */
-    start = MPI_Wtime();
+    double warm = 0;
     for (int half = 0; half < 2 * timed && info == 0;) {
+        if (half == 4) warm = MPI_Wtime();
         const int halves = example == 5 && half < 4 ? 1 : 2;
         const double before = (half + (halves == 1)) * tau, after = (half + halves) * tau;
         const double from_left = rank == 0 ? below[0] * (exact(left, before) + exact(left, after)) / 2 : 0;
@@ -76,7 +85,7 @@ int main(int argc, char **argv) {
         if (example <= 2) {
             guess[0] += from_left;
             guess[local - 1] += from_right;
-            pdpttrs_(&n, &one, diagonal, upper, &one, matrix, guess, &one, vector, fill, &fill_len, work, &work_len, &info);
+            pddttrs_("N", &n, &one, lower, diagonal, upper, &one, matrix, guess, &one, vector, fill, &fill_len, work, &work_len, &info, 1);
             for (int i = 0; i < local; i++) guess[i] = u[i] = 2 * guess[i] - u[i];
         } else {
             const double constant = below[0];
@@ -98,7 +107,7 @@ int main(int argc, char **argv) {
         }
         half += halves;
     }
-    const double seconds = setup + (MPI_Wtime() - start) * steps / timed;
+    const double seconds = warm - start + (MPI_Wtime() - warm) * (steps - 2) / (timed - 2);
 
     double error = 0;
     for (int i = 0; i < local; i++) {

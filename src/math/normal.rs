@@ -164,15 +164,24 @@ fn invert_tails(mut tails: u64, block: &mut [f64]) {
 fn by_permutes<S: Simd>(simd: S, values: &mut [f64]) {
     let (vectors, last) = values.as_chunks_mut::<8>();
     let (blocks, vectors) = vectors.as_chunks_mut::<IN_FLIGHT>();
-    for block in blocks {
-        invert(simd, block);
+    for blocks in blocks.chunks_mut(64) {
+        // The tails wait: a branch on each block's would stall the blocks behind it.
+        let (mut tails, mut count) = ([(0, 0); 64], 0);
+        for (number, block) in blocks.iter_mut().enumerate() {
+            let found = invert(simd, block) as u32;
+            tails[count % 64] = (number as u32, found);
+            count += usize::from(found != 0);
+        }
+        for &(number, found) in &tails[..count] {
+            invert_tails(found.into(), blocks[number as usize].as_flattened_mut());
+        }
     }
     for vector in vectors {
-        invert(simd, core::array::from_mut(vector));
+        invert_tails(invert(simd, core::array::from_mut(vector)), vector);
     }
     if !last.is_empty() {
         let mut padded = [core::array::from_fn(|i| last.get(i).copied().unwrap_or(0.5))];
-        invert(simd, &mut padded);
+        invert_tails(invert(simd, &mut padded), &mut padded[0]);
         last.copy_from_slice(&padded[0][..last.len()]);
     }
 }
@@ -185,8 +194,9 @@ fn look_up<S: Simd>(simd: S, term: usize, rows: u64x8<S>) -> f64x8<S> {
         .concat_swizzle_dyn(f64x8::load_array_ref(simd, high), rows.to_bytes())
 }
 
+/// Inverts all but the tails, for which it returns a bit each.
 #[cfg_attr(vectors, inline(always))]
-fn invert<S: Simd, const N: usize>(simd: S, block: &mut [[f64; 8]; N]) {
+fn invert<S: Simd, const N: usize>(simd: S, block: &mut [[f64; 8]; N]) -> u64 {
     let one = f64x8::splat(simd, 1.0);
     let half = f64x8::splat(simd, 0.5);
     let (mut p, mut offset, mut fourth, mut sum) = ([one; N], [one; N], [one; N], [one; N]);
@@ -219,5 +229,5 @@ fn invert<S: Simd, const N: usize>(simd: S, block: &mut [[f64; 8]; N]) {
         let z = (size * p[v].simd_ge(0.25).select(half - p[v], one)).copysign(u - half);
         p[v].simd_ge(TAIL_START).select(z, u).store_array(&mut block[v]);
     }
-    invert_tails(!central & (u64::MAX >> (64 - 8 * N)), block.as_flattened_mut());
+    !central & (u64::MAX >> (64 - 8 * N))
 }

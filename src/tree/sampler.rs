@@ -13,8 +13,8 @@ use crate::job::{self, Executor, WorkspaceLen};
 use crate::math::{clamp, max, sqrt};
 use crate::workspace::Carver;
 
-/// Steps in one task: a few milliseconds.
-const TASK_WORK: f64 = 524_288.0;
+/// Steps in one task: about ten milliseconds.
+const TASK_WORK: f64 = 1_048_576.0;
 /// Earlier families that a point looks through for one to join.
 const SEARCHED_FAMILIES: usize = 32;
 /// A single tree's share of the squared deviations at which the sample is too thin to trust.
@@ -230,7 +230,7 @@ impl<'a, 'w> Sampler<'a, 'w> {
         for family in &mut self.families[..count] {
             let work = plan.work(trees, family.t, family.step) * f64::from(1 + family.is_pilot);
             // Small batches waste the vectors, so large trees get longer tasks.
-            let chunk = max(TASK_WORK / work, clamp(64.0 * TASK_WORK / work, 1.0, 1024.0)) as u64;
+            let chunk = max(TASK_WORK / work, clamp(32.0 * TASK_WORK / work, 1.0, 1024.0)) as u64;
             family.chunk = (1 << chunk.ilog2()).min((family.to - family.from).next_power_of_two());
             family.first_task = tasks;
             tasks += family.chunks() * u64::from(trees.sampling.replicates);

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use std::vec::Vec;
 
 use super::crew::Crew;
@@ -10,6 +10,8 @@ use super::link::{Link, Words};
 use super::message::Message;
 use super::{BEATS, Backoff, MpiOptions, MpiReport, Round, Verdict, children};
 use crate::error::{Error, ErrorKind, Result};
+
+const QUICK: Duration = Duration::from_millis(20);
 
 #[derive(Default)]
 pub(super) struct Follower {
@@ -106,8 +108,11 @@ impl Follower {
             }
             outputs.extend(crew.collect(backoff.next(news)));
             let beat_is_due = spoke.elapsed() > options.patience / BEATS;
-            // Reporting at half way lets more tasks arrive before these run out.
-            if beat_is_due || (!outputs.is_empty() && outputs.len() >= crew.pending) {
+            // Reporting at half way lets more tasks arrive before these run out. Quick tasks are
+            // reported together, since rank 0 must answer every message of every rank.
+            let is_low =
+                outputs.len() >= crew.pending && (crew.pending == 0 || spoke.elapsed() > QUICK);
+            if beat_is_due || (!outputs.is_empty() && is_low) {
                 let message = if outputs.is_empty() {
                     Message::Beat
                 } else {

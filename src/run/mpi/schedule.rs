@@ -55,7 +55,7 @@ impl<'a, 'w> Schedule<'a, 'w> {
     /// Shares shrink towards the end, so that all ranks finish together.
     pub fn take(&mut self, threads: u64, in_hand: usize, all_threads: u64) -> Vec<u64> {
         let words = self.work.job.output_len() as u64 + 8;
-        let depth = (self.end.saturating_sub(self.started) / (3 * all_threads))
+        let depth = (self.end.saturating_sub(self.started) / (2 * all_threads))
             .min(RANK_WORDS / words)
             .clamp(1, MAX_DEPTH);
         let horizon =
