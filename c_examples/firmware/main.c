@@ -13,7 +13,7 @@
 #define NOT_INLINED __attribute__((noinline))
 
 enum { PATHS = 32 };
-static double workspace[440];
+static double workspace[380];
 
 static int wave(void *context, size_t n, size_t dimension, const double *x, const double *t, double *u) {
     (void)context, (void)dimension, (void)t;
@@ -60,7 +60,7 @@ static NOT_INLINED qw_status trees(void) {
     TRY(qw_sampling_init_with(sizeof sampling, qw_directions_small(), &sampling));
     sampling.samples = 256;
     TRY(qw_tree_options_init(sizeof options, &options));
-    options.max_depth = 16; /* each generation takes 72 bytes of workspace */
+    options.max_depth = 12; /* each generation takes 72 bytes of workspace */
     TRY(qw_run_init(sizeof run, &run));
     run.workspace = workspace;
     run.workspace_size = sizeof workspace;

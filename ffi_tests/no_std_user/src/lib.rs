@@ -10,7 +10,9 @@ pub extern "C" fn logistic(t: f64) -> f64 {
     let pde = Pde::new(1.0, 0.5).reaction([0.0, 1.0, -1.0]);
     let trees = Trees::new(&pde, Sampling::new(Accuracy::Samples(256), Directions::SMALL));
     let (mut workspace, mut u) = ([0.0; 1024], [Estimate::default()]);
-    trees.solve_in(&[0.0], &[t], &mut workspace, &mut Serial, &mut u).map_or(f64::NAN, |_| u[0].value)
+    trees
+        .solve_in(&[0.0], &[t], &mut workspace, &mut Serial, &mut u)
+        .map_or(f64::NAN, |_| u[0].value)
 }
 
 #[panic_handler]
