@@ -122,6 +122,9 @@ bench-peers:
 	$(call build-bench,ours)
 	$(CC) $(PEER_CFLAGS) benches/peers/kpp_recursive.c -lgsl -lm -o "$(OUT)/kpp_recursive"
 	$(CC) $(PEER_CFLAGS) benches/peers/dpttrs.c -llapack -lm -o "$(OUT)/dpttrs"
+	$(CXX) $(PEER_CFLAGS) -march=native -isystem $(TOOLS)/../include benches/peers/sequences.cpp -lgsl \
+		-L$(TOOLS)/../lib -Wl,-rpath,$(TOOLS)/../lib,--no-as-needed -l:libmkl_intel_lp64.so.3 \
+		-l:libmkl_sequential.so.3 -l:libmkl_core.so.3 -o "$(OUT)/sequences"
 	$(TOOLS)/python benches/peers/compare.py "$(OUT)" "$(ONLY)"
 
 bench-mpi:

@@ -2,8 +2,9 @@
 
 use criterion::{Criterion, Throughput};
 use quasiwalk::math::batch;
-use quasiwalk::points::{Sobol, Stream};
-use quasiwalk::sde::gaussian_step;
+use quasiwalk::points::{Faure, Halton, Lattice, Points, Randomize, Sequence, Sobol, Stream};
+use quasiwalk::sde::{Construction, brownian_paths, gaussian_step};
+use quasiwalk::{Sampling, integral::Integral};
 
 const N: usize = 4096;
 
@@ -30,10 +31,31 @@ fn main() {
         });
     }
     group.bench_function("stream", |bench| bench.iter(|| stream.fill_uniform(&mut out)));
-    let sobol = Sobol::new(8).expect("a valid dimension");
-    for (name, sobol) in [("sobol", sobol), ("scrambled sobol", sobol.scrambled(0, 0))] {
-        group.bench_function(name, |bench| bench.iter(|| sobol.fill(1 << 20, &mut out)));
+    let sequences: [(&str, &dyn Sequence); 4] = [
+        ("sobol", &Sobol::FULL),
+        ("halton", &Halton),
+        ("faure", &Faure(11)),
+        ("lattice", &Lattice::DEFAULT),
+    ];
+    for (name, sequence) in sequences {
+        for randomize in [Randomize::None, Randomize::Shift, Randomize::Linear, Randomize::Owen] {
+            let points = Points::new(sequence, 8).randomized(randomize, 0);
+            if points.workspace_len().is_ok() {
+                group.bench_function(format!("{name}, {randomize:?}"), |bench| {
+                    bench.iter(|| points.fill(1 << 20, &mut out))
+                });
+            }
+        }
     }
+    let times: [f64; 64] = std::array::from_fn(|k| (k + 1) as f64);
+    for construction in [Construction::Bridge, Construction::PrincipalComponents] {
+        group.bench_function(format!("{construction:?}"), |bench| {
+            bench.iter(|| brownian_paths(construction, &times, &uniforms, &mut out))
+        });
+    }
+    let integral =
+        Integral::new(&|x: f64, _| x * x, 1, Sampling::samples(N as u64 / 2).replicates(2));
+    group.bench_function("integral", |bench| bench.iter(|| integral.solve()));
     group.bench_function("gaussian step", |bench| {
         bench.iter(|| gaussian_step(0.01, &uniforms, &uniforms, &uniforms, &mut out))
     });

@@ -9,5 +9,8 @@ target_link_libraries(kpp_c quasiwalk::quasiwalk)
 add_executable(strips_c strips.c)
 target_link_libraries(strips_c quasiwalk::static)
 
+add_executable(keister_c keister.c)
+target_link_libraries(keister_c quasiwalk::quasiwalk)
+
 add_executable(kpp_f90 kpp.f90)
 target_link_libraries(kpp_f90 quasiwalk::fortran)

@@ -64,6 +64,52 @@ static void points(void) {
         REFUSED(qw_points_fill(&points, 0, 1, out), "dimension must be from 1 to 21201");
 }
 
+#define POINTS_REFUSE(change, cause) \
+    do { \
+        OK(qw_points_init(sizeof points, &points)); \
+        change; \
+        REFUSED(qw_points_fill(&points, 0, 1, out), cause); \
+        REFUSED(qw_points_workspace(&points, &bytes), cause); \
+        REFUSED(qw_points_prepare(room, sizeof room, &points), cause); \
+        REFUSED(qw_integral_solve(&integrand, &points, &sampling, NULL, &mean), cause); \
+    } while (0)
+
+static void sequences(void) {
+    int code = 4;
+    const qw_term integrand = {.function = failing, .context = &code};
+    const qw_sampling sampling = to_tolerance(0.1);
+    qw_points points;
+    qw_estimate mean;
+    qw_workspace_size size;
+    size_t bytes;
+    float single[4];
+    POINTS_REFUSE(points.sequence = NULL, "sequence is a null pointer");
+    POINTS_REFUSE(points.base = 3, "base has no use");
+    POINTS_REFUSE(points.order = 3, "order is 3");
+    POINTS_REFUSE(points.layout = 2, "layout is 2");
+    POINTS_REFUSE(points.fold = 2, "fold must be 0 or 1");
+    POINTS_REFUSE(points.interlacing = HUGE_COUNT, "interlacing must be from");
+    POINTS_REFUSE((points.sequence = qw_sequence_faure(), points.base = 9), "base must be prime");
+    POINTS_REFUSE((points.sequence = qw_sequence_faure(), points.dimension = HUGE_COUNT), "dimension");
+    POINTS_REFUSE((points.sequence = qw_sequence_lattice(), points.randomize = QW_RANDOMIZE_OWEN), "not defined");
+    POINTS_REFUSE((points.sequence = qw_sequence_lattice(), points.data_size = 7), "data is a null pointer");
+    POINTS_REFUSE((points.sequence = qw_sequence_digital_net(), points.data_size = 64), "data_size");
+    OK(qw_points_init(sizeof points, &points));
+    ARRAYS(2, qw_points_fill_float(P(1, &points), 0, n, P(2, single)));
+    EACH_NULL(2, qw_points_workspace(P(1, &points), P(2, &bytes)));
+    EACH_NULL(2, qw_points_prepare(P(1, room), sizeof room, P(2, &points)));
+    REFUSED(qw_points_prepare(misaligned(), 999, &points), "not aligned");
+    FAILS(qw_points_prepare(room, 64, &points), QW_SHORT_WORKSPACE, "workspace");
+    REFUSED(qw_integral_solve(&integrand, &points, &sampling, NULL, &mean), "no error bar");
+    points.randomize = QW_RANDOMIZE_SHIFT;
+    EACH_NULL(4, qw_integral_solve(P(1, &integrand), P(2, &points), P(3, &sampling), NULL, P(4, &mean)));
+    EACH_NULL(4, qw_integral_workspace(P(1, &integrand), P(2, &points), P(3, &sampling), NULL, P(4, &size)));
+    FAILS(qw_integral_solve(&integrand, &points, &sampling, NULL, &mean), QW_CALLBACK_FAILED, "integrand");
+    ARRAYS(3, qw_brownian_paths(QW_PATH_BRIDGE, 1, P(1, half), n, P(2, half), P(3, out)));
+    REFUSED(qw_brownian_paths(QW_PATH_PRINCIPAL, 2, half, 1, half, out), "0.5 follows 0.5");
+    REFUSED(qw_brownian_paths(3, 1, half, 1, half, out), "construction is 3");
+}
+
 static void steps(void) {
     int code = 9;
     const qw_term unit = {.constant = 1}, fails = {.function = failing, .context = &code};
@@ -248,6 +294,7 @@ static void older_structs(void) {
 int main(void) {
     kernels();
     points();
+    sequences();
     steps();
     inits();
     solvers();

@@ -48,6 +48,72 @@ static void points(void) {
     CHECK(other.key[0] != stream.key[0]);
 }
 
+static int counting(void *context, uint64_t seed, size_t n, uint64_t *words) {
+    (void)context;
+    (void)seed;
+    for (size_t i = 0; i < n; i++) words[i] = (uint64_t)i << 60;
+    return 0;
+}
+
+/* The second coordinate of point 2, or the only one. */
+static void sequences(void) {
+    const uint64_t data[4] = {1, 3, (uint64_t)5 << 61, (uint64_t)1 << 60};
+    const struct {
+        qw_points points;
+        double value;
+    } cases[] = {
+        {{.sequence = qw_sequence_sobol(), .dimension = 2, .order = QW_ORDER_NATURAL}, 0.75},
+        {{.sequence = qw_sequence_niederreiter(), .dimension = 2}, 0.25},
+        {{.sequence = qw_sequence_digital_net(), .dimension = 2, .data = data, .data_size = 2}, 0.6875},
+        {{.sequence = qw_sequence_halton(), .dimension = 2, .fold = 1}, 2.0 / 3},
+        {{.sequence = qw_sequence_van_der_corput(), .dimension = 1, .base = 7}, 2.0 / 7},
+        {{.sequence = qw_sequence_faure(), .dimension = 2}, 0.75},
+        {{.sequence = qw_sequence_lattice(), .dimension = 2, .data = data}, 0.75},
+        {{.sequence = qw_sequence_mrg32k3a(), .dimension = 1}, 0.3091860155832701},
+        {{.sequence = qw_sequence_generator(), .dimension = 2, .generator = counting}, 0.125},
+    };
+    for (size_t k = 0; k < sizeof cases / sizeof *cases; k++) {
+        qw_points points = cases[k].points;
+        double out[2];
+        float single[2];
+        size_t bytes;
+        points.size = sizeof points;
+        points.directions = qw_directions_full();
+        points.interlacing = 1;
+        OK(qw_points_fill(&points, 2, 1, out));
+        CHECK(fabs(out[points.dimension - 1] - cases[k].value) < 1e-15);
+        OK(qw_points_workspace(&points, &bytes));
+        void *tables = malloc(bytes);
+        OK(qw_points_prepare(tables, bytes, &points));
+        OK(qw_points_fill_float(&points, 2, 1, single));
+        CHECK(fabs(single[points.dimension - 1] - cases[k].value) < 1e-7);
+        points.seed++;
+        REFUSED(qw_points_fill(&points, 2, 1, out), "prepared for other points");
+        free(tables);
+    }
+}
+
+static void paths_and_integrals(void) {
+    double path[2];
+    OK(qw_brownian_paths(QW_PATH_INCREMENTS, 2, (double[]){4, 13}, 1, (double[]){1, -1}, path));
+    CHECK(path[0] == 2 && path[1] == -1);
+
+    const qw_term integrand = {.function = wave};
+    const qw_sampling sampling = to_tolerance(1e-3);
+    qw_points points;
+    qw_estimate mean;
+    qw_run run;
+    qw_workspace_size size;
+    OK(qw_points_init(sizeof points, &points));
+    points.sequence = qw_sequence_pseudo_random();
+    OK(qw_run_init(sizeof run, &run));
+    OK(qw_integral_workspace(&integrand, &points, &sampling, &run, &size));
+    run.workspace = malloc(run.workspace_size = size.least);
+    OK(qw_integral_solve(&integrand, &points, &sampling, &run, &mean));
+    CHECK(near(mean, (exact_wave(0, 0) + 4 * exact_wave(0.5, 0) + exact_wave(1, 0)) / 6));
+    free(run.workspace);
+}
+
 static double share(const int32_t *sides, int32_t side) {
     double count = 0;
     for (int i = 0; i < N; i++) count += sides[i] == side;
@@ -87,6 +153,8 @@ static void steps(void) {
 int main(void) {
     functions();
     points();
+    sequences();
+    paths_and_integrals();
     steps();
     for (int32_t level = QW_SIMD_AVX512; level >= QW_SIMD_PORTABLE; level--) {
         OK(qw_limit_simd(level));

@@ -29,6 +29,14 @@ contains
     strips_seen = strips_seen + 1
   end subroutine
 
+  subroutine quarters(seed, words, status)
+    integer(c_int64_t), intent(in) :: seed
+    integer(c_int64_t), intent(out) :: words(:)
+    integer, intent(out) :: status
+    words = 2_c_int64_t**62
+    status = merge(0, 1, seed /= 0)
+  end subroutine
+
   subroutine stop_early(stage, done, total, cancel)
     character(*), intent(in) :: stage
     integer(c_int64_t), intent(in) :: done, total
@@ -47,6 +55,7 @@ program module_test
   call check(status == QW_OK .and. index(qw_version(), '.') > 0, 'self-test')
   call functions()
   call points_and_steps()
+  call sequences()
   call solvers()
 
 contains
@@ -128,6 +137,57 @@ contains
     call check(all(sides == [QW_SIDE_LEFT, QW_SIDE_INSIDE]), 'exponential test')
   end subroutine
 
+  subroutine sequences()
+    type(qw_points) :: points
+    type(qw_sampling) :: sampling
+    type(qw_callback), target :: mine
+    type(qw_estimate) :: mean
+    type(qw_workspace_size) :: sizes
+    integer(c_int64_t), target :: vector(2) = [1, 3]
+    integer(c_size_t) :: bytes
+    real(dp), allocatable, target :: tables(:)
+    real(dp) :: rows(3, 2), columns(2, 3), path(1, 2)
+    real(c_float) :: single(3, 2)
+
+    call qw_init(points)
+    points%dimension = 2
+    points%sequence = qw_sequence_halton()
+    call qw_points_fill(points, 1_c_int64_t, rows, status)
+    call agree([rows], [18, 9, 27, 12, 24, 4]/36.0_dp, 'Halton')
+    call qw_points_fill(points, 1_c_int64_t, single, status)
+    call check(all(abs(single - rows) < 1e-7), 'single precision')
+    points%layout = QW_BY_POINT
+    call qw_points_fill(points, 1_c_int64_t, columns, status)
+    call agree([transpose(columns)], [rows], 'both layouts')
+    call qw_points_fill(points, 1_c_int64_t, rows, status)
+    call check(index(qw_error_message(), 'a point of out has 3') == 1, 'the shape of points')
+    points%sequence = qw_sequence_lattice()
+    points%data = qw_address_of_words(vector)
+    points%data_size = 5
+    call qw_points_workspace(points, bytes, status)
+    call qw_points_prepare(tables, points, status)
+    call qw_points_fill(points, 2_c_int64_t, columns, status)
+    call agree([columns], [2, 1, 3, 4, 4, 2]/5.0_dp, 'a lattice')
+    call check(bytes == 8*size(tables), 'tables')
+
+    mine = qw_callback(eval=ripple, generator=quarters)
+    call qw_init(points)
+    call qw_set_generator(mine, points)
+    call qw_points_fill(points, 0_c_int64_t, rows(:, 1:1), status)
+    call agree(rows(:, 1), spread(0.25_dp, 1, 3), 'a generator')
+    call qw_brownian_paths(QW_PATH_BRIDGE, [2.0_dp, 4.0_dp], reshape([3.0_dp, 1.0_dp], [1, 2]), path, status)
+    call agree([path], [4.0_dp, 6.0_dp], 'a bridge')
+    call qw_init(points)
+    points%randomize = QW_RANDOMIZE_LINEAR
+    points%distribution = QW_NORMAL
+    call qw_init(sampling)
+    sampling%tolerance = 1e-4_dp
+    call qw_integral_workspace(qw_term_of(mine), points, sampling, sizes, status)
+    call check(status == QW_OK .and. sizes%least < sizes%best, 'workspace of an integral')
+    call qw_integral_solve(qw_term_of(mine), points, sampling, mean, status)
+    call near(mean, exp(-0.5_dp), 'an integral')
+  end subroutine
+
   subroutine solvers()
     real(dp), parameter :: x(1) = 0.3_dp, t(1) = 0.5_dp, exact = exp(-0.5_dp)*cos(0.3_dp)
     type(qw_callback), target :: initial, drift, unset
@@ -143,7 +203,7 @@ contains
     real(dp), target :: edges(3) = [-1, 0, 2]
     real(dp) :: chance
 
-    initial = qw_callback(ripple, count_strip, stop_early)
+    initial = qw_callback(eval=ripple, field=count_strip, progress=stop_early)
     call qw_init(pde)
     pde%diffusion = qw_term(0.5_dp)
     pde%reaction(1) = qw_term(-0.5_dp)

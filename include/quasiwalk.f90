@@ -8,7 +8,7 @@ module quasiwalk
   use quasiwalk_abi
   implicit none
   private :: differs, text, evaluate, call_scalar, call_vector, call_field, call_progress
-  private :: given_tree_options, given_pdd_options, given_run
+  private :: call_generator, point_count, given_tree_options, given_pdd_options, given_run
 
   abstract interface
     ! Sets values(i) from the place x(i, :) and the time t(i). A vector's component k goes to
@@ -28,6 +28,14 @@ module quasiwalk
       integer, intent(out) :: status
     end subroutine
 
+    ! Sets the first words that your own generator gives from a seed.
+    subroutine qw_generator(seed, words, status)
+      import
+      integer(c_int64_t), intent(in) :: seed
+      integer(c_int64_t), intent(out) :: words(:)
+      integer, intent(out) :: status
+    end subroutine
+
     ! Hears of each finished task, and may cancel the run.
     subroutine qw_progress(stage, done, total, cancel)
       import
@@ -42,6 +50,7 @@ module quasiwalk
     procedure(qw_function), pointer, nopass :: eval => null()
     procedure(qw_field), pointer, nopass :: field => null()
     procedure(qw_progress), pointer, nopass :: progress => null()
+    procedure(qw_generator), pointer, nopass :: generator => null()
     character(kind=c_char), allocatable, private :: path(:)
   end type
 
@@ -50,6 +59,10 @@ module quasiwalk
     module procedure qw_pde_init, qw_sampling_init, qw_points_init, qw_tree_options_init, &
       qw_pdd_options_init, qw_pde_report_init, qw_run_init, qw_mpi_options_init, &
       qw_mpi_report_init
+  end interface
+
+  interface qw_points_fill
+    module procedure qw_points_fill_real64, qw_points_fill_real32
   end interface
 
   ! The points are x(i), or in several dimensions x(:, i).
@@ -65,6 +78,7 @@ contains
 
   include 'quasiwalk/support.f90'
   include 'quasiwalk/kernels.f90'
+  include 'quasiwalk/points.f90'
   include 'quasiwalk/solvers.f90'
 
 end module

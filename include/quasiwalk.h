@@ -81,14 +81,54 @@
 #define QW_EXPONENTIAL 2
 
 /**
- * Randomisation: none.
+ * Randomisation: none, which is also the only choice for a pseudo-random sequence.
  */
 #define QW_RANDOMIZE_NONE 0
 
 /**
- * Randomisation: Owen's nested scramble.
+ * Randomisation: a digital shift; for a lattice, a shift modulo 1.
  */
-#define QW_RANDOMIZE_OWEN 1
+#define QW_RANDOMIZE_SHIFT 1
+
+/**
+ * Randomisation: a linear matrix scramble with a digital shift. Not for lattices.
+ */
+#define QW_RANDOMIZE_LINEAR 2
+
+/**
+ * Randomisation: Owen's nested scramble. Not for lattices.
+ */
+#define QW_RANDOMIZE_OWEN 3
+
+/**
+ * Randomisation: a shift modulo 1.
+ */
+#define QW_RANDOMIZE_ROTATION 4
+
+/**
+ * Order: Gray code for digital nets, and natural for the rest.
+ */
+#define QW_ORDER_USUAL 0
+
+/**
+ * Order: by the index itself.
+ */
+#define QW_ORDER_NATURAL 1
+
+/**
+ * Order: by the index's Gray code; for digital nets and extensible lattices.
+ */
+#define QW_ORDER_GRAY_CODE 2
+
+/**
+ * Layout: coordinate k of point i, out of n, is at `k * n + i`. It is the faster.
+ */
+#define QW_BY_COORDINATE 0
+
+/**
+ * Layout: coordinate k of point i is at `i * dimension + k`.
+ */
+#define QW_BY_POINT 1
 
 /**
  * Source: Owen-scrambled Sobol' points.
@@ -119,6 +159,21 @@
  * Bytes of workspace that `qw_sde_step` needs for each path that it moves at once.
  */
 #define QW_SDE_WORKSPACE_PER_PATH 96
+
+/**
+ * Brownian paths: normal k is the increment up to time k.
+ */
+#define QW_PATH_INCREMENTS 0
+
+/**
+ * Brownian paths: the first normal is the end, and the rest fill in midpoints.
+ */
+#define QW_PATH_BRIDGE 1
+
+/**
+ * Brownian paths: principal components, at a cost of the number of times squared.
+ */
+#define QW_PATH_PRINCIPAL 2
 
 /**
  * Rule: weights for a linear equation; otherwise polar where it applies, or else the product.
@@ -154,6 +209,11 @@ typedef struct qw_directions qw_directions;
  * Runs a solver's tasks. One executor serves one call at a time.
  */
 typedef struct qw_executor qw_executor;
+
+/**
+ * A family of points, from one of the `qw_sequence_` functions.
+ */
+typedef struct qw_sequence qw_sequence;
 
 /**
  * The outcome of a call: `QW_OK`, or one of the failures below.
@@ -246,6 +306,240 @@ typedef struct qw_term {
      */
     int32_t depends;
 } qw_term;
+
+/**
+ * Writes the first `n` words, at most 256, that the caller's own generator gives from `seed`, and
+ * returns 0; any other code is a failure. Several threads may call it at once.
+ */
+typedef int (*qw_generator)(void *context, uint64_t seed, size_t n, uint64_t *words);
+
+/**
+ * A sequence, and how to draw from it. By default: plain uniform Sobol' points in one dimension.
+ */
+typedef struct qw_points {
+    /**
+     * Set by `qw_points_init`.
+     */
+    size_t size;
+    /**
+     * The table of direction numbers, for Sobol' points.
+     */
+    const struct qw_directions *directions;
+    /**
+     * From one of the `qw_sequence_` functions, which say what they make of the next five fields.
+     */
+    const struct qw_sequence *sequence;
+    /**
+     * Generating matrices, or a generating vector.
+     */
+    const uint64_t *data;
+    /**
+     * A size that goes with `data`.
+     */
+    uint64_t data_size;
+    /**
+     * The caller's own generator.
+     */
+    qw_generator generator;
+    /**
+     * Passed to it.
+     */
+    void *generator_context;
+    /**
+     * A prime below 65,536, or 0 for the sequence's default.
+     */
+    uint32_t base;
+    /**
+     * A `QW_RANDOMIZE_` constant. Randomised points are never 0 or 1.
+     */
+    int32_t randomize;
+    /**
+     * The number of coordinates.
+     */
+    size_t dimension;
+    /**
+     * With `replicate`, selects the randomisation or the pseudo-random numbers.
+     */
+    uint64_t seed;
+    /**
+     * Each is independent of the others.
+     */
+    uint64_t replicate;
+    /**
+     * For a digital net: how many of its coordinates, from 1 to 4, are interlaced into each one.
+     */
+    size_t interlacing;
+    /**
+     * A `QW_ORDER_` constant.
+     */
+    int32_t order;
+    /**
+     * 1 to have u become 1 - |2u - 1|, or 0.
+     */
+    int32_t fold;
+    /**
+     * `QW_UNIFORM`, `QW_NORMAL` or `QW_EXPONENTIAL`.
+     */
+    int32_t distribution;
+    /**
+     * `QW_BY_COORDINATE` or `QW_BY_POINT`.
+     */
+    int32_t layout;
+    /**
+     * Set by `qw_points_prepare`. After changing a field above `fold`, prepare again or set this to null.
+     */
+    const void *tables;
+    /**
+     * Their size in bytes.
+     */
+    size_t tables_size;
+} qw_points;
+
+/**
+ * How to sample. Set either `tolerance` or `samples`.
+ */
+typedef struct qw_sampling {
+    /**
+     * Set by `qw_sampling_init`.
+     */
+    size_t size;
+    /**
+     * The table of direction numbers.
+     */
+    const struct qw_directions *directions;
+    /**
+     * Sampling goes on until each standard error is below this, and each step or grid that is
+     * left open keeps its bias below it too.
+     */
+    double tolerance;
+    /**
+     * Samples in each replicate, up to 2^32. Sobol' points do best with a power of two.
+     */
+    uint64_t samples;
+    /**
+     * Selects the randomisations.
+     */
+    uint64_t seed;
+    /**
+     * A run that is forecast to need more steps than this is refused; 1e12 by default.
+     */
+    double max_work;
+    /**
+     * Independent randomisations, from 2 to 65,536; 16 by default.
+     */
+    uint32_t replicates;
+    /**
+     * A `QW_SOURCE_` constant; Sobol' points by default.
+     */
+    int32_t source;
+} qw_sampling;
+
+/**
+ * Told after each task that `done` of the `total` tasks of a stage are finished, by one thread at
+ * a time. Returning anything but 0 cancels the run.
+ */
+typedef int (*qw_progress)(void *context, const char *stage, uint64_t done, uint64_t total);
+
+/**
+ * Where a solver runs. A null pointer stands for the defaults: the calling thread, and a
+ * workspace that the library allocates (which needs `std`).
+ */
+typedef struct qw_run {
+    /**
+     * Set by `qw_run_init`.
+     */
+    size_t size;
+    /**
+     * Memory aligned like a `double`, or null. With it, the solver allocates nothing.
+     */
+    void *workspace;
+    /**
+     * Its size in bytes.
+     */
+    size_t workspace_size;
+    /**
+     * The executor, or null for the calling thread.
+     */
+    struct qw_executor *executor;
+    /**
+     * The progress callback, or null.
+     */
+    qw_progress progress;
+    /**
+     * Passed to it.
+     */
+    void *progress_context;
+    /**
+     * The path of a checkpoint to resume from and to keep, or null. It needs `std`.
+     */
+    const char *checkpoint;
+    /**
+     * Seconds between its saves; 5 by default.
+     */
+    double checkpoint_interval;
+    /**
+     * A number that it is tied to, as well as to the problem: a version of the model, say.
+     */
+    uint64_t checkpoint_label;
+} qw_run;
+
+/**
+ * The size of a workspace, in bytes.
+ */
+typedef struct qw_workspace_size {
+    /**
+     * The least that works. It gives the same bits, more slowly.
+     */
+    size_t least;
+    /**
+     * What runs at full speed.
+     */
+    size_t best;
+} qw_workspace_size;
+
+/**
+ * Bounds on the systematic errors that a solver knows of. They are estimated, not proved.
+ */
+typedef struct qw_bias {
+    /**
+     * From cutting trees short.
+     */
+    double pruning;
+    /**
+     * From the time step along paths.
+     */
+    double stepping;
+    /**
+     * From interpolating between sampled values.
+     */
+    double interpolation;
+    /**
+     * From a finite-difference grid.
+     */
+    double grid;
+} qw_bias;
+
+/**
+ * A value with its error.
+ */
+typedef struct qw_estimate {
+    /**
+     * The mean over replicates.
+     */
+    double value;
+    /**
+     * The standard error, from the scatter between independent randomisations.
+     */
+    double std_error;
+    /**
+     * Known systematic errors.
+     */
+    struct qw_bias bias;
+    /**
+     * The number of independent randomisations.
+     */
+    uint32_t replicates;
+} qw_estimate;
 
 /**
  * u_t = diffusion * laplacian(u) + drift . grad(u) + sum of `reaction[k]` * u^k, in all of space
@@ -391,45 +685,6 @@ typedef struct qw_pdd_options {
 } qw_pdd_options;
 
 /**
- * How to sample. Set either `tolerance` or `samples`.
- */
-typedef struct qw_sampling {
-    /**
-     * Set by `qw_sampling_init`.
-     */
-    size_t size;
-    /**
-     * The table of direction numbers.
-     */
-    const struct qw_directions *directions;
-    /**
-     * Sampling goes on until each standard error is below this, and each step or grid that is
-     * left open keeps its bias below it too.
-     */
-    double tolerance;
-    /**
-     * Samples in each replicate, up to 2^32. Sobol' points do best with a power of two.
-     */
-    uint64_t samples;
-    /**
-     * Selects the randomisations.
-     */
-    uint64_t seed;
-    /**
-     * A run that is forecast to need more steps than this is refused; 1e12 by default.
-     */
-    double max_work;
-    /**
-     * Independent randomisations, from 2 to 65,536; 16 by default.
-     */
-    uint32_t replicates;
-    /**
-     * A `QW_SOURCE_` constant; Sobol' points by default.
-     */
-    int32_t source;
-} qw_sampling;
-
-/**
  * The options that are particular to trees. A null pointer stands for the defaults.
  */
 typedef struct qw_tree_options {
@@ -463,113 +718,6 @@ typedef struct qw_tree_options {
      */
     int32_t share;
 } qw_tree_options;
-
-/**
- * Told after each task that `done` of the `total` tasks of a stage are finished, by one thread at
- * a time. Returning anything but 0 cancels the run.
- */
-typedef int (*qw_progress)(void *context, const char *stage, uint64_t done, uint64_t total);
-
-/**
- * Where a solver runs. A null pointer stands for the defaults: the calling thread, and a
- * workspace that the library allocates (which needs `std`).
- */
-typedef struct qw_run {
-    /**
-     * Set by `qw_run_init`.
-     */
-    size_t size;
-    /**
-     * Memory aligned like a `double`, or null. With it, the call allocates nothing.
-     */
-    void *workspace;
-    /**
-     * Its size in bytes.
-     */
-    size_t workspace_size;
-    /**
-     * The executor, or null for the calling thread.
-     */
-    struct qw_executor *executor;
-    /**
-     * The progress callback, or null.
-     */
-    qw_progress progress;
-    /**
-     * Passed to it.
-     */
-    void *progress_context;
-    /**
-     * The path of a checkpoint to resume from and to keep, or null. It needs `std`.
-     */
-    const char *checkpoint;
-    /**
-     * Seconds between its saves; 5 by default.
-     */
-    double checkpoint_interval;
-    /**
-     * A number that it is tied to, as well as to the problem: a version of the model, say.
-     */
-    uint64_t checkpoint_label;
-} qw_run;
-
-/**
- * The size of a workspace, in bytes.
- */
-typedef struct qw_workspace_size {
-    /**
-     * The least that works. It gives the same bits, more slowly.
-     */
-    size_t least;
-    /**
-     * What runs at full speed.
-     */
-    size_t best;
-} qw_workspace_size;
-
-/**
- * Bounds on the systematic errors that a solver knows of. They are estimated, not proved.
- */
-typedef struct qw_bias {
-    /**
-     * From cutting trees short.
-     */
-    double pruning;
-    /**
-     * From the time step along paths.
-     */
-    double stepping;
-    /**
-     * From interpolating between sampled values.
-     */
-    double interpolation;
-    /**
-     * From a finite-difference grid.
-     */
-    double grid;
-} qw_bias;
-
-/**
- * A value with its error.
- */
-typedef struct qw_estimate {
-    /**
-     * The mean over replicates.
-     */
-    double value;
-    /**
-     * The standard error, from the scatter between independent randomisations.
-     */
-    double std_error;
-    /**
-     * Known systematic errors.
-     */
-    struct qw_bias bias;
-    /**
-     * The number of independent randomisations.
-     */
-    uint32_t replicates;
-} qw_estimate;
 
 /**
  * What a run of trees or of PDD did. Counts are summed over points; fractions are the worst one's.
@@ -668,38 +816,9 @@ typedef struct qw_boundary {
 } qw_boundary;
 
 /**
- * The Sobol' sequence, in Gray-code order from the origin.
+ * Called on a bug in a build without `std`, which cannot unwind. It must not return.
  */
-typedef struct qw_points {
-    /**
-     * Set by `qw_points_init`.
-     */
-    size_t size;
-    /**
-     * The table of direction numbers.
-     */
-    const struct qw_directions *directions;
-    /**
-     * The number of coordinates; 1 by default.
-     */
-    size_t dimension;
-    /**
-     * With `replicate`, selects the randomisation.
-     */
-    uint64_t seed;
-    /**
-     * Each has an independent randomisation.
-     */
-    uint64_t replicate;
-    /**
-     * A `QW_RANDOMIZE_` constant; none by default.
-     */
-    int32_t randomize;
-    /**
-     * `QW_UNIFORM` (the default) or `QW_NORMAL`.
-     */
-    int32_t distribution;
-} qw_points;
+typedef void (*qw_panic_hook)(void);
 
 /**
  * A counter-based pseudo-random stream. It is plain data, and not for secrets.
@@ -714,11 +833,6 @@ typedef struct qw_stream {
      */
     uint64_t position;
 } qw_stream;
-
-/**
- * Called on a bug in a build without `std`, which cannot unwind. It must not return.
- */
-typedef void (*qw_panic_hook)(void);
 
 /**
  * Success.
@@ -811,6 +925,25 @@ qw_status qw_executor_mpi_handle(int32_t communicator,
  * Says what the last solve on an MPI executor lost.
  */
 qw_status qw_executor_report(struct qw_executor *executor, struct qw_mpi_report *report);
+
+/**
+ * The workspace that `qw_integral_solve` needs on the executor of `run`.
+ */
+qw_status qw_integral_workspace(const struct qw_term *integrand,
+                                const struct qw_points *points,
+                                const struct qw_sampling *sampling,
+                                const struct qw_run *run,
+                                struct qw_workspace_size *size);
+
+/**
+ * Estimates the mean of a function of the points, which must be randomised or pseudo-random. Their
+ * distribution is the measure, and the seed is that of `sampling`. `run` may be null.
+ */
+qw_status qw_integral_solve(const struct qw_term *integrand,
+                            const struct qw_points *points,
+                            const struct qw_sampling *sampling,
+                            const struct qw_run *run,
+                            struct qw_estimate *estimate);
 
 /**
  * The SIMD level that kernels run at.
@@ -979,32 +1112,28 @@ qw_status qw_points_init_with(size_t size,
                               struct qw_points *points);
 
 /**
- * Writes the `n` points from index `first`: coordinate k of point i goes to `out[k * n + i]`.
- * Indices run to 2^52. Scrambled points are never 0 or 1.
+ * The bytes of workspace that `qw_points_prepare` needs.
+ */
+qw_status qw_points_workspace(const struct qw_points *points, size_t *bytes);
+
+/**
+ * Works out each coordinate's table once, in a workspace that must then stay where it is. It
+ * changes no value, and pays when points are drawn in blocks of under a few thousand.
+ */
+qw_status qw_points_prepare(void *workspace, size_t workspace_size, struct qw_points *points);
+
+/**
+ * Writes the `n` points from index `first`. Indices run to 2^63, and seeking costs next to nothing.
  */
 qw_status qw_points_fill(const struct qw_points *points, uint64_t first, size_t n, double *out);
 
 /**
- * Starts the stream of a seed. Every seed is ordinary, and nearby seeds share nothing.
+ * As `qw_points_fill`, rounded towards zero to single precision.
  */
-qw_status qw_stream_init(uint64_t seed, struct qw_stream *stream);
-
-/**
- * Starts an independent stream for each `number`, such as a task's.
- */
-qw_status qw_stream_split(const struct qw_stream *stream,
-                          uint64_t number,
-                          struct qw_stream *substream);
-
-/**
- * Draws `n` numbers of a distribution, and moves on by `n`. Uniforms are never 0 or 1.
- */
-qw_status qw_stream_fill(struct qw_stream *stream, int32_t distribution, size_t n, double *out);
-
-/**
- * Draws `n` words of 64 random bits, and moves on by `n`.
- */
-qw_status qw_stream_words(struct qw_stream *stream, size_t n, uint64_t *out);
+qw_status qw_points_fill_float(const struct qw_points *points,
+                               uint64_t first,
+                               size_t n,
+                               float *out);
 
 /**
  * Fills in the defaults. `size` is `sizeof *run`.
@@ -1116,6 +1245,69 @@ qw_status qw_exponential_test(size_t n,
                               int32_t *sides);
 
 /**
+ * Makes `n` paths of standard Brownian motion at `count` increasing positive times, by a `QW_PATH_`
+ * construction. Normal k of path i is `normals[k * n + i]`, and `paths` is laid out likewise.
+ */
+qw_status qw_brownian_paths(int32_t construction,
+                            size_t count,
+                            const double *times,
+                            size_t n,
+                            const double *normals,
+                            double *paths);
+
+/**
+ * Sobol's sequence, in as many dimensions as `directions` has.
+ */
+const struct qw_sequence *qw_sequence_sobol(void);
+
+/**
+ * Niederreiter's sequence in base 2, in up to 1,377 dimensions.
+ */
+const struct qw_sequence *qw_sequence_niederreiter(void);
+
+/**
+ * A digital net of 2^`data_size` points. `data` holds `dimension * interlacing` matrices of
+ * `data_size` columns, each column with its first digit in the top bit.
+ */
+const struct qw_sequence *qw_sequence_digital_net(void);
+
+/**
+ * Halton's sequence, in up to 4,096 dimensions.
+ */
+const struct qw_sequence *qw_sequence_halton(void);
+
+/**
+ * Van der Corput's sequence, in one dimension and the prime `base`; 2 by default.
+ */
+const struct qw_sequence *qw_sequence_van_der_corput(void);
+
+/**
+ * Faure's sequence in the prime `base`; by default the least that is not below the dimension.
+ */
+const struct qw_sequence *qw_sequence_faure(void);
+
+/**
+ * A rank-1 lattice. `data` is its generating vector, or null for the default one in up to 1,024
+ * dimensions. With a vector, `data_size` is the number of points, or 0 for an extensible lattice.
+ */
+const struct qw_sequence *qw_sequence_lattice(void);
+
+/**
+ * L'Ecuyer's MRG32k3a. The seed selects a stream and the replicate a substream, as in RngStreams.
+ */
+const struct qw_sequence *qw_sequence_mrg32k3a(void);
+
+/**
+ * The counter-based pseudo-random stream.
+ */
+const struct qw_sequence *qw_sequence_pseudo_random(void);
+
+/**
+ * The caller's `generator`, seeded afresh for each run of 256 points of each coordinate.
+ */
+const struct qw_sequence *qw_sequence_generator(void);
+
+/**
  * Why this thread's last failing call failed, beginning with the argument at fault. The text
  * lasts until its next failure. In a build without `std`, all threads share one message.
  */
@@ -1148,6 +1340,28 @@ const char *qw_version(void);
  * A build with `std` returns `QW_INTERNAL_ERROR` instead.
  */
 void qw_set_panic_hook(qw_panic_hook hook);
+
+/**
+ * Starts the stream of a seed. Every seed is ordinary, and nearby seeds share nothing.
+ */
+qw_status qw_stream_init(uint64_t seed, struct qw_stream *stream);
+
+/**
+ * Starts an independent stream for each `number`, such as a task's.
+ */
+qw_status qw_stream_split(const struct qw_stream *stream,
+                          uint64_t number,
+                          struct qw_stream *substream);
+
+/**
+ * Draws `n` numbers of a distribution, and moves on by `n`. Uniforms are never 0 or 1.
+ */
+qw_status qw_stream_fill(struct qw_stream *stream, int32_t distribution, size_t n, double *out);
+
+/**
+ * Draws `n` words of 64 random bits, and moves on by `n`.
+ */
+qw_status qw_stream_words(struct qw_stream *stream, size_t n, uint64_t *out);
 
 /**
  * Fills in the defaults. `size` is `sizeof *options`.

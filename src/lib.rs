@@ -2,7 +2,7 @@
 //!
 //! Describe an equation as a [`Pde`], say how well you want it with [`Sampling`], and solve it at
 //! points with [`tree::Trees`] or over an interval with [`pdd::Pdd`]. Each answer is an
-//! [`Estimate`]. The kernels underneath are public too: [`math`], [`points`] and [`sde`].
+//! [`Estimate`]. The parts underneath are public too: [`math`], [`points`], [`sde`] and [`integral`].
 //!
 //! Without the feature `std` nothing allocates: ask a solver for its `workspace_len`, and lend it
 //! that memory in `solve_in`.
@@ -28,6 +28,8 @@ pub mod estimate;
 mod model;
 
 pub mod sde;
+
+pub mod integral;
 
 mod pde;
 mod rough;

@@ -43,7 +43,7 @@ impl<'w> Carver<'w> {
 
     /// Moves on to a cache line, so that vector loads do not straddle two.
     pub fn align(&mut self) {
-        let skipped = self.free.as_ptr().addr().wrapping_neg() / WORD % LINE;
+        let skipped = misalignment(self.free);
         self.take_words(skipped);
         // The size asked for must not depend on where the workspace lies.
         self.wanted = self.wanted.saturating_add(LINE - 1 - skipped);
@@ -54,6 +54,11 @@ impl<'w> Carver<'w> {
         require_workspace(self.lent, self.wanted.saturating_add(least))?;
         Ok(self.free)
     }
+}
+
+/// The words before the first cache line that starts in `words`.
+pub(crate) fn misalignment(words: &[f64]) -> usize {
+    words.as_ptr().addr().wrapping_neg() / WORD % LINE
 }
 
 /// Takes `N` rows of `len` words from the front of `scratch`.

@@ -160,3 +160,51 @@ fn an_interrupted_or_killed_run_resumes_to_the_same_output() {
     let (code, message) = refusal(&mut command(&[KPP, "--checkpoint", &saved]));
     assert!(code == Some(2) && message.contains("another problem"), "{message}");
 }
+
+fn points(arguments: &str) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_quasiwalk"));
+    command.arg("points").args(arguments.split(' '));
+    command
+}
+
+#[test]
+fn points_are_printed_as_csv() {
+    let text =
+        |arguments: &str| String::from_utf8(points(arguments).output().unwrap().stdout).unwrap();
+    assert_eq!(text("--sequence sobol --dimension 2 --count 3"), "0.0,0.0\n0.5,0.5\n0.75,0.25\n");
+    assert_eq!(
+        text("--sequence Halton --dimension 2 --count 1 --skip 3"),
+        "0.75,0.1111111111111111\n"
+    );
+    for sequence in ["sobol", "niederreiter", "faure", "halton", "lattice"] {
+        let common =
+            format!("--sequence {sequence} --dimension 700 --randomize shift --seed 3 --normal");
+        let whole = text(&format!("{common} --count 100"));
+        assert!(
+            whole.lines().count() == 100
+                && whole.ends_with(&text(&format!("{common} --count 9 --skip 91")))
+        );
+        let squares =
+            whole.split([',', '\n']).filter_map(|cell| cell.parse::<f64>().ok()).map(|z| z * z);
+        assert!((squares.sum::<f64>() / 70_000.0 - 1.0).abs() < 0.15, "{sequence}");
+    }
+    let refused = [
+        (
+            "--sequence lattice --dimension 2 --count 1 --randomize owen",
+            "--randomize is not defined",
+        ),
+        ("--sequence sobol --dimension 21202 --count 1", "--dimension must be from 1 to 21201"),
+        ("--sequence sobol --dimension 1 --count 18446744073709551615", "--skip plus the count"),
+        ("--sequence faure --dimension 2 --count 1 --base 6", "--base must be prime"),
+    ];
+    for (arguments, cause) in refused {
+        let (code, message) = refusal(&mut points(arguments));
+        assert!(code == Some(2) && message.contains(cause), "{message}");
+    }
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    assert_eq!(
+        refusal(points("--sequence sobol --dimension 1 --count 99999999999").stdout(writer)),
+        (Some(0), String::new())
+    );
+}

@@ -22,7 +22,7 @@ SCALARS = {
     "char": "character(kind=c_char)",
 }
 # Pointers to one item. Any other pointer to numbers is an array, as is one with a plural name here.
-SINGLE_NUMBERS = {"half_width", "probability"}
+SINGLE_NUMBERS = {"bytes", "half_width", "probability"}
 STRUCT_ARRAYS = {"estimates", "boundaries"}
 
 

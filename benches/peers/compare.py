@@ -1,19 +1,25 @@
 """Times each piece of work beside its peer, in turns, and prints the ratios as a table.
 
-Usage: compare.py FOLDER [WORD]. FOLDER holds the built programs; WORD picks rows by name.
+Usage: compare.py FOLDER [PATTERN]. FOLDER holds the built programs; PATTERN picks rows by name.
 """
 
+import re
 import subprocess
 import sys
 import timeit
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 from scipy import special
+from scipy.stats import qmc
 
 Timer = Callable[[], float]
-ROUNDS = 7
+# The work, our timer, the peers, and the ratio aimed at. The fastest peer is the one shown.
+Row = tuple[str, Timer, dict[str, Timer], float | None]
+ROUNDS = 5
+BLOCK = 1 << 16
 
 
 def program(name: str, *arguments: str, column: int = 0) -> Timer:
@@ -35,18 +41,64 @@ def ndtri() -> float:
     return seconds / len(uniforms)
 
 
-def rows() -> list[tuple[str, Timer, str, Timer, float]]:
-    """Each row: the work, our timer, the peer, its timer, and the ratio aimed at."""
-    recursive, to_error = program("kpp_recursive"), program("kpp_recursive", column=1)
+def scipy_points(make: Callable[[], qmc.QMCEngine], blocks: int) -> Timer:
+    def timer() -> float:
+        engine = make()
+        count = BLOCK // engine.d
+        seconds = min(timeit.repeat(lambda: engine.random(count), number=1, repeat=blocks))
+        np.testing.assert_allclose(engine.random(count).mean(), 0.5, atol=0.01)
+        return seconds / BLOCK
+
+    return timer
+
+
+def sobol_rows(dimension: int) -> list[Row]:
+    size = str(dimension)
+    peers = {name: program("sequences", name, size) for name in ["MKL", "Boost", "GSL"]}
+    peers["SciPy"] = scipy_points(lambda: qmc.Sobol(dimension, scramble=False), 128)
+    if dimension > 40:
+        del peers["GSL"]
+    return [(f"Sobol', d = {size}", ours("sobol", size), peers, 3)]
+
+
+def side_by_side() -> float:
+    """The seconds for each of two runs that share nothing: the most that two cores can give."""
+    with ThreadPoolExecutor() as pool:
+        return max(pool.map(lambda _: ours("kpp-one-thread")(), range(2))) / 2
+
+
+def rows() -> list[Row]:
+    scipy, one_thread = {"SciPy `ndtri`": ndtri}, {"one thread": ours("kpp-one-thread")}
+    recursive, to_error = ({"recursive C": program("kpp_recursive", column=k)} for k in (0, 1))
+    halton = {"SciPy's Halton": scipy_points(lambda: qmc.Halton(32, rng=0), 16)}
     return [
-        ("Inverse normal", ours("inverse-normal"), "SciPy `ndtri`", ndtri, 8),
-        ("Inverse normal, AVX2", ours("inverse-normal", "avx2"), "SciPy `ndtri`", ndtri, 3),
-        ("KPP tree, pseudo-random", ours("pseudo-trees"), "recursive C", recursive, 4),
-        ("KPP to an RMS error of 1e-5", ours("time-to-error"), "recursive C", to_error, 500),
-        ("Crank-Nicolson, per point", ours("crank-nicolson"), "`dpttrs`", program("dpttrs"), 4),
-        ("Example 3 as formulas", ours("kpp-typed"), "in Rust", ours("kpp"), 1 / 1.5),
-        ("Example 5 as formulas", ours("fifth-typed"), "in Rust", ours("fifth"), 1 / 1.5),
-        ("Two threads", ours("kpp-two-threads"), "one", ours("kpp-one-thread"), 1.8),
+        ("Inverse normal", ours("inverse-normal"), scipy, 8),
+        ("Inverse normal, AVX2", ours("inverse-normal", "avx2"), scipy, 3),
+        ("Inverse normal", ours("inverse-normal"), {"MKL": program("sequences", "normal", "1")}, 4),
+        *(row for dimension in (2, 32, 1024) for row in sobol_rows(dimension)),
+        ("Sobol' by point, d = 32", ours("sobol-by-point", "32"), sobol_rows(32)[0][2], None),
+        *(
+            (
+                f"Owen's scramble, d = {d}",
+                ours("owen", d),
+                {"`sobol_burley`": ours("sobol-burley", d)},
+                8,
+            )
+            for d in ("32", "256")
+        ),
+        *(
+            (f"{name}, {kind} scramble, d = 32", ours(name.lower(), "32", kind), halton, 5)
+            for name in ("Halton", "Faure")
+            for kind in ("linear", "nested")
+        ),
+        ("Seeking to 2^40, and a block", ours("seek", "40"), {"to 2^20": ours("seek", "20")}, 0.5),
+        ("KPP tree, pseudo-random", ours("pseudo-trees"), recursive, 4),
+        ("KPP to an RMS error of 1e-5", ours("time-to-error"), to_error, 500),
+        ("Crank-Nicolson, per point", ours("crank-nicolson"), {"`dpttrs`": program("dpttrs")}, 4),
+        ("Example 3 as formulas", ours("kpp-typed"), {"in Rust": ours("kpp")}, 1 / 1.5),
+        ("Example 5 as formulas", ours("fifth-typed"), {"in Rust": ours("fifth")}, 1 / 1.5),
+        ("Two threads", ours("kpp-two-threads"), one_thread, 1.8),
+        ("Two processes, as a control for threads", side_by_side, one_thread, None),
     ]
 
 
@@ -57,18 +109,24 @@ def duration(seconds: float) -> str:
 
 
 def main() -> None:
-    word = sys.argv[2] if len(sys.argv) > 2 else ""
+    pattern = sys.argv[2] if len(sys.argv) > 2 else ""
     print("| Work | quasiwalk | Peer | Its time | Ratio | Aim |\n|---|---|---|---|---|---|")
-    for work, our_timer, peer, peer_timer, aim in rows():
-        if word.lower() in work.lower():
-            times = [(our_timer(), peer_timer()) for _ in range(ROUNDS)]
-            our_time, peer_time = (min(side) for side in zip(*times, strict=True))
+    for work, our_timer, peers, aim in rows():
+        if re.search(pattern, work, re.IGNORECASE):
+            times = [[timer() for timer in (our_timer, *peers.values())] for _ in range(ROUNDS)]
+            our_time, *peer_times = (min(side) for side in zip(*times, strict=True))
+            peer_time, peer = min(zip(peer_times, peers, strict=True))
             ratio = peer_time / our_time
-            cells = [work, duration(our_time), peer, duration(peer_time), f"{ratio:.4g}"]
-            print(
-                f"| {' | '.join(cells)} | {aim:.3g}{'' if ratio >= aim else ', missed'} |",
-                flush=True,
-            )
+            verdict = "" if aim is None else f"{aim:.3g}{'' if ratio >= aim else ', missed'}"
+            cells = [
+                work,
+                duration(our_time),
+                peer,
+                duration(peer_time),
+                f"{float(f'{ratio:.3g}'):g}",
+                verdict,
+            ]
+            print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

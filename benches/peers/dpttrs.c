@@ -10,7 +10,7 @@ extern void dpttrf_(const int *n, double *diagonal, double *beside, int *info);
 extern void dpttrs_(const int *n, const int *columns, const double *diagonal, const double *beside,
                     double *b, const int *stride, int *info);
 
-enum { N = 511, STEPS = 2000 };
+enum { N = 2047, STEPS = 500 };
 
 /* Prints the seconds per point. */
 int main(void) {

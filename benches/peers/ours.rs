@@ -12,7 +12,7 @@ use quasiwalk::estimate::Source;
 use quasiwalk::files::{Kind, Problem};
 use quasiwalk::math::{SimdLevel, batch, limit_simd};
 use quasiwalk::pdd::{Grid, Pdd, Subdomains};
-use quasiwalk::points::Stream;
+use quasiwalk::points::{Faure, Halton, Layout, Points, Randomize, Sobol, Stream};
 use quasiwalk::run::Threads;
 use quasiwalk::tree::Trees;
 use quasiwalk::{Pde, Sampling};
@@ -40,6 +40,51 @@ fn inverse_normal() -> f64 {
     seconds / 4096.0
 }
 
+/// Values in each block of points, on both sides: 512 KiB of doubles.
+const BLOCK: usize = 1 << 16;
+
+/// The seconds for each value, as consecutive blocks are drawn into one buffer.
+fn drawing(points: Points) -> f64 {
+    let (mut tables, mut buffer) =
+        (vec![0.0; points.workspace_len().expect("valid")], vec![0.0; BLOCK + 8]);
+    let (prepared, mut first) = (points.prepare(&mut tables).expect("valid"), 0);
+    let skipped = buffer.as_ptr().align_offset(64);
+    let out = &mut buffer[skipped..][..BLOCK];
+    let seconds = least_seconds(8, || {
+        for _ in 0..16 {
+            prepared.fill(first, black_box(&mut *out)).expect("valid");
+            first += (BLOCK / points.dimension) as u64;
+        }
+    });
+    assert!((out.iter().sum::<f64>() / BLOCK as f64 - 0.5).abs() < 0.01);
+    seconds / (16 * BLOCK) as f64
+}
+
+/// The seconds to reach an index from nothing, and draw 64 points in 32 dimensions.
+fn seeking(first: u64) -> f64 {
+    let mut out = [0.0; 64 * 32];
+    least_seconds(2000, || {
+        Points::new(&Sobol::FULL, 32).fill(black_box(first), black_box(&mut out)).expect("valid")
+    })
+}
+
+/// The peer for Owen's scramble, by its fastest call. It gives singles, and only 2^16 points.
+fn sobol_burley(dimension: usize) -> f64 {
+    let (mut out, mut next) = (vec![[0.0_f32; 4]; BLOCK / 4], 0);
+    let seconds = least_seconds(128, || {
+        for point in out.chunks_exact_mut(dimension / 4) {
+            point
+                .iter_mut()
+                .zip(0..)
+                .for_each(|(four, set)| *four = sobol_burley::sample_4d(next, set, 7));
+            next = (next + 1) % (1 << 16);
+        }
+        black_box(&mut out);
+    });
+    assert!((out.as_flattened().iter().sum::<f32>() / BLOCK as f32 - 0.5).abs() < 0.01);
+    seconds / BLOCK as f64
+}
+
 /// The seconds for one solve, whose value must be near `exact`.
 fn trees(pde: &Pde, sampling: Sampling, threads: usize, [x, t, exact]: [f64; 3]) -> f64 {
     let mut threads = Threads::new(threads).expect("threads start");
@@ -62,7 +107,7 @@ fn time_to_error() -> f64 {
 
 /// A whole PDD solve, per node and step. Its cuts and its survey are a few percent of it.
 fn crank_nicolson() -> f64 {
-    let (case, grid) = (pdes::paper(1), Grid { cells: 512, steps: 40_000 });
+    let (case, grid) = (pdes::paper(1), Grid { cells: 2048, steps: 20_000 });
     let mut pdd = Pdd::new(
         &case.pde,
         Sampling::samples(256),
@@ -90,8 +135,24 @@ fn main() {
     }
     let (kpp, origin, fifth) = (pdes::kpp(1.0), [0.0, 1.0, KPP_AT_ORIGIN], pdes::paper(6));
     let (budget, small) = (Sampling::samples(1 << 14), Sampling::samples(1 << 10));
+    let number = arguments.get(2).and_then(|number| number.parse().ok()).unwrap_or(1);
+    let (sobol, faure) = (Points::new(&Sobol::FULL, number), Faure::for_dimension(number));
+    let scramble = if arguments.iter().any(|argument| argument == "linear") {
+        Randomize::Linear
+    } else {
+        Randomize::Owen
+    };
+    let mut by_point = sobol;
+    by_point.layout = Layout::ByPoint;
     let seconds = match arguments.get(1).map_or("", String::as_str) {
         "inverse-normal" => inverse_normal(),
+        "sobol" => drawing(sobol),
+        "sobol-by-point" => drawing(by_point),
+        "owen" => drawing(sobol.randomized(scramble, 0)),
+        "halton" => drawing(Points::new(&Halton, number).randomized(scramble, 0)),
+        "faure" => drawing(Points::new(&faure, number).randomized(scramble, 0)),
+        "seek" => seeking(1 << number),
+        "sobol-burley" => sobol_burley(number),
         "pseudo-trees" => {
             trees(&kpp, Sampling::samples(1 << 16).source(Source::PseudoRandom), 1, origin)
                 / f64::from(1 << 20)

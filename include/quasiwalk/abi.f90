@@ -15,13 +15,24 @@ module quasiwalk_abi
   integer(c_int32_t), parameter :: QW_NORMAL = 1
   integer(c_int32_t), parameter :: QW_EXPONENTIAL = 2
   integer(c_int32_t), parameter :: QW_RANDOMIZE_NONE = 0
-  integer(c_int32_t), parameter :: QW_RANDOMIZE_OWEN = 1
+  integer(c_int32_t), parameter :: QW_RANDOMIZE_SHIFT = 1
+  integer(c_int32_t), parameter :: QW_RANDOMIZE_LINEAR = 2
+  integer(c_int32_t), parameter :: QW_RANDOMIZE_OWEN = 3
+  integer(c_int32_t), parameter :: QW_RANDOMIZE_ROTATION = 4
+  integer(c_int32_t), parameter :: QW_ORDER_USUAL = 0
+  integer(c_int32_t), parameter :: QW_ORDER_NATURAL = 1
+  integer(c_int32_t), parameter :: QW_ORDER_GRAY_CODE = 2
+  integer(c_int32_t), parameter :: QW_BY_COORDINATE = 0
+  integer(c_int32_t), parameter :: QW_BY_POINT = 1
   integer(c_int32_t), parameter :: QW_SOURCE_SOBOL = 0
   integer(c_int32_t), parameter :: QW_SOURCE_PSEUDO_RANDOM = 1
   integer(c_int32_t), parameter :: QW_SIDE_LEFT = -1
   integer(c_int32_t), parameter :: QW_SIDE_INSIDE = 0
   integer(c_int32_t), parameter :: QW_SIDE_RIGHT = 1
   integer(c_int32_t), parameter :: QW_SDE_WORKSPACE_PER_PATH = 96
+  integer(c_int32_t), parameter :: QW_PATH_INCREMENTS = 0
+  integer(c_int32_t), parameter :: QW_PATH_BRIDGE = 1
+  integer(c_int32_t), parameter :: QW_PATH_PRINCIPAL = 2
   integer(c_int32_t), parameter :: QW_RULE_AUTO = 0
   integer(c_int32_t), parameter :: QW_RULE_WEIGHTS = 1
   integer(c_int32_t), parameter :: QW_RULE_KILLING = 2
@@ -62,6 +73,70 @@ module quasiwalk_abi
     integer(c_int32_t) :: depends = 0
   end type
 
+  type, bind(c) :: qw_points
+    integer(c_size_t) :: size = 0
+    type(c_ptr) :: directions = c_null_ptr
+    type(c_ptr) :: sequence = c_null_ptr
+    type(c_ptr) :: data = c_null_ptr
+    integer(c_int64_t) :: data_size = 0
+    type(c_funptr) :: generator = c_null_funptr
+    type(c_ptr) :: generator_context = c_null_ptr
+    integer(c_int32_t) :: base = 0
+    integer(c_int32_t) :: randomize = 0
+    integer(c_size_t) :: dimension = 0
+    integer(c_int64_t) :: seed = 0
+    integer(c_int64_t) :: replicate = 0
+    integer(c_size_t) :: interlacing = 0
+    integer(c_int32_t) :: order = 0
+    integer(c_int32_t) :: fold = 0
+    integer(c_int32_t) :: distribution = 0
+    integer(c_int32_t) :: layout = 0
+    type(c_ptr) :: tables = c_null_ptr
+    integer(c_size_t) :: tables_size = 0
+  end type
+
+  type, bind(c) :: qw_sampling
+    integer(c_size_t) :: size = 0
+    type(c_ptr) :: directions = c_null_ptr
+    real(c_double) :: tolerance = 0
+    integer(c_int64_t) :: samples = 0
+    integer(c_int64_t) :: seed = 0
+    real(c_double) :: max_work = 0
+    integer(c_int32_t) :: replicates = 0
+    integer(c_int32_t) :: source = 0
+  end type
+
+  type, bind(c) :: qw_run
+    integer(c_size_t) :: size = 0
+    type(c_ptr) :: workspace = c_null_ptr
+    integer(c_size_t) :: workspace_size = 0
+    type(c_ptr) :: executor = c_null_ptr
+    type(c_funptr) :: progress = c_null_funptr
+    type(c_ptr) :: progress_context = c_null_ptr
+    type(c_ptr) :: checkpoint = c_null_ptr
+    real(c_double) :: checkpoint_interval = 0
+    integer(c_int64_t) :: checkpoint_label = 0
+  end type
+
+  type, bind(c) :: qw_workspace_size
+    integer(c_size_t) :: least = 0
+    integer(c_size_t) :: best = 0
+  end type
+
+  type, bind(c) :: qw_bias
+    real(c_double) :: pruning = 0
+    real(c_double) :: stepping = 0
+    real(c_double) :: interpolation = 0
+    real(c_double) :: grid = 0
+  end type
+
+  type, bind(c) :: qw_estimate
+    real(c_double) :: value = 0
+    real(c_double) :: std_error = 0
+    type(qw_bias) :: bias
+    integer(c_int32_t) :: replicates = 0
+  end type
+
   type, bind(c) :: qw_pde
     integer(c_size_t) :: size = 0
     integer(c_size_t) :: dimension = 0
@@ -100,17 +175,6 @@ module quasiwalk_abi
     integer(c_int64_t) :: gather = 0
   end type
 
-  type, bind(c) :: qw_sampling
-    integer(c_size_t) :: size = 0
-    type(c_ptr) :: directions = c_null_ptr
-    real(c_double) :: tolerance = 0
-    integer(c_int64_t) :: samples = 0
-    integer(c_int64_t) :: seed = 0
-    real(c_double) :: max_work = 0
-    integer(c_int32_t) :: replicates = 0
-    integer(c_int32_t) :: source = 0
-  end type
-
   type, bind(c) :: qw_tree_options
     integer(c_size_t) :: size = 0
     real(c_double) :: rate = 0
@@ -119,37 +183,6 @@ module quasiwalk_abi
     integer(c_int32_t) :: both_outcomes = 0
     integer(c_int32_t) :: max_depth = 0
     integer(c_int32_t) :: share = 0
-  end type
-
-  type, bind(c) :: qw_run
-    integer(c_size_t) :: size = 0
-    type(c_ptr) :: workspace = c_null_ptr
-    integer(c_size_t) :: workspace_size = 0
-    type(c_ptr) :: executor = c_null_ptr
-    type(c_funptr) :: progress = c_null_funptr
-    type(c_ptr) :: progress_context = c_null_ptr
-    type(c_ptr) :: checkpoint = c_null_ptr
-    real(c_double) :: checkpoint_interval = 0
-    integer(c_int64_t) :: checkpoint_label = 0
-  end type
-
-  type, bind(c) :: qw_workspace_size
-    integer(c_size_t) :: least = 0
-    integer(c_size_t) :: best = 0
-  end type
-
-  type, bind(c) :: qw_bias
-    real(c_double) :: pruning = 0
-    real(c_double) :: stepping = 0
-    real(c_double) :: interpolation = 0
-    real(c_double) :: grid = 0
-  end type
-
-  type, bind(c) :: qw_estimate
-    real(c_double) :: value = 0
-    real(c_double) :: std_error = 0
-    type(qw_bias) :: bias
-    integer(c_int32_t) :: replicates = 0
   end type
 
   type, bind(c) :: qw_pde_report
@@ -177,16 +210,6 @@ module quasiwalk_abi
 
   type, bind(c) :: qw_boundary
     integer(c_int64_t) :: words(QW_BOUNDARY_WORDS) = 0
-  end type
-
-  type, bind(c) :: qw_points
-    integer(c_size_t) :: size = 0
-    type(c_ptr) :: directions = c_null_ptr
-    integer(c_size_t) :: dimension = 0
-    integer(c_int64_t) :: seed = 0
-    integer(c_int64_t) :: replicate = 0
-    integer(c_int32_t) :: randomize = 0
-    integer(c_int32_t) :: distribution = 0
   end type
 
   type, bind(c) :: qw_stream
@@ -231,6 +254,26 @@ module quasiwalk_abi
       type(c_ptr), value :: executor
       type(qw_mpi_report), intent(inout) :: report
       integer(c_int32_t) :: c_qw_executor_report
+    end function
+    function c_qw_integral_workspace(integrand, points, sampling, run, size) bind(c, &
+        name='qw_integral_workspace')
+      import
+      type(qw_term), intent(in) :: integrand
+      type(qw_points), intent(in) :: points
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_run), intent(in) :: run
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_integral_workspace
+    end function
+    function c_qw_integral_solve(integrand, points, sampling, run, estimate) bind(c, &
+        name='qw_integral_solve')
+      import
+      type(qw_term), intent(in) :: integrand
+      type(qw_points), intent(in) :: points
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_run), intent(in) :: run
+      type(qw_estimate), intent(inout) :: estimate
+      integer(c_int32_t) :: c_qw_integral_solve
     end function
     function c_qw_simd_level() bind(c, name='qw_simd_level')
       import
@@ -425,6 +468,20 @@ module quasiwalk_abi
       type(qw_points), intent(inout) :: points
       integer(c_int32_t) :: c_qw_points_init_with
     end function
+    function c_qw_points_workspace(points, bytes) bind(c, name='qw_points_workspace')
+      import
+      type(qw_points), intent(in) :: points
+      integer(c_size_t), intent(inout) :: bytes
+      integer(c_int32_t) :: c_qw_points_workspace
+    end function
+    function c_qw_points_prepare(workspace, workspace_size, points) bind(c, &
+        name='qw_points_prepare')
+      import
+      type(c_ptr), value :: workspace
+      integer(c_size_t), value :: workspace_size
+      type(qw_points), intent(inout) :: points
+      integer(c_int32_t) :: c_qw_points_prepare
+    end function
     function c_qw_points_fill(points, first, n, out) bind(c, name='qw_points_fill')
       import
       type(qw_points), intent(in) :: points
@@ -433,33 +490,14 @@ module quasiwalk_abi
       real(c_double), intent(inout) :: out(*)
       integer(c_int32_t) :: c_qw_points_fill
     end function
-    function c_qw_stream_init(seed, stream) bind(c, name='qw_stream_init')
+    function c_qw_points_fill_float(points, first, n, out) bind(c, &
+        name='qw_points_fill_float')
       import
-      integer(c_int64_t), value :: seed
-      type(qw_stream), intent(inout) :: stream
-      integer(c_int32_t) :: c_qw_stream_init
-    end function
-    function c_qw_stream_split(stream, number, substream) bind(c, name='qw_stream_split')
-      import
-      type(qw_stream), intent(in) :: stream
-      integer(c_int64_t), value :: number
-      type(qw_stream), intent(inout) :: substream
-      integer(c_int32_t) :: c_qw_stream_split
-    end function
-    function c_qw_stream_fill(stream, distribution, n, out) bind(c, name='qw_stream_fill')
-      import
-      type(qw_stream), intent(inout) :: stream
-      integer(c_int32_t), value :: distribution
+      type(qw_points), intent(in) :: points
+      integer(c_int64_t), value :: first
       integer(c_size_t), value :: n
-      real(c_double), intent(inout) :: out(*)
-      integer(c_int32_t) :: c_qw_stream_fill
-    end function
-    function c_qw_stream_words(stream, n, out) bind(c, name='qw_stream_words')
-      import
-      type(qw_stream), intent(inout) :: stream
-      integer(c_size_t), value :: n
-      integer(c_int64_t), intent(inout) :: out(*)
-      integer(c_int32_t) :: c_qw_stream_words
+      real(c_float), intent(inout) :: out(*)
+      integer(c_int32_t) :: c_qw_points_fill_float
     end function
     function c_qw_run_init(size, run) bind(c, name='qw_run_init')
       import
@@ -576,6 +614,57 @@ module quasiwalk_abi
       integer(c_int32_t), intent(inout) :: sides(*)
       integer(c_int32_t) :: c_qw_exponential_test
     end function
+    function c_qw_brownian_paths(construction, count, times, n, normals, paths) bind(c, &
+        name='qw_brownian_paths')
+      import
+      integer(c_int32_t), value :: construction
+      integer(c_size_t), value :: count
+      real(c_double), intent(in) :: times(*)
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: normals(*)
+      real(c_double), intent(inout) :: paths(*)
+      integer(c_int32_t) :: c_qw_brownian_paths
+    end function
+    function c_qw_sequence_sobol() bind(c, name='qw_sequence_sobol')
+      import
+      type(c_ptr) :: c_qw_sequence_sobol
+    end function
+    function c_qw_sequence_niederreiter() bind(c, name='qw_sequence_niederreiter')
+      import
+      type(c_ptr) :: c_qw_sequence_niederreiter
+    end function
+    function c_qw_sequence_digital_net() bind(c, name='qw_sequence_digital_net')
+      import
+      type(c_ptr) :: c_qw_sequence_digital_net
+    end function
+    function c_qw_sequence_halton() bind(c, name='qw_sequence_halton')
+      import
+      type(c_ptr) :: c_qw_sequence_halton
+    end function
+    function c_qw_sequence_van_der_corput() bind(c, name='qw_sequence_van_der_corput')
+      import
+      type(c_ptr) :: c_qw_sequence_van_der_corput
+    end function
+    function c_qw_sequence_faure() bind(c, name='qw_sequence_faure')
+      import
+      type(c_ptr) :: c_qw_sequence_faure
+    end function
+    function c_qw_sequence_lattice() bind(c, name='qw_sequence_lattice')
+      import
+      type(c_ptr) :: c_qw_sequence_lattice
+    end function
+    function c_qw_sequence_mrg32k3a() bind(c, name='qw_sequence_mrg32k3a')
+      import
+      type(c_ptr) :: c_qw_sequence_mrg32k3a
+    end function
+    function c_qw_sequence_pseudo_random() bind(c, name='qw_sequence_pseudo_random')
+      import
+      type(c_ptr) :: c_qw_sequence_pseudo_random
+    end function
+    function c_qw_sequence_generator() bind(c, name='qw_sequence_generator')
+      import
+      type(c_ptr) :: c_qw_sequence_generator
+    end function
     function c_qw_error_message() bind(c, name='qw_error_message')
       import
       type(c_ptr) :: c_qw_error_message
@@ -603,6 +692,34 @@ module quasiwalk_abi
       import
       type(c_funptr), value :: hook
     end subroutine
+    function c_qw_stream_init(seed, stream) bind(c, name='qw_stream_init')
+      import
+      integer(c_int64_t), value :: seed
+      type(qw_stream), intent(inout) :: stream
+      integer(c_int32_t) :: c_qw_stream_init
+    end function
+    function c_qw_stream_split(stream, number, substream) bind(c, name='qw_stream_split')
+      import
+      type(qw_stream), intent(in) :: stream
+      integer(c_int64_t), value :: number
+      type(qw_stream), intent(inout) :: substream
+      integer(c_int32_t) :: c_qw_stream_split
+    end function
+    function c_qw_stream_fill(stream, distribution, n, out) bind(c, name='qw_stream_fill')
+      import
+      type(qw_stream), intent(inout) :: stream
+      integer(c_int32_t), value :: distribution
+      integer(c_size_t), value :: n
+      real(c_double), intent(inout) :: out(*)
+      integer(c_int32_t) :: c_qw_stream_fill
+    end function
+    function c_qw_stream_words(stream, n, out) bind(c, name='qw_stream_words')
+      import
+      type(qw_stream), intent(inout) :: stream
+      integer(c_size_t), value :: n
+      integer(c_int64_t), intent(inout) :: out(*)
+      integer(c_int32_t) :: c_qw_stream_words
+    end function
     function c_qw_tree_options_init(size, options) bind(c, name='qw_tree_options_init')
       import
       integer(c_size_t), value :: size

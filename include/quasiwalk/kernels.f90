@@ -1,4 +1,4 @@
-! Part of the module quasiwalk: functions, points and steps. Callbacks may use the functions.
+! Part of the module quasiwalk: functions, streams and steps. Callbacks may use the functions.
 
   recursive subroutine qw_exp(x, y, status)
     real(c_double), intent(in) :: x(:)
@@ -103,16 +103,6 @@
     if (differs('p', size(p), size(x), status)) return
     if (differs('y', size(y), size(x), status)) return
     status = c_qw_pow(size(x, kind=c_size_t), x, p, y)
-  end subroutine
-
-  ! Point first + i - 1 goes to out(i, :).
-  subroutine qw_points_fill(points, first, out, status)
-    type(qw_points), intent(in) :: points
-    integer(c_int64_t), intent(in) :: first
-    real(c_double), intent(inout) :: out(:, :)
-    integer, intent(out) :: status
-    if (differs('a row of out', size(out, 2), int(points%dimension), status)) return
-    status = c_qw_points_fill(points, first, size(out, 1, c_size_t), out)
   end subroutine
 
   subroutine qw_stream_init(seed, stream, status)

@@ -85,3 +85,11 @@ impl Estimate {
         Ok(student::two_sided(confidence, self.replicates - 1) * self.stderr + self.bias.total())
     }
 }
+
+/// Whether a replicate may be dropped, so that at least half, and two, are left. The sum of one that
+/// has been dropped is NaN.
+pub(crate) fn can_spare(sums: &[f64], replicate: usize) -> bool {
+    let others =
+        sums.iter().enumerate().filter(|&(other, sum)| other != replicate && !sum.is_nan());
+    others.count() >= sums.len().div_ceil(2).max(2)
+}

@@ -8,6 +8,7 @@
 
 mod arguments;
 mod executor;
+mod integral;
 mod kernels;
 mod model;
 mod pdd;
@@ -15,5 +16,7 @@ mod points;
 mod run;
 mod sampling;
 mod sde;
+mod sequences;
 mod status;
+mod stream;
 mod trees;

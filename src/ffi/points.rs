@@ -1,9 +1,13 @@
-//! Sobol' points and the pseudo-random stream.
+//! Drawing points.
 
-use super::arguments::{Growable, choice, growable, input, output, put};
+use core::ffi::c_void;
+
+use super::arguments::{Growable, choice, flag, growable, input, output, put};
+use super::run::lent_workspace;
+use super::sequences::{qw_generator, qw_sequence, qw_sequence_sobol, with_sequence};
 use super::status::{guard, qw_status};
-use crate::error::{Error, Result};
-use crate::points::{Directions, Sobol, Stream};
+use crate::error::Result;
+use crate::points::{Directions, Distribution, Layout, Order, Points, Randomize, Real};
 
 /// A table of Sobol' direction numbers. Tables differ only in length: none changes a result.
 pub struct qw_directions(Directions);
@@ -32,31 +36,73 @@ pub const QW_NORMAL: i32 = 1;
 /// Distribution: exponential with mean 1.
 pub const QW_EXPONENTIAL: i32 = 2;
 
-/// Randomisation: none.
+/// Randomisation: none, which is also the only choice for a pseudo-random sequence.
 pub const QW_RANDOMIZE_NONE: i32 = 0;
-/// Randomisation: Owen's nested scramble.
-pub const QW_RANDOMIZE_OWEN: i32 = 1;
+/// Randomisation: a digital shift; for a lattice, a shift modulo 1.
+pub const QW_RANDOMIZE_SHIFT: i32 = 1;
+/// Randomisation: a linear matrix scramble with a digital shift. Not for lattices.
+pub const QW_RANDOMIZE_LINEAR: i32 = 2;
+/// Randomisation: Owen's nested scramble. Not for lattices.
+pub const QW_RANDOMIZE_OWEN: i32 = 3;
+/// Randomisation: a shift modulo 1.
+pub const QW_RANDOMIZE_ROTATION: i32 = 4;
 
-/// The Sobol' sequence, in Gray-code order from the origin.
+/// Order: Gray code for digital nets, and natural for the rest.
+pub const QW_ORDER_USUAL: i32 = 0;
+/// Order: by the index itself.
+pub const QW_ORDER_NATURAL: i32 = 1;
+/// Order: by the index's Gray code; for digital nets and extensible lattices.
+pub const QW_ORDER_GRAY_CODE: i32 = 2;
+
+/// Layout: coordinate k of point i, out of n, is at `k * n + i`. It is the faster.
+pub const QW_BY_COORDINATE: i32 = 0;
+/// Layout: coordinate k of point i is at `i * dimension + k`.
+pub const QW_BY_POINT: i32 = 1;
+
+/// A sequence, and how to draw from it. By default: plain uniform Sobol' points in one dimension.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct qw_points {
     /// Set by `qw_points_init`.
     pub size: usize,
-    /// The table of direction numbers.
+    /// The table of direction numbers, for Sobol' points.
     pub directions: *const qw_directions,
-    /// The number of coordinates; 1 by default.
-    pub dimension: usize,
-    /// With `replicate`, selects the randomisation.
-    pub seed: u64,
-    /// Each has an independent randomisation.
-    pub replicate: u64,
-    /// A `QW_RANDOMIZE_` constant; none by default.
+    /// From one of the `qw_sequence_` functions, which say what they make of the next five fields.
+    pub sequence: *const qw_sequence,
+    /// Generating matrices, or a generating vector.
+    pub data: *const u64,
+    /// A size that goes with `data`.
+    pub data_size: u64,
+    /// The caller's own generator.
+    pub generator: qw_generator,
+    /// Passed to it.
+    pub generator_context: *mut c_void,
+    /// A prime below 65,536, or 0 for the sequence's default.
+    pub base: u32,
+    /// A `QW_RANDOMIZE_` constant. Randomised points are never 0 or 1.
     pub randomize: i32,
-    /// `QW_UNIFORM` (the default) or `QW_NORMAL`.
+    /// The number of coordinates.
+    pub dimension: usize,
+    /// With `replicate`, selects the randomisation or the pseudo-random numbers.
+    pub seed: u64,
+    /// Each is independent of the others.
+    pub replicate: u64,
+    /// For a digital net: how many of its coordinates, from 1 to 4, are interlaced into each one.
+    pub interlacing: usize,
+    /// A `QW_ORDER_` constant.
+    pub order: i32,
+    /// 1 to have u become 1 - |2u - 1|, or 0.
+    pub fold: i32,
+    /// `QW_UNIFORM`, `QW_NORMAL` or `QW_EXPONENTIAL`.
     pub distribution: i32,
+    /// `QW_BY_COORDINATE` or `QW_BY_POINT`.
+    pub layout: i32,
+    /// Set by `qw_points_prepare`. After changing a field above `fold`, prepare again or set this to null.
+    pub tables: *const c_void,
+    /// Their size in bytes.
+    pub tables_size: usize,
 }
-growable!(qw_points as "points" { dimension: 1 });
+growable!(qw_points as "points" { sequence: qw_sequence_sobol(), dimension: 1, interlacing: 1 });
 
 /// Fills in the defaults. `size` is `sizeof *points`.
 #[unsafe(no_mangle)]
@@ -77,8 +123,97 @@ pub unsafe extern "C" fn qw_points_init_with(
     })
 }
 
-/// Writes the `n` points from index `first`: coordinate k of point i goes to `out[k * n + i]`.
-/// Indices run to 2^52. Scrambled points are never 0 or 1.
+/// Calls `body` with the caller's points, and the struct that they came from.
+pub(super) unsafe fn with_points(
+    pointer: *const qw_points,
+    body: &mut dyn FnMut(&Points<'_>, &qw_points) -> Result,
+) -> Result {
+    let given = qw_points::read(pointer)?;
+    let randomizations = [
+        (QW_RANDOMIZE_NONE, Randomize::None),
+        (QW_RANDOMIZE_SHIFT, Randomize::Shift),
+        (QW_RANDOMIZE_LINEAR, Randomize::Linear),
+        (QW_RANDOMIZE_OWEN, Randomize::Owen),
+        (QW_RANDOMIZE_ROTATION, Randomize::Rotation),
+    ];
+    let orders = [
+        (QW_ORDER_USUAL, Order::Usual),
+        (QW_ORDER_NATURAL, Order::Natural),
+        (QW_ORDER_GRAY_CODE, Order::GrayCode),
+    ];
+    let distributions = [
+        (QW_UNIFORM, Distribution::Uniform),
+        (QW_NORMAL, Distribution::Normal),
+        (QW_EXPONENTIAL, Distribution::Exponential),
+    ];
+    with_sequence(&given, &mut |sequence| {
+        let points = Points {
+            sequence,
+            dimension: given.dimension,
+            randomize: choice("randomize", given.randomize, &randomizations)?,
+            seed: given.seed,
+            replicate: given.replicate,
+            order: choice("order", given.order, &orders)?,
+            interlacing: given.interlacing,
+            fold: flag("fold", given.fold.into())?,
+            distribution: choice("distribution", given.distribution, &distributions)?,
+            layout: choice(
+                "layout",
+                given.layout,
+                &[(QW_BY_COORDINATE, Layout::ByCoordinate), (QW_BY_POINT, Layout::ByPoint)],
+            )?,
+        };
+        points.validate()?;
+        body(&points, &given)
+    })
+}
+
+/// The bytes of workspace that `qw_points_prepare` needs.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_points_workspace(
+    points: *const qw_points,
+    bytes: *mut usize,
+) -> qw_status {
+    guard(|| {
+        with_points(points, &mut |points, _| {
+            put("bytes", bytes, points.workspace_len()? * size_of::<f64>())
+        })
+    })
+}
+
+/// Works out each coordinate's table once, in a workspace that must then stay where it is. It
+/// changes no value, and pays when points are drawn in blocks of under a few thousand.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_points_prepare(
+    workspace: *mut c_void,
+    workspace_size: usize,
+    points: *mut qw_points,
+) -> qw_status {
+    guard(|| {
+        with_points(points, &mut |described, given| {
+            described.prepare(lent_workspace(workspace, workspace_size, &[])?)?;
+            qw_points { tables: workspace, tables_size: workspace_size, ..*given }
+                .write(given.size, points)
+        })
+    })
+}
+
+unsafe fn fill<T: Real>(points: *const qw_points, first: u64, n: usize, out: *mut T) -> qw_status {
+    guard(|| {
+        with_points(points, &mut |points, given| {
+            let len = if given.tables.is_null() { 0 } else { given.tables_size / size_of::<f64>() };
+            let tables = input("tables", given.tables.cast(), len)?;
+            let prepared = if given.tables.is_null() {
+                points.unprepared()?
+            } else {
+                points.prepared_in(tables)?
+            };
+            prepared.fill(first, output("out", out, n.saturating_mul(points.dimension), &[tables])?)
+        })
+    })
+}
+
+/// Writes the `n` points from index `first`. Indices run to 2^63, and seeking costs next to nothing.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qw_points_fill(
     points: *const qw_points,
@@ -86,98 +221,16 @@ pub unsafe extern "C" fn qw_points_fill(
     n: usize,
     out: *mut f64,
 ) -> qw_status {
-    guard(|| {
-        let points = qw_points::read(points)?;
-        let plain = Sobol::with_directions(points.dimension, directions(points.directions)?)?;
-        let sobol = choice(
-            "randomize",
-            points.randomize,
-            &[
-                (QW_RANDOMIZE_NONE, plain),
-                (QW_RANDOMIZE_OWEN, plain.scrambled(points.seed, points.replicate)),
-            ],
-        )?;
-        let fill = choice(
-            "distribution",
-            points.distribution,
-            &[(QW_UNIFORM, Sobol::fill as fn(&_, _, _) -> _), (QW_NORMAL, Sobol::fill_normal)],
-        )?;
-        fill(&sobol, first, output("out", out, n.saturating_mul(points.dimension), &[])?)
-    })
+    fill(points, first, n, out)
 }
 
-/// A counter-based pseudo-random stream. It is plain data, and not for secrets.
-#[derive(Clone, Copy)]
-#[repr(C)]
-pub struct qw_stream {
-    /// Set by `qw_stream_init`.
-    pub key: [u64; 2],
-    /// The position of the next number. Set it to seek, in constant time.
-    pub position: u64,
-}
-
-impl From<Stream> for qw_stream {
-    fn from(stream: Stream) -> Self {
-        Self { key: stream.key(), position: stream.position() }
-    }
-}
-
-unsafe fn read_stream(stream: *const qw_stream) -> Result<Stream> {
-    let qw_stream { key, position } = input("stream", stream, 1)?[0];
-    Stream::from_key(key, position)
-        .ok_or(Error::invalid("stream", "has not been through qw_stream_init"))
-}
-
-/// Starts the stream of a seed. Every seed is ordinary, and nearby seeds share nothing.
+/// As `qw_points_fill`, rounded towards zero to single precision.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn qw_stream_init(seed: u64, stream: *mut qw_stream) -> qw_status {
-    guard(|| put("stream", stream, Stream::new(seed).into()))
-}
-
-/// Starts an independent stream for each `number`, such as a task's.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn qw_stream_split(
-    stream: *const qw_stream,
-    number: u64,
-    substream: *mut qw_stream,
-) -> qw_status {
-    guard(|| put("substream", substream, read_stream(stream)?.substream(number).into()))
-}
-
-/// Draws `n` numbers of a distribution, and moves on by `n`. Uniforms are never 0 or 1.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn qw_stream_fill(
-    stream: *mut qw_stream,
-    distribution: i32,
+pub unsafe extern "C" fn qw_points_fill_float(
+    points: *const qw_points,
+    first: u64,
     n: usize,
-    out: *mut f64,
+    out: *mut f32,
 ) -> qw_status {
-    guard(|| {
-        let mut source = read_stream(stream)?;
-        let fill = choice(
-            "distribution",
-            distribution,
-            &[
-                (QW_UNIFORM, Stream::fill_uniform as fn(&mut _, _)),
-                (QW_NORMAL, Stream::fill_normal),
-                (QW_EXPONENTIAL, Stream::fill_exponential),
-            ],
-        )?;
-        fill(&mut source, output("out", out, n, &[])?);
-        put("stream", stream, source.into())
-    })
-}
-
-/// Draws `n` words of 64 random bits, and moves on by `n`.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn qw_stream_words(
-    stream: *mut qw_stream,
-    n: usize,
-    out: *mut u64,
-) -> qw_status {
-    guard(|| {
-        let mut source = read_stream(stream)?;
-        output("out", out, n, &[])?.fill_with(|| rand_core::Rng::next_u64(&mut source));
-        put("stream", stream, source.into())
-    })
+    fill(points, first, n, out)
 }

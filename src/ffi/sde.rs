@@ -2,12 +2,12 @@
 
 use core::ffi::c_void;
 
-use super::arguments::{input, output};
+use super::arguments::{choice, input, output};
 use super::model::{Callback, qw_term};
 use super::run::lent_workspace;
 use super::status::{guard, qw_status};
 use crate::error::{Error, Result};
-use crate::sde::{self, Sde, Side, Walls};
+use crate::sde::{self, Construction, Sde, Side, Walls};
 
 /// A step touched the lower wall.
 pub const QW_SIDE_LEFT: i32 = -1;
@@ -195,6 +195,42 @@ pub unsafe extern "C" fn qw_exponential_test(
             [from, to],
             uniforms,
             sides,
+        )
+    })
+}
+
+/// Brownian paths: normal k is the increment up to time k.
+pub const QW_PATH_INCREMENTS: i32 = 0;
+/// Brownian paths: the first normal is the end, and the rest fill in midpoints.
+pub const QW_PATH_BRIDGE: i32 = 1;
+/// Brownian paths: principal components, at a cost of the number of times squared.
+pub const QW_PATH_PRINCIPAL: i32 = 2;
+
+/// Makes `n` paths of standard Brownian motion at `count` increasing positive times, by a `QW_PATH_`
+/// construction. Normal k of path i is `normals[k * n + i]`, and `paths` is laid out likewise.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_brownian_paths(
+    construction: i32,
+    count: usize,
+    times: *const f64,
+    n: usize,
+    normals: *const f64,
+    paths: *mut f64,
+) -> qw_status {
+    guard(|| {
+        let constructions = [
+            (QW_PATH_INCREMENTS, Construction::Increments),
+            (QW_PATH_BRIDGE, Construction::Bridge),
+            (QW_PATH_PRINCIPAL, Construction::PrincipalComponents),
+        ];
+        let (times, normals) =
+            (input("times", times, count)?, input("normals", normals, n.saturating_mul(count))?);
+        let paths = output("paths", paths, normals.len(), &[times, normals])?;
+        sde::brownian_paths(
+            choice("construction", construction, &constructions)?,
+            times,
+            normals,
+            paths,
         )
     })
 }

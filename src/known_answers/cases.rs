@@ -5,13 +5,17 @@ use core::hint::black_box;
 use super::Digest;
 use crate::error::Result;
 use crate::estimate::{Accuracy, Estimate, Sampling, Source};
+use crate::integral::Integral;
 use crate::job::Serial;
 use crate::math::{batch, cos, exp};
 use crate::model::{Batch, Batched, Term};
 use crate::pdd::{Pdd, Subdomains};
 use crate::pde::Pde;
-use crate::points::{Directions, Sobol, Stream};
-use crate::sde::{self, Sde, Side, Walls};
+use crate::points::{
+    DigitalNet, Directions, Distribution, Faure, Generator, Halton, Lattice, Mrg32k3a,
+    Niederreiter, Points, PseudoRandom, Randomize, Sequence, Sobol, Stream, VanDerCorput, mix,
+};
+use crate::sde::{self, Construction, Sde, Side, Walls};
 use crate::tree::{Rule, Trees, branching_probability};
 
 pub(super) type Case = fn(&mut Digest, &mut [f64]) -> Result;
@@ -31,7 +35,31 @@ pub(super) const CASES: &[(&str, Case)] = &[
     ("inverse_normal", |digest, _| function(digest, batch::inverse_normal)),
     ("pow", power),
     ("stream", stream),
-    ("sobol", sobol),
+    ("sobol", |digest, workspace| sequence(digest, workspace, &Sobol(Directions::SMALL), 128)),
+    ("niederreiter", |digest, workspace| sequence(digest, workspace, &Niederreiter, 20)),
+    ("digital net", |digest, workspace| {
+        sequence(
+            digest,
+            workspace,
+            &DigitalNet {
+                columns: &core::array::from_fn::<_, 126, _>(|k| mix(k as u64)),
+                bits: 63,
+            },
+            2,
+        )
+    }),
+    ("halton", |digest, workspace| sequence(digest, workspace, &Halton, 6)),
+    ("faure", |digest, workspace| sequence(digest, workspace, &Faure(5), 4)),
+    ("van der corput", |digest, workspace| sequence(digest, workspace, &VanDerCorput(65_521), 1)),
+    ("lattice", |digest, workspace| sequence(digest, workspace, &Lattice::DEFAULT, 9)),
+    ("lattice rule", |digest, workspace| {
+        sequence(digest, workspace, &Lattice::rule(&[1, u64::MAX], (1 << 52) - 3), 2)
+    }),
+    ("mrg32k3a", |digest, workspace| sequence(digest, workspace, &Mrg32k3a, 2)),
+    ("pseudo-random points", |digest, workspace| sequence(digest, workspace, &PseudoRandom, 2)),
+    ("generator", |digest, workspace| sequence(digest, workspace, &Generator::of::<Stream>(), 2)),
+    ("brownian paths", paths),
+    ("integral", integral),
     ("gaussian steps", gaussian_steps),
     ("exponential steps", exponential_steps),
     ("trees, weights", |digest, workspace| linear(digest, workspace, Rule::Weights)),
@@ -84,16 +112,53 @@ fn stream(digest: &mut Digest, _: &mut [f64]) -> Result {
     Ok(())
 }
 
-fn sobol(digest: &mut Digest, workspace: &mut [f64]) -> Result {
-    let (plain, values) =
-        (Sobol::with_directions(128, Directions::SMALL)?, &mut workspace[..128 * 11]);
-    for first in [0, (1 << 32) - 5, (1 << 52) - 11] {
-        plain.fill(first, values)?;
-        digest.add(values);
-        plain.scrambled(3, 1).fill_normal(first, values)?;
-        digest.add(values);
+/// Each randomisation that the sequence has, and interlacing if it has that.
+fn sequence(
+    digest: &mut Digest,
+    workspace: &mut [f64],
+    sequence: &dyn Sequence,
+    dimension: usize,
+) -> Result {
+    let (plain, values) = (Points::new(sequence, dimension), &mut workspace[..dimension * 11]);
+    for &randomize in [Randomize::None].iter().chain(plain.validate()?.randomizations) {
+        let points = plain.randomized(randomize, black_box(3));
+        for first in [0, (1 << 32) - 5, (1 << 52) - 14] {
+            points.fill(first, values)?;
+            digest.add(values);
+        }
+        let (interlacing, mut single) =
+            (if plain.validate()?.is_digital_net { 2 } else { 1 }, [0.0_f32; 9]);
+        Points { dimension: 1, interlacing, fold: true, ..points }
+            .distribution(Distribution::Normal)
+            .fill(77, &mut single)?;
+        digest.add(&single.map(f64::from));
     }
     Ok(())
+}
+
+fn paths(digest: &mut Digest, _: &mut [f64]) -> Result {
+    let (normals, mut paths) = (draws(1, Stream::fill_normal), [0.0; 42]);
+    for construction in
+        [Construction::Increments, Construction::Bridge, Construction::PrincipalComponents]
+    {
+        sde::brownian_paths(
+            construction,
+            &[0.1, 0.3, 0.4, 1.0, 1.1, 2.5],
+            &normals[..42],
+            &mut paths,
+        )?;
+        digest.add(&paths);
+    }
+    Ok(())
+}
+
+fn integral(digest: &mut Digest, workspace: &mut [f64]) -> Result {
+    let points = Points::new(&Halton, 2)
+        .randomized(Randomize::Owen, 0)
+        .distribution(Distribution::Exponential);
+    let estimate = Integral::by(&front, points, sampling(Accuracy::Tolerance(1e-3)))
+        .solve_in(workspace, &mut Serial)?;
+    record(digest, &[estimate])
 }
 
 fn gaussian_steps(digest: &mut Digest, workspace: &mut [f64]) -> Result {

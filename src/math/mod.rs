@@ -28,7 +28,7 @@ pub use trig::{cos, sin, tan};
 pub(crate) use exp_log::ln_of_normal;
 
 /// Adding this to a number below 2^51 rounds it to an integer, held in the sum's low bits.
-const ROUNDER: f64 = 6_755_399_441_055_744.0;
+pub(crate) const ROUNDER: f64 = 6_755_399_441_055_744.0;
 
 /// The square root, correctly rounded.
 #[cfg_attr(vectors, inline(always))]

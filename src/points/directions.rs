@@ -3,8 +3,6 @@
 //! A row is a little-endian string of bits: the degree s of the primitive polynomial (5 bits), its
 //! inner coefficients (17 bits), then m_1 … m_s without their last bit, which is always 1.
 
-use crate::error::{Result, require_count};
-
 const ROW_BYTES: usize = 22;
 const SMALL_ROWS: usize = 128;
 type Row = [u8; ROW_BYTES];
@@ -28,10 +26,6 @@ impl Directions {
     /// The number of dimensions in the table.
     pub const fn dimensions(&self) -> usize {
         self.rows.len()
-    }
-
-    pub(crate) fn require(&self, subject: &'static str, dimension: usize) -> Result {
-        require_count(subject, dimension as u64, 1, self.rows.len() as u64)
     }
 
     /// The leading columns of a coordinate's generating matrix, with the first digit in bit 0.

@@ -18,10 +18,12 @@
 //! # Ok::<(), quasiwalk::Error>(())
 //! ```
 
+mod brownian;
 mod exponential;
 mod gaussian;
 mod walls;
 
+pub use brownian::{Construction, brownian_paths};
 pub use exponential::{exponential_step, exponential_test};
 pub use gaussian::{Sde, gaussian_step};
 pub use walls::{Side, Walls, bridge_test, touching_times};

@@ -9,6 +9,7 @@ use super::paths::{DIVERGED, Mover};
 use super::probes::Probes;
 use super::{Plan, Rule, Trees};
 use crate::error::{Error, ErrorKind, Result};
+use crate::estimate::can_spare;
 use crate::job::{Job, WorkspaceLen};
 use crate::math::{max, min};
 use crate::points::{Stream, Window};
@@ -279,13 +280,10 @@ impl Job for Round<'_> {
     fn abandon(&self, task: u64, totals: &mut [f64]) -> bool {
         let (family, replicate, _) = self.locate(task);
         let (len, replicates) = (totals_len(self.trees), self.trees.sampling.replicates as usize);
-        let others = |member: usize| {
-            let sums = totals[member * len + Tally::WORDS..][..replicates].iter().zip(0..);
-            sums.filter(|&(sum, other)| other != replicate && !sum.is_nan()).count()
+        let spares = |member: usize| {
+            can_spare(&totals[member * len + Tally::WORDS..][..replicates], replicate as usize)
         };
-        if family.is_pilot != 0
-            || family.members().any(|member| others(member) < replicates.div_ceil(2).max(2))
-        {
+        if family.is_pilot != 0 || !family.members().all(spares) {
             return false;
         }
         family

@@ -6,6 +6,7 @@ pub mod pdes;
 use std::sync::Mutex;
 
 use quasiwalk::math::{SimdLevel, limit_simd};
+use quasiwalk::points::Points;
 
 /// What `work` gives at each SIMD level that this CPU has.
 pub fn at_each_level<T>(mut work: impl FnMut() -> T) -> Vec<T> {
@@ -39,4 +40,11 @@ pub fn seeded(cases: u32) -> proptest::test_runner::Config {
         failure_persistence: None,
         ..Default::default()
     }
+}
+
+/// Each coordinate of `count` points from `first`.
+pub fn draw(points: Points, first: u64, count: usize) -> Vec<Vec<f64>> {
+    let mut values = vec![f64::NAN; points.dimension * count];
+    points.fill(first, &mut values).unwrap();
+    values.chunks(count).map(<[f64]>::to_vec).collect()
 }

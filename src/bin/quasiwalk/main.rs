@@ -5,6 +5,7 @@ mod outcome;
 mod output;
 mod pde;
 mod plot;
+mod points;
 mod run;
 
 use std::io::Write;
@@ -17,6 +18,8 @@ use clap::Parser;
 enum Command {
     /// Solve the problem in a file, and print each result with its error
     Run(run::Options),
+    /// Print points of a sequence as CSV, one to a line
+    Points(points::Options),
 }
 
 /// Why the command stops.
@@ -37,6 +40,7 @@ fn remark(line: &str) {
 fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Run(options) => run::run(&options),
+        Command::Points(options) => points::print(&options),
     };
     let (code, message) = match outcome {
         Ok(()) => return ExitCode::SUCCESS,

@@ -1,0 +1,253 @@
+//! The one engine for digital nets in base 2.
+//!
+//! A coordinate's table holds its first eight points, and then what to XOR with them to move from
+//! one block of eight to the next. The order, the linear scramble and the shift are all folded into
+//! it, so drawing costs one XOR for each vector.
+
+use super::directions::{Directions, digits_at};
+use super::engine::{Engine, Offer, TABLE};
+use super::{EVERY_RANDOMIZATION, Order, Owen, Points, Randomize, closed_unit, open_unit, word_at};
+use crate::error::{Result, require, require_count};
+
+const BLOCK: usize = 8;
+const BLOCK_BITS: usize = 3;
+/// Where a table keeps its steps, and then the two words of Owen's scramble.
+const STEPS: usize = BLOCK;
+const OWEN: usize = TABLE - 2;
+
+/// Generating matrices over the field of two elements.
+pub(super) trait Matrices {
+    /// The number of coordinates, and the number of columns of each matrix.
+    fn shape(&self) -> Result<(usize, usize)>;
+
+    /// The leading columns of a coordinate's matrix, with the first digit in bit 0.
+    fn columns(&self, coordinate: usize, columns: &mut [u64]);
+}
+
+/// Makes a type with [`Matrices`] a sequence.
+macro_rules! digital_net {
+    ($type:ty) => {
+        impl Engine for $type {
+            fn offer(&self) -> Result<Offer> {
+                $crate::points::digital::offer(self)
+            }
+
+            fn prepare(&self, points: &Points<'_>, coordinate: usize, end: u64, table: &mut [u64]) {
+                $crate::points::digital::prepare(self, points, coordinate, end, table);
+            }
+
+            fn row(
+                &self,
+                points: &Points<'_>,
+                _: usize,
+                table: &[u64],
+                first: u64,
+                out: &mut [f64],
+            ) -> Result {
+                $crate::points::digital::row(points, table, first, out);
+                Ok(())
+            }
+        }
+    };
+}
+pub(super) use digital_net;
+
+/// Sobol's sequence, with Joe and Kuo's direction numbers.
+#[derive(Clone, Copy, Debug)]
+pub struct Sobol(pub Directions);
+
+impl Sobol {
+    /// In up to 21,201 dimensions.
+    pub const FULL: Self = Self(Directions::FULL);
+}
+
+impl Matrices for Sobol {
+    fn shape(&self) -> Result<(usize, usize)> {
+        Ok((self.0.dimensions(), 63))
+    }
+
+    fn columns(&self, coordinate: usize, columns: &mut [u64]) {
+        self.0.columns(coordinate, columns);
+    }
+}
+digital_net!(Sobol);
+
+/// A net of 2^`bits` points from the caller's generating matrices.
+#[derive(Clone, Copy, Debug)]
+pub struct DigitalNet<'a> {
+    /// The columns of one matrix after another, each with its first digit in the top bit.
+    pub columns: &'a [u64],
+    /// The columns in each matrix, from 1 to 63.
+    pub bits: usize,
+}
+
+impl Matrices for DigitalNet<'_> {
+    fn shape(&self) -> Result<(usize, usize)> {
+        require_count("bits", self.bits as u64, 1, 63)?;
+        let whole = !self.columns.is_empty() && self.columns.len().is_multiple_of(self.bits);
+        require(whole, "columns", "must hold whole matrices of {} columns", self.bits as f64)?;
+        Ok((self.columns.len() / self.bits, self.bits))
+    }
+
+    fn columns(&self, coordinate: usize, columns: &mut [u64]) {
+        let given = &self.columns[coordinate * self.bits..][..self.bits];
+        columns.iter_mut().zip(given).for_each(|(column, given)| *column = given.reverse_bits());
+    }
+}
+digital_net!(DigitalNet<'_>);
+
+pub(super) fn offer(matrices: &dyn Matrices) -> Result<Offer> {
+    let (dimensions, bits) = matrices.shape()?;
+    Ok(Offer {
+        dimensions,
+        len: 1 << bits,
+        randomizations: EVERY_RANDOMIZATION,
+        has_gray_code: true,
+        is_digital_net: true,
+    })
+}
+
+pub(super) fn prepare(
+    matrices: &dyn Matrices,
+    points: &Points<'_>,
+    coordinate: usize,
+    end: u64,
+    tables: &mut [u64],
+) {
+    let bits = (u64::BITS - (end - 1).leading_zeros()) as usize;
+    for (table, component) in tables.chunks_exact_mut(TABLE).zip(coordinate * points.interlacing..)
+    {
+        let (mut all, key) = ([0; 64], points.key_of(component));
+        let columns = &mut all[..bits];
+        matrices.columns(component, columns);
+        if points.randomize == Randomize::Linear {
+            // Digit r adds itself and a random choice of the later digits.
+            let scramble: [u64; 64] = core::array::from_fn(|r| (word_at(key, r as u64) | 1) << r);
+            columns.iter_mut().for_each(|column| *column = combine(&scramble, *column));
+        }
+        if points.randomize != Randomize::Owen {
+            columns.iter_mut().for_each(|column| *column = column.reverse_bits());
+        }
+        if points.order != Order::Natural {
+            (1..bits).rev().for_each(|k| columns[k] ^= columns[k - 1]);
+        }
+        let shift =
+            if matches!(points.randomize, Randomize::Shift | Randomize::Linear) { key } else { 0 };
+        (0..BLOCK).for_each(|i| table[i] = shift ^ combine(&all, i as u64));
+        // Counting up flips a run of the index's low bits, so step k is the sum of k + 1 columns.
+        let mut step = 0;
+        for (entry, column) in table[STEPS..OWEN].iter_mut().zip(&all[BLOCK_BITS..]) {
+            step ^= column;
+            *entry = step;
+        }
+        table[OWEN..].copy_from_slice(&Owen::new(points.key(), component as u64).words());
+    }
+}
+
+/// The XOR of the `columns` that the bits of `chosen` pick.
+fn combine(columns: &[u64; 64], mut chosen: u64) -> u64 {
+    let mut sum = 0;
+    while chosen != 0 {
+        sum ^= columns[chosen.trailing_zeros() as usize];
+        chosen &= chosen - 1;
+    }
+    sum
+}
+
+pub(super) fn row(points: &Points<'_>, table: &[u64], first: u64, out: &mut [f64]) {
+    let (owen, out) =
+        (Owen::from_words([table[OWEN], table[OWEN + 1]]), bytemuck::cast_slice_mut(out));
+    let is_scrambled = !matches!(points.randomize, Randomize::None | Randomize::Rotation);
+    match points.randomize {
+        // Without vectors, one general loop is as fast as three and smaller.
+        _ if points.interlacing > 1 || cfg!(not(vectors)) => {
+            interlace(points, is_scrambled, table, first, out)
+        }
+        Randomize::Owen => walk(
+            table,
+            first,
+            out,
+            #[inline(always)]
+            move |word, _| owen.uniform(word).to_bits(),
+        ),
+        _ if is_scrambled => walk(
+            table,
+            first,
+            out,
+            #[inline(always)]
+            |word, _| open_unit(word).to_bits(),
+        ),
+        _ => walk(
+            table,
+            first,
+            out,
+            #[inline(always)]
+            |word, _| closed_unit(word).to_bits(),
+        ),
+    }
+}
+
+/// Scrambles each component on its own and then deals out their digits in turn, as Dick does.
+fn interlace(points: &Points<'_>, is_scrambled: bool, tables: &[u64], first: u64, out: &mut [u64]) {
+    let (order, by_owen) = (points.interlacing, points.randomize == Randomize::Owen);
+    // Spreading the top 64/order digits takes five rounds, each of which halves the blocks.
+    let kept = |width: usize| {
+        (0..64 / order).fold(0, |mask, digit| {
+            mask | 1 << (63 - (digit / width * width * order + digit % width))
+        })
+    };
+    let (top, masks): (u64, [u64; 5]) = (kept(64), core::array::from_fn(|round| kept(16 >> round)));
+    out.fill(0);
+    for (component, table) in tables.chunks_exact(TABLE).enumerate() {
+        let owen = Owen::from_words([table[OWEN], table[OWEN + 1]]);
+        walk(
+            table,
+            first,
+            out,
+            #[cfg_attr(vectors, inline(always))]
+            move |word, sum| {
+                let mut digits = if by_owen { owen.scramble(word) } else { word } & top;
+                for (round, mask) in masks.iter().enumerate() {
+                    digits = (digits | digits >> ((16 >> round) * (order - 1))) & mask;
+                }
+                sum | digits >> component
+            },
+        );
+    }
+    lanewise!(i in out.len(), write [out], read [] {
+        out[i] = if is_scrambled { open_unit(out[i]) } else { closed_unit(out[i]) }.to_bits();
+    });
+}
+
+/// Replaces each word of `out` by `update` of its point's digits and itself.
+#[inline(always)]
+fn walk(table: &[u64], first: u64, out: &mut [u64], update: impl Fn(u64, u64) -> u64 + Copy) {
+    let (heads, steps) = (&table[..BLOCK], &table[STEPS..OWEN]);
+    let (mut block, skipped) = (first >> BLOCK_BITS, first as usize % BLOCK);
+    let mut base = digits_at(steps, block);
+    let mut next = move || {
+        block += 1;
+        let current = base;
+        base ^= steps[block.trailing_zeros() as usize];
+        current
+    };
+    let part = move |out: &mut [u64], base: u64, heads: &[u64]| {
+        out.iter_mut().zip(heads).for_each(|(out, head)| *out = update(base ^ head, *out));
+    };
+    let (opening, out) = out.split_at_mut(out.len().min(skipped.wrapping_neg() % BLOCK));
+    if !opening.is_empty() {
+        part(opening, next(), &heads[skipped..]);
+    }
+    dispatch!(_ => {
+        let (heads, (blocks, last)): ([u64; BLOCK], _) = (core::array::from_fn(|i| heads[i]), out.as_chunks_mut::<BLOCK>());
+        for out in blocks {
+            let base = next();
+            for i in 0..BLOCK {
+                out[i] = update(base ^ heads[i], out[i]);
+            }
+        }
+        if !last.is_empty() {
+            part(last, next(), &heads);
+        }
+    });
+}

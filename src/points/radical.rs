@@ -1,0 +1,263 @@
+//! Sequences that reflect the index's digits in a prime base: van der Corput, Halton and Faure.
+//!
+//! Digits are held as doubles, in which these small integers are exact and vectorise.
+
+use super::engine::{Engine, Offer};
+use super::{EVERY_RANDOMIZATION, Points, Randomize, mix, off_the_ends, open_unit, word_at};
+use crate::error::{Result, require, require_count};
+use crate::math::{ROUNDER, min};
+
+/// Points whose digits are worked on together.
+const BLOCK: usize = if cfg!(vectors) { 32 } else { 1 };
+const MAX_DIGITS: usize = 64;
+type Row = [f64; BLOCK];
+
+/// The one-dimensional sequence in a prime base below 65,536.
+#[derive(Clone, Copy, Debug)]
+pub struct VanDerCorput(pub u32);
+
+/// Halton's sequence, in up to 4,096 dimensions.
+#[derive(Clone, Copy, Debug)]
+pub struct Halton;
+
+/// Faure's sequence in a prime base below 65,536, in up to as many dimensions as that.
+#[derive(Clone, Copy, Debug)]
+pub struct Faure(pub u32);
+
+impl Faure {
+    /// In the least base that serves `dimension`.
+    pub fn for_dimension(dimension: usize) -> Self {
+        Self((dimension.min(65_521) as u32..).find(|&base| is_prime(base)).unwrap_or(2))
+    }
+}
+
+static PRIMES: [u16; 4096] = {
+    let (mut primes, mut count, mut composite, mut odd) = ([2; 4096], 1, [false; 38_874], 3);
+    while count < primes.len() {
+        if !composite[odd] {
+            (primes[count], count) = (odd as u16, count + 1);
+            let mut multiple = odd * odd;
+            while multiple < composite.len() {
+                composite[multiple] = true;
+                multiple += 2 * odd;
+            }
+        }
+        odd += 2;
+    }
+    primes
+};
+
+fn is_prime(number: u32) -> bool {
+    number >= 2 && (2..=number.isqrt()).all(|divisor| !number.is_multiple_of(divisor))
+}
+
+fn offer(base: u32, dimensions: usize) -> Result<Offer> {
+    require_count("base", base.into(), 2, u16::MAX.into())?;
+    require(is_prime(base), "base", "must be prime, not {}", base.into())?;
+    Ok(Offer {
+        dimensions,
+        len: Points::MAX_LEN,
+        randomizations: EVERY_RANDOMIZATION,
+        has_gray_code: false,
+        is_digital_net: false,
+    })
+}
+
+macro_rules! radical {
+    ($type:ty, |$sequence:pat_param, $coordinate:ident| $offer:expr, $base:expr, $twist:expr) => {
+        impl Engine for $type {
+            fn offer(&self) -> Result<Offer> {
+                let $sequence = *self;
+                $offer
+            }
+
+            fn row(
+                &self,
+                points: &Points<'_>,
+                $coordinate: usize,
+                _: &[u64],
+                first: u64,
+                out: &mut [f64],
+            ) -> Result {
+                let $sequence = *self;
+                Coordinate::new($base, $twist, points.randomize, points.key_of($coordinate))
+                    .fill(first, out);
+                Ok(())
+            }
+        }
+    };
+}
+radical!(VanDerCorput, |VanDerCorput(base), coordinate| offer(base, 1), base, 0);
+radical!(Halton, |_, coordinate| offer(2, PRIMES.len()), PRIMES[coordinate].into(), 0);
+radical!(Faure, |Faure(base), coordinate| offer(base, base as usize), base, coordinate as u32);
+
+#[derive(Clone, Copy)]
+struct Coordinate {
+    base: u32,
+    inverse: f64,
+    /// The power of Pascal's matrix that multiplies the digits.
+    twist: u32,
+    randomize: Randomize,
+    key: u64,
+}
+
+/// The whole part of x, unless x is within rounding of a whole number.
+#[cfg_attr(vectors, inline(always))]
+fn whole_part(x: f64) -> f64 {
+    (x - 0.5 + ROUNDER) - ROUNDER
+}
+
+impl Coordinate {
+    fn new(base: u32, twist: u32, randomize: Randomize, key: u64) -> Self {
+        Self { base, inverse: 1.0 / f64::from(base), twist, randomize, key }
+    }
+
+    /// The quotient and the remainder of a whole number below 2^40.
+    #[cfg_attr(vectors, inline(always))]
+    fn divide(&self, number: f64) -> (f64, f64) {
+        let quotient = whole_part((number + 0.5) * self.inverse);
+        (quotient, number - quotient * f64::from(self.base))
+    }
+
+    /// Random digit number `counter`, from `least` up.
+    #[cfg_attr(vectors, inline(always))]
+    fn random_digit(&self, counter: usize, least: u32) -> f64 {
+        f64::from(
+            least
+                + (((word_at(self.key, counter as u64) >> 16) * u64::from(self.base - least)) >> 48)
+                    as u32,
+        )
+    }
+
+    fn fill(self, first: u64, out: &mut [f64]) {
+        // As many digits as a double can tell apart.
+        let precision = 1 + (1_u64 << 53).ilog(self.base.into()) as usize;
+        dispatch!(_ => {
+            let mut digits = [[0.0; BLOCK]; MAX_DIGITS];
+            for (out, first) in out.chunks_mut(BLOCK).zip((first..).step_by(BLOCK)) {
+                let count = self.expand(first, &mut digits);
+                let digits = &mut digits[..count];
+                if self.twist != 0 {
+                    self.apply_pascal(digits);
+                }
+                let values = match self.randomize {
+                    Randomize::Shift | Randomize::Linear => self.scramble_linearly(digits, precision),
+                    Randomize::Owen => self.scramble_nested(digits),
+                    _ => self.reflect(digits),
+                };
+                out.copy_from_slice(&values[..out.len()]);
+            }
+        });
+    }
+
+    /// Writes the digits of the indices from `first`, lowest first, and returns their number.
+    #[cfg_attr(vectors, inline(always))]
+    fn expand(&self, mut first: u64, digits: &mut [Row; MAX_DIGITS]) -> usize {
+        let (mut carries, mut count): (Row, _) = (core::array::from_fn(|i| i as f64), 0);
+        while first > 0 || carries[BLOCK - 1] > 0.0 {
+            let digit = f64::from((first % u64::from(self.base)) as u32);
+            first /= u64::from(self.base);
+            for (carry, out) in carries.iter_mut().zip(&mut digits[count]) {
+                (*carry, *out) = self.divide(*carry + digit);
+            }
+            count += 1;
+        }
+        count
+    }
+
+    /// Entry (r, k) of the matrix is C(k, r)·twist^(k − r), which each column gets from the last.
+    #[cfg_attr(vectors, inline(always))]
+    fn apply_pascal(&self, digits: &mut [Row]) {
+        let mut column = [0.0; MAX_DIGITS];
+        column[0] = 1.0;
+        for k in 1..digits.len() {
+            let source = digits[k];
+            column[k] = 1.0;
+            for r in (0..k).rev() {
+                column[r] = self
+                    .divide(
+                        column[r] * f64::from(self.twist) + if r > 0 { column[r - 1] } else { 0.0 },
+                    )
+                    .1;
+                for i in 0..BLOCK {
+                    digits[r][i] += column[r] * source[i];
+                }
+            }
+        }
+        for digit in digits.as_flattened_mut() {
+            *digit = self.divide(*digit).1;
+        }
+    }
+
+    /// The sum runs as SciPy's does, so that the bits agree.
+    #[cfg_attr(vectors, inline(always))]
+    fn reflect(&self, digits: &[Row]) -> Row {
+        let (mut values, mut scale) = ([0.0; BLOCK], self.inverse);
+        for row in digits {
+            for i in 0..BLOCK {
+                values[i] = min(values[i] + row[i] * scale, 1.0_f64.next_down());
+            }
+            scale /= f64::from(self.base);
+        }
+        values
+    }
+
+    /// A digital shift, after a random lower-triangular matrix if that is asked for.
+    #[cfg_attr(vectors, inline(always))]
+    fn scramble_linearly(&self, digits: &[Row], precision: usize) -> Row {
+        let mut values = [0.5; BLOCK];
+        for r in (0..precision).rev() {
+            let mut sums = [self.random_digit(r, 0); BLOCK];
+            let lowest = if self.randomize == Randomize::Linear { 0 } else { r };
+            for (k, row) in digits.iter().enumerate().take(r + 1).skip(lowest) {
+                let entry = if self.randomize == Randomize::Linear {
+                    self.random_digit((k + 1) * MAX_DIGITS + r, u32::from(k == r))
+                } else {
+                    1.0
+                };
+                for i in 0..BLOCK {
+                    sums[i] += entry * row[i];
+                }
+            }
+            for i in 0..BLOCK {
+                values[i] = (self.divide(sums[i]).1 + values[i]) * self.inverse;
+            }
+        }
+        for value in &mut values {
+            *value = off_the_ends(*value);
+        }
+        values
+    }
+
+    /// Each digit d becomes a·d + c, with a and c drawn afresh for each prefix. Any two points then
+    /// have the joint law of Owen's scramble, and so its variance.
+    ///
+    /// The c's along a run of zeros are the digits of one uniform, drawn after the last digit that
+    /// was not zero. So the endless zeros that follow an index cost nothing.
+    #[cfg_attr(vectors, inline(always))]
+    fn scramble_nested(&self, digits: &[Row]) -> Row {
+        let (base, opening) = (f64::from(self.base), open_unit(self.key));
+        let (mut prefixes, mut rests, mut values) =
+            ([mix(self.key); BLOCK], [opening; BLOCK], [opening; BLOCK]);
+        let (mut settled, mut scale) = ([0.0; BLOCK], self.inverse);
+        for row in digits {
+            for i in 0..BLOCK {
+                let slope =
+                    1.0 + min(whole_part(open_unit(prefixes[i] << 40) * (base - 1.0)), base - 2.0);
+                let offset = min(whole_part(rests[i] * base), base - 1.0);
+                settled[i] += self.divide(slope * row[i] + offset).1 * scale;
+                prefixes[i] = word_at(prefixes[i], (row[i] + ROUNDER).to_bits());
+                // The low bits serve the next slope, and the others this uniform.
+                let fresh = open_unit(prefixes[i]);
+                rests[i] = if row[i] == 0.0 { rests[i] * base - offset } else { fresh };
+                values[i] = if row[i] == 0.0 {
+                    values[i]
+                } else {
+                    off_the_ends(settled[i] + fresh * scale)
+                };
+            }
+            scale *= self.inverse;
+        }
+        values
+    }
+}
