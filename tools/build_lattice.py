@@ -1,8 +1,8 @@
 """Constructs the default lattice's generating vector, and writes src/points/lattice.bin.
 
 The method is the fast component-by-component search for embedded rules of Cools, Kuo and Nuyens.
-Each component minimises the worst ratio, over 2^6 to 2^20 points, of the rule's squared error to the
-best for that size. The error is the worst case in the Korobov space with weights 1/(4j²).
+Each component minimises the worst ratio, over 2^6 to 2^20 points, of the rule's squared error to
+the best for that size. The error is the worst case in the Korobov space with weights 1/(4j²).
 """
 
 from pathlib import Path

@@ -4,11 +4,12 @@ import math
 import textwrap
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeAlias
 
 import mpmath as mp
 
 mp.mp.dps = 60
-Real = mp.mpf
+Real: TypeAlias = mp.mpf
 Curve = Callable[[Real], Real]
 SEGMENT_TERMS = 15
 

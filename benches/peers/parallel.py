@@ -84,9 +84,8 @@ def model() -> None:
     (seconds, *_), *small_jobs = run(1, "ranks", 3, 3e-4, strips, 8 * strips, 8)
     repeated = (seconds - sum(job[1] for job in small_jobs)) / strips / len(small_jobs)
     all_tasks, ideal = sum(job[0] for job in jobs), sum(job[1] for job in jobs)
-    print(
-        f"\nMeasured: {len(jobs)} jobs, {all_tasks / 2:.0f} tasks and {messages:.0f} messages a rank;"
-    )
+    print(f"\nMeasured: {len(jobs)} jobs; {all_tasks / 2:.0f} tasks and")
+    print(f"{messages:.0f} messages for each rank;")
     print(f"{per_task:.2g} s a task on rank 0; {repeated:.2g} s a strip between jobs.")
     heading(
         "Ranks (a model)", "Tasks, s", "Waiting on rank 0", "Totals", "Between jobs", "Efficiency"

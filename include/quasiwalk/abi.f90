@@ -1,4 +1,4 @@
-! The C ABI as Fortran sees it, written by tools/fortran_abi.py; quasiwalk.h documents it.
+! The C ABI for Fortran, written by tools/fortran_abi.py; quasiwalk.h documents it.
 module quasiwalk_abi
   use, intrinsic :: iso_c_binding
   implicit none

@@ -44,8 +44,18 @@ macro_rules! digital_net {
                 first: u64,
                 out: &mut [f64],
             ) -> Result {
-                $crate::points::digital::row(points, table, first, out);
+                $crate::points::digital::rows(points, table, first, out);
                 Ok(())
+            }
+
+            fn rows(
+                &self,
+                points: &Points<'_>,
+                tables: &[u64],
+                first: u64,
+                out: &mut [f64],
+            ) -> Result {
+                self.row(points, 0, tables, first, out)
             }
         }
     };
@@ -154,37 +164,34 @@ fn combine(columns: &[u64; 64], mut chosen: u64) -> u64 {
     sum
 }
 
-pub(super) fn row(points: &Points<'_>, table: &[u64], first: u64, out: &mut [f64]) {
-    let (owen, out) =
-        (Owen::from_words([table[OWEN], table[OWEN + 1]]), bytemuck::cast_slice_mut(out));
+/// Writes one row of `out` for each coordinate's tables.
+pub(super) fn rows(points: &Points<'_>, tables: &[u64], first: u64, out: &mut [f64]) {
+    let (tables, out) = (
+        tables.chunks_exact(TABLE * points.interlacing),
+        bytemuck::cast_slice_mut::<f64, u64>(out),
+    );
     let is_scrambled = !matches!(points.randomize, Randomize::None | Randomize::Rotation);
-    match points.randomize {
-        // Without vectors, one general loop is as fast as three and smaller.
-        _ if points.interlacing > 1 || cfg!(not(vectors)) => {
-            interlace(points, is_scrambled, table, first, out)
-        }
-        Randomize::Owen => walk(
-            table,
-            first,
-            out,
-            #[inline(always)]
-            move |word, _| owen.uniform(word).to_bits(),
-        ),
-        _ if is_scrambled => walk(
-            table,
-            first,
-            out,
-            #[inline(always)]
-            |word, _| open_unit(word).to_bits(),
-        ),
-        _ => walk(
-            table,
-            first,
-            out,
-            #[inline(always)]
-            |word, _| closed_unit(word).to_bits(),
-        ),
+    let rows = out.chunks_exact_mut(out.len() / tables.len()).zip(tables);
+    // Without vectors, one general loop is as fast as three and smaller.
+    if points.interlacing > 1 || cfg!(not(vectors)) {
+        rows.for_each(|(out, tables)| interlace(points, is_scrambled, tables, first, out));
+    } else if points.randomize == Randomize::Owen {
+        dispatch!(_ => for (out, table) in rows {
+            let owen = owen_of(table);
+            walk::<false>(table, first, out, #[inline(always)] move |word, _| owen.uniform(word).to_bits());
+        });
+    } else {
+        // Scrambled points lie in the middle of their cells, as `open_unit` has it.
+        let one = if is_scrambled { 1.0 - f64::EPSILON / 2.0 } else { 1.0 };
+        dispatch!(_ => for (out, table) in rows {
+            walk::<true>(table, first, out, #[inline(always)] move |word, _| (f64::from_bits(word) - one).to_bits());
+        });
     }
+}
+
+#[inline(always)]
+fn owen_of(table: &[u64]) -> Owen {
+    Owen::from_words([table[OWEN], table[OWEN + 1]])
 }
 
 /// Scrambles each component on its own and then deals out their digits in turn, as Dick does.
@@ -199,36 +206,40 @@ fn interlace(points: &Points<'_>, is_scrambled: bool, tables: &[u64], first: u64
     let (top, masks): (u64, [u64; 5]) = (kept(64), core::array::from_fn(|round| kept(16 >> round)));
     out.fill(0);
     for (component, table) in tables.chunks_exact(TABLE).enumerate() {
-        let owen = Owen::from_words([table[OWEN], table[OWEN + 1]]);
-        walk(
-            table,
-            first,
-            out,
-            #[cfg_attr(vectors, inline(always))]
-            move |word, sum| {
-                let mut digits = if by_owen { owen.scramble(word) } else { word } & top;
-                for (round, mask) in masks.iter().enumerate() {
-                    digits = (digits | digits >> ((16 >> round) * (order - 1))) & mask;
-                }
-                sum | digits >> component
-            },
-        );
+        let (owen, out) = (owen_of(table), &mut *out);
+        dispatch!(_ => walk::<false>(table, first, out, #[cfg_attr(vectors, inline(always))] move |word, sum| {
+            let mut digits = if by_owen { owen.scramble(word) } else { word } & top;
+            for (round, mask) in masks.iter().enumerate() {
+                digits = (digits | digits >> ((16 >> round) * (order - 1))) & mask;
+            }
+            sum | digits >> component
+        }));
     }
     lanewise!(i in out.len(), write [out], read [] {
         out[i] = if is_scrambled { open_unit(out[i]) } else { closed_unit(out[i]) }.to_bits();
     });
 }
 
-/// Replaces each word of `out` by `update` of its point's digits and itself.
+/// Replaces each word of `out` by `update` of its point's digits and itself. With `AS_DOUBLE` the
+/// digits come as those of a double from 1 to 2.
 #[inline(always)]
-fn walk(table: &[u64], first: u64, out: &mut [u64], update: impl Fn(u64, u64) -> u64 + Copy) {
-    let (heads, steps) = (&table[..BLOCK], &table[STEPS..OWEN]);
+fn walk<const AS_DOUBLE: bool>(
+    table: &[u64],
+    first: u64,
+    out: &mut [u64],
+    update: impl Fn(u64, u64) -> u64 + Copy,
+) {
+    let (shift, exponent) = if AS_DOUBLE { (12, 1.0_f64.to_bits()) } else { (0, 0) };
+    let (table, mut heads) = (&table[..TABLE], [0; BLOCK]);
+    for i in 0..BLOCK {
+        heads[i] = table[i] >> shift | exponent;
+    }
     let (mut block, skipped) = (first >> BLOCK_BITS, first as usize % BLOCK);
-    let mut base = digits_at(steps, block);
+    let mut base = digits_at(&table[STEPS..], block);
     let mut next = move || {
         block += 1;
-        let current = base;
-        base ^= steps[block.trailing_zeros() as usize];
+        let current = base >> shift;
+        base ^= table[STEPS + block.trailing_zeros() as usize % 64];
         current
     };
     let part = move |out: &mut [u64], base: u64, heads: &[u64]| {
@@ -238,16 +249,14 @@ fn walk(table: &[u64], first: u64, out: &mut [u64], update: impl Fn(u64, u64) ->
     if !opening.is_empty() {
         part(opening, next(), &heads[skipped..]);
     }
-    dispatch!(_ => {
-        let (heads, (blocks, last)): ([u64; BLOCK], _) = (core::array::from_fn(|i| heads[i]), out.as_chunks_mut::<BLOCK>());
-        for out in blocks {
-            let base = next();
-            for i in 0..BLOCK {
-                out[i] = update(base ^ heads[i], out[i]);
-            }
+    let (blocks, last) = out.as_chunks_mut::<BLOCK>();
+    for out in blocks {
+        let base = next();
+        for i in 0..BLOCK {
+            out[i] = update(base ^ heads[i], out[i]);
         }
-        if !last.is_empty() {
-            part(last, next(), &heads);
-        }
-    });
+    }
+    if !last.is_empty() {
+        part(last, next(), &heads);
+    }
 }

@@ -64,6 +64,7 @@ impl core::fmt::Debug for Directions {
 }
 
 /// The digits of point `index` in Gray-code order; `columns` must cover its bits.
+#[cfg_attr(vectors, inline(always))]
 pub(crate) fn digits_at(columns: &[u64], index: u64) -> u64 {
     let mut gray = index ^ index >> 1;
     let mut digits = 0;

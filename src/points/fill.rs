@@ -154,9 +154,13 @@ impl Prepared<'_> {
     }
 
     fn fill_rows(&self, first: u64, end: u64, out: &mut [f64]) -> Result {
-        let mut spare = [0; TABLE * Points::MAX_INTERLACING];
-        for (coordinate, row) in out.chunks_exact_mut((end - first) as usize).enumerate() {
-            self.row(coordinate, self.table(coordinate, end, &mut spare), first, row)?;
+        if self.tables.is_empty() || self.points.randomize == Randomize::Rotation {
+            let mut spare = [0; TABLE * Points::MAX_INTERLACING];
+            for (coordinate, row) in out.chunks_exact_mut((end - first) as usize).enumerate() {
+                self.row(coordinate, self.table(coordinate, end, &mut spare), first, row)?;
+            }
+        } else {
+            self.points.sequence.rows(&self.points, self.tables, first, out)?;
         }
         self.transform(out);
         Ok(())
@@ -183,10 +187,22 @@ impl Prepared<'_> {
                     self.row(lowest + k, tables[k], first + start as u64, row)?;
                 }
                 self.transform(&mut buffer[..width * n]);
-                for i in 0..n {
-                    let point = (start + i) * strides[0] + lowest * strides[1];
-                    (0..width)
-                        .for_each(|k| out[point + k * strides[1]] = T::narrow(buffer[k * n + i]));
+                let out = &mut out[start * strides[0] + lowest * strides[1]..];
+                if width == GROUP && n == CHUNK && strides[1] == 1 {
+                    // The usual case has fixed sizes, so that it needs no checks.
+                    for (i, point) in (0..CHUNK).zip(out.chunks_mut(strides[0])) {
+                        point[..GROUP].copy_from_slice(&core::array::from_fn::<T, GROUP, _>(|k| {
+                            T::narrow(buffer[k * CHUNK + i])
+                        }));
+                    }
+                    continue;
+                }
+                for (k, row) in buffer[..width * n].chunks_exact(n).enumerate() {
+                    out[k * strides[1]..]
+                        .iter_mut()
+                        .step_by(strides[0])
+                        .zip(row)
+                        .for_each(|(out, &value)| *out = T::narrow(value));
                 }
             }
         }

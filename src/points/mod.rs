@@ -80,6 +80,15 @@ mod engine {
             first: u64,
             out: &mut [f64],
         ) -> Result;
+
+        /// Writes every coordinate in turn, from all their tables.
+        fn rows(&self, points: &Points<'_>, tables: &[u64], first: u64, out: &mut [f64]) -> Result {
+            let rows =
+                out.chunks_exact_mut(out.len() / points.dimension).zip(tables.chunks_exact(TABLE));
+            rows.enumerate().try_for_each(|(coordinate, (out, table))| {
+                self.row(points, coordinate, table, first, out)
+            })
+        }
     }
 }
 

@@ -8,8 +8,9 @@ use crate::error::{Result, require, require_count};
 use crate::math::{ROUNDER, min};
 
 /// Points whose digits are worked on together.
-const BLOCK: usize = if cfg!(vectors) { 32 } else { 1 };
+const BLOCK: usize = if cfg!(vectors) { 64 } else { 1 };
 const MAX_DIGITS: usize = 64;
+const MAX_PRECISION: usize = 56;
 type Row = [f64; BLOCK];
 
 /// The one-dimensional sequence in a prime base below 65,536.
@@ -91,6 +92,13 @@ radical!(VanDerCorput, |VanDerCorput(base), coordinate| offer(base, 1), base, 0)
 radical!(Halton, |_, coordinate| offer(2, PRIMES.len()), PRIMES[coordinate].into(), 0);
 radical!(Faure, |Faure(base), coordinate| offer(base, base as usize), base, coordinate as u32);
 
+/// The shift, and then as many columns of the scrambling matrix as have been needed.
+struct Matrix {
+    columns: [[u16; MAX_PRECISION]; MAX_PRECISION + 1],
+    known: usize,
+    precision: usize,
+}
+
 #[derive(Clone, Copy)]
 struct Coordinate {
     base: u32,
@@ -121,48 +129,55 @@ impl Coordinate {
 
     /// Random digit number `counter`, from `least` up.
     #[cfg_attr(vectors, inline(always))]
-    fn random_digit(&self, counter: usize, least: u32) -> f64 {
-        f64::from(
-            least
-                + (((word_at(self.key, counter as u64) >> 16) * u64::from(self.base - least)) >> 48)
-                    as u32,
-        )
+    fn random_digit(&self, counter: usize, least: u32) -> u16 {
+        (u64::from(least)
+            + (((word_at(self.key, counter as u64) >> 16) * u64::from(self.base - least)) >> 48))
+            as u16
     }
 
     fn fill(self, first: u64, out: &mut [f64]) {
         // As many digits as a double can tell apart.
-        let precision = 1 + (1_u64 << 53).ilog(self.base.into()) as usize;
+        let precision = 1 + (1_u64 << 52).ilog(self.base.into()) as usize;
         dispatch!(_ => {
             let mut digits = [[0.0; BLOCK]; MAX_DIGITS];
+            let mut matrix = Matrix { columns: [[0; MAX_PRECISION]; MAX_PRECISION + 1], known: 0, precision };
             for (out, first) in out.chunks_mut(BLOCK).zip((first..).step_by(BLOCK)) {
-                let count = self.expand(first, &mut digits);
+                let [varying, count] = self.expand(first, &mut digits);
                 let digits = &mut digits[..count];
                 if self.twist != 0 {
                     self.apply_pascal(digits);
                 }
                 let values = match self.randomize {
-                    Randomize::Shift | Randomize::Linear => self.scramble_linearly(digits, precision),
+                    Randomize::Shift | Randomize::Linear => self.scramble_linearly(digits, varying, &mut matrix),
                     Randomize::Owen => self.scramble_nested(digits),
                     _ => self.reflect(digits),
                 };
-                out.copy_from_slice(&values[..out.len()]);
+                let is_plain = matches!(self.randomize, Randomize::None | Randomize::Rotation);
+                out.iter_mut().zip(values).for_each(|(out, value)| *out = if is_plain { value } else { off_the_ends(value) });
             }
         });
     }
 
-    /// Writes the digits of the indices from `first`, lowest first, and returns their number.
+    /// Writes the digits of the indices from `first`, lowest first. It returns how many vary within
+    /// the block, and how many there are.
     #[cfg_attr(vectors, inline(always))]
-    fn expand(&self, mut first: u64, digits: &mut [Row; MAX_DIGITS]) -> usize {
-        let (mut carries, mut count): (Row, _) = (core::array::from_fn(|i| i as f64), 0);
+    fn expand(&self, mut first: u64, digits: &mut [Row; MAX_DIGITS]) -> [usize; 2] {
+        let (mut carries, mut varying, mut count): (Row, _, _) =
+            (core::array::from_fn(|i| i as f64), 0, 0);
         while first > 0 || carries[BLOCK - 1] > 0.0 {
             let digit = f64::from((first % u64::from(self.base)) as u32);
             first /= u64::from(self.base);
-            for (carry, out) in carries.iter_mut().zip(&mut digits[count]) {
-                (*carry, *out) = self.divide(*carry + digit);
+            if carries[BLOCK - 1] > 0.0 {
+                for (carry, out) in carries.iter_mut().zip(&mut digits[count]) {
+                    (*carry, *out) = self.divide(*carry + digit);
+                }
+                varying += 1;
+            } else {
+                digits[count] = [digit; BLOCK];
             }
             count += 1;
         }
-        count
+        [varying, count]
     }
 
     /// Entry (r, k) of the matrix is C(k, r)·twist^(k − r), which each column gets from the last.
@@ -202,29 +217,44 @@ impl Coordinate {
         values
     }
 
+    fn draw_column(&self, matrix: &mut Matrix) {
+        let number = matrix.known;
+        for r in number.saturating_sub(1)..matrix.precision {
+            let on_diagonal = r + 1 == number;
+            matrix.columns[number][r] = if number == 0 || self.randomize == Randomize::Linear {
+                self.random_digit(number * MAX_DIGITS + r, on_diagonal.into())
+            } else {
+                on_diagonal.into()
+            };
+        }
+        matrix.known += 1;
+    }
+
     /// A digital shift, after a random lower-triangular matrix if that is asked for.
     #[cfg_attr(vectors, inline(always))]
-    fn scramble_linearly(&self, digits: &[Row], precision: usize) -> Row {
+    fn scramble_linearly(&self, digits: &[Row], varying: usize, matrix: &mut Matrix) -> Row {
+        let digits = &digits[..digits.len().min(matrix.precision)];
+        while matrix.known <= digits.len() {
+            self.draw_column(matrix);
+        }
+        let (mut fixed, columns) = (matrix.columns[0].map(f64::from), &matrix.columns[1..]);
+        for (row, column) in digits.iter().zip(columns).skip(varying) {
+            fixed
+                .iter_mut()
+                .zip(column)
+                .for_each(|(sum, &entry)| *sum += f64::from(entry) * row[0]);
+        }
         let mut values = [0.5; BLOCK];
-        for r in (0..precision).rev() {
-            let mut sums = [self.random_digit(r, 0); BLOCK];
-            let lowest = if self.randomize == Randomize::Linear { 0 } else { r };
-            for (k, row) in digits.iter().enumerate().take(r + 1).skip(lowest) {
-                let entry = if self.randomize == Randomize::Linear {
-                    self.random_digit((k + 1) * MAX_DIGITS + r, u32::from(k == r))
-                } else {
-                    1.0
-                };
+        for r in (0..matrix.precision).rev() {
+            let mut sums = [fixed[r]; BLOCK];
+            for (row, column) in digits.iter().zip(columns).take(varying.min(r + 1)) {
                 for i in 0..BLOCK {
-                    sums[i] += entry * row[i];
+                    sums[i] += f64::from(column[r]) * row[i];
                 }
             }
             for i in 0..BLOCK {
                 values[i] = (self.divide(sums[i]).1 + values[i]) * self.inverse;
             }
-        }
-        for value in &mut values {
-            *value = off_the_ends(*value);
         }
         values
     }
@@ -242,19 +272,14 @@ impl Coordinate {
         let (mut settled, mut scale) = ([0.0; BLOCK], self.inverse);
         for row in digits {
             for i in 0..BLOCK {
-                let slope =
-                    1.0 + min(whole_part(open_unit(prefixes[i] << 40) * (base - 1.0)), base - 2.0);
+                let slope = 1.0 + whole_part(open_unit(prefixes[i] << 40) * (base - 1.0));
                 let offset = min(whole_part(rests[i] * base), base - 1.0);
                 settled[i] += self.divide(slope * row[i] + offset).1 * scale;
                 prefixes[i] = word_at(prefixes[i], (row[i] + ROUNDER).to_bits());
                 // The low bits serve the next slope, and the others this uniform.
                 let fresh = open_unit(prefixes[i]);
                 rests[i] = if row[i] == 0.0 { rests[i] * base - offset } else { fresh };
-                values[i] = if row[i] == 0.0 {
-                    values[i]
-                } else {
-                    off_the_ends(settled[i] + fresh * scale)
-                };
+                values[i] = if row[i] == 0.0 { values[i] } else { settled[i] + fresh * scale };
             }
             scale *= self.inverse;
         }
