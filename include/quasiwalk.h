@@ -1326,7 +1326,7 @@ qw_status qw_require_length(const char *subject, size_t len, size_t expected);
 
 /**
  * Checks that this build, on this CPU, gives the bits that every other gives. It takes a few
- * milliseconds, and 128 KiB: of the stack, in a build without `std`.
+ * milliseconds, and 160 KiB: of the stack, in a build without `std`.
  */
 qw_status qw_self_test(void);
 

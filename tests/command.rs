@@ -59,6 +59,13 @@ fn the_example_problems_give_their_stated_values() {
 }
 
 #[test]
+fn the_shared_sample_problems_run_as_they_are_where_they_are_at_hand() {
+    let files = ["kpp", "allen-cahn-100d"]
+        .map(|name| Path::new("../shared/problems").join(name).with_extension("toml"));
+    files.iter().filter(|file| file.exists()).for_each(|file| check(file));
+}
+
+#[test]
 fn standard_output_depends_on_the_file_and_the_seed_alone() {
     let folder = tempfile::tempdir().unwrap();
     let (out, plot) = (folder.path().join("u.csv"), folder.path().join("u.svg"));

@@ -13,7 +13,7 @@
 #define NOT_INLINED __attribute__((noinline))
 
 enum { PATHS = 32 };
-static double workspace[380];
+static double workspace[372];
 
 static int wave(void *context, size_t n, size_t dimension, const double *x, const double *t, double *u) {
     (void)context, (void)dimension, (void)t;
@@ -58,7 +58,8 @@ static NOT_INLINED qw_status trees(void) {
     pde.reaction[1].constant = -1;
     pde.initial.function = wave;
     TRY(qw_sampling_init_with(sizeof sampling, qw_directions_small(), &sampling));
-    sampling.samples = 256;
+    sampling.samples = 512;
+    sampling.replicates = 8;
     TRY(qw_tree_options_init(sizeof options, &options));
     options.max_depth = 12; /* each generation takes 72 bytes of workspace */
     TRY(qw_run_init(sizeof run, &run));

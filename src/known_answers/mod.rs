@@ -26,7 +26,7 @@ impl Digest {
 }
 
 /// Checks that this build, on this CPU, gives the bits that every other gives. It takes a few
-/// milliseconds, and 128 KiB: of the stack, without `std`.
+/// milliseconds, and 160 KiB: of the stack, without `std`.
 ///
 /// # Errors
 /// One that names the first kernel or solver that differs.
