@@ -92,6 +92,24 @@ radical!(VanDerCorput, |VanDerCorput(base), coordinate| offer(base, 1), base, 0)
 radical!(Halton, |_, coordinate| offer(2, PRIMES.len()), PRIMES[coordinate].into(), 0);
 radical!(Faure, |Faure(base), coordinate| offer(base, base as usize), base, coordinate as u32);
 
+/// An index by its digits, lowest first, so that counting on needs no long division.
+struct Counter {
+    digits: [f64; MAX_DIGITS],
+    len: usize,
+    /// How far beyond it the next block starts.
+    skip: f64,
+}
+
+impl Counter {
+    fn new(mut index: u64, base: u64) -> Self {
+        let (mut digits, mut len) = ([0.0; MAX_DIGITS], 0);
+        while index > 0 {
+            (digits[len], index, len) = ((index % base) as f64, index / base, len + 1);
+        }
+        Self { digits, len, skip: 0.0 }
+    }
+}
+
 /// The shift, and then as many columns of the scrambling matrix as have been needed.
 struct Matrix {
     columns: [[u16; MAX_PRECISION]; MAX_PRECISION + 1],
@@ -123,8 +141,15 @@ impl Coordinate {
     /// The quotient and the remainder of a whole number below 2^40.
     #[cfg_attr(vectors, inline(always))]
     fn divide(&self, number: f64) -> (f64, f64) {
-        let quotient = whole_part((number + 0.5) * self.inverse);
+        // The whole part of (number + ½)/base, with the constants gathered.
+        let quotient = (number * self.inverse + 0.5 * (self.inverse - 1.0) + ROUNDER) - ROUNDER;
         (quotient, number - quotient * f64::from(self.base))
+    }
+
+    /// The fraction whose first digit is `number` modulo the base, followed by those of `rest`.
+    #[cfg_attr(vectors, inline(always))]
+    fn prepend(&self, number: f64, rest: f64) -> f64 {
+        (self.divide(number).1 + rest) * self.inverse
     }
 
     /// Random digit number `counter`, from `least` up.
@@ -138,12 +163,13 @@ impl Coordinate {
     fn fill(self, first: u64, out: &mut [f64]) {
         // As many digits as a double can tell apart.
         let precision = 1 + (1_u64 << 52).ilog(self.base.into()) as usize;
+        let mut counter = Counter::new(first, self.base.into());
         dispatch!(_ => {
             let mut digits = [[0.0; BLOCK]; MAX_DIGITS];
             let mut matrix = Matrix { columns: [[0; MAX_PRECISION]; MAX_PRECISION + 1], known: 0, precision };
-            for (out, first) in out.chunks_mut(BLOCK).zip((first..).step_by(BLOCK)) {
-                let [varying, count] = self.expand(first, &mut digits);
-                let digits = &mut digits[..count];
+            for out in out.chunks_mut(BLOCK) {
+                let varying = self.advance(&mut counter, &mut digits);
+                let digits = &mut digits[..counter.len];
                 if self.twist != 0 {
                     self.apply_pascal(digits);
                 }
@@ -158,26 +184,22 @@ impl Coordinate {
         });
     }
 
-    /// Writes the digits of the indices from `first`, lowest first. It returns how many vary within
-    /// the block, and how many there are.
+    /// Writes the digits of the next block of indices. It returns how many vary within the block.
     #[cfg_attr(vectors, inline(always))]
-    fn expand(&self, mut first: u64, digits: &mut [Row; MAX_DIGITS]) -> [usize; 2] {
-        let (mut carries, mut varying, mut count): (Row, _, _) =
-            (core::array::from_fn(|i| i as f64), 0, 0);
-        while first > 0 || carries[BLOCK - 1] > 0.0 {
-            let digit = f64::from((first % u64::from(self.base)) as u32);
-            first /= u64::from(self.base);
-            if carries[BLOCK - 1] > 0.0 {
-                for (carry, out) in carries.iter_mut().zip(&mut digits[count]) {
-                    (*carry, *out) = self.divide(*carry + digit);
-                }
-                varying += 1;
-            } else {
-                digits[count] = [digit; BLOCK];
+    fn advance(&self, counter: &mut Counter, digits: &mut [Row; MAX_DIGITS]) -> usize {
+        let (mut carries, mut varying): (Row, _) =
+            (core::array::from_fn(|i| counter.skip + i as f64), 0);
+        while carries[BLOCK - 1] > 0.0 {
+            let digit = counter.digits[varying];
+            for (carry, out) in carries.iter_mut().zip(&mut digits[varying]) {
+                (*carry, *out) = self.divide(*carry + digit);
             }
-            count += 1;
+            counter.digits[varying] = digits[varying][BLOCK - 1];
+            varying += 1;
         }
-        [varying, count]
+        (counter.len, counter.skip) = (counter.len.max(varying), 1.0);
+        (varying..counter.len).for_each(|k| digits[k] = [counter.digits[k]; BLOCK]);
+        varying
     }
 
     /// Entry (r, k) of the matrix is C(k, r)·twist^(k − r), which each column gets from the last.
@@ -237,7 +259,9 @@ impl Coordinate {
         while matrix.known <= digits.len() {
             self.draw_column(matrix);
         }
-        let (mut fixed, columns) = (matrix.columns[0].map(f64::from), &matrix.columns[1..]);
+        let (mut fixed, columns) = ([0.0; MAX_PRECISION], &matrix.columns[1..]);
+        let fixed = &mut fixed[..matrix.precision.next_multiple_of(8)];
+        fixed.iter_mut().zip(&matrix.columns[0]).for_each(|(sum, &shift)| *sum = f64::from(shift));
         for (row, column) in digits.iter().zip(columns).skip(varying) {
             fixed
                 .iter_mut()
@@ -245,15 +269,24 @@ impl Coordinate {
                 .for_each(|(sum, &entry)| *sum += f64::from(entry) * row[0]);
         }
         let mut values = [0.5; BLOCK];
-        for r in (0..matrix.precision).rev() {
-            let mut sums = [fixed[r]; BLOCK];
+        for (r, &fixed) in fixed[..matrix.precision].iter().enumerate().rev() {
+            // In most blocks of a large base only two digits vary, and then one pass does.
+            if let ([low, high, ..], 1..=2) = (digits, varying) {
+                let [a, b] =
+                    [0, 1].map(|k| if k < varying { f64::from(columns[k][r]) } else { 0.0 });
+                for i in 0..BLOCK {
+                    values[i] = self.prepend(fixed + a * low[i] + b * high[i], values[i]);
+                }
+                continue;
+            }
+            let mut sums = [fixed; BLOCK];
             for (row, column) in digits.iter().zip(columns).take(varying.min(r + 1)) {
                 for i in 0..BLOCK {
                     sums[i] += f64::from(column[r]) * row[i];
                 }
             }
             for i in 0..BLOCK {
-                values[i] = (self.divide(sums[i]).1 + values[i]) * self.inverse;
+                values[i] = self.prepend(sums[i], values[i]);
             }
         }
         values
@@ -275,7 +308,7 @@ impl Coordinate {
                 let slope = 1.0 + whole_part(open_unit(prefixes[i] << 40) * (base - 1.0));
                 let offset = min(whole_part(rests[i] * base), base - 1.0);
                 settled[i] += self.divide(slope * row[i] + offset).1 * scale;
-                prefixes[i] = word_at(prefixes[i], (row[i] + ROUNDER).to_bits());
+                prefixes[i] = mix(prefixes[i].wrapping_add((row[i] + ROUNDER).to_bits()));
                 // The low bits serve the next slope, and the others this uniform.
                 let fresh = open_unit(prefixes[i]);
                 rests[i] = if row[i] == 0.0 { rests[i] * base - offset } else { fresh };
