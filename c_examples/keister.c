@@ -2,7 +2,8 @@
 #include <quasiwalk.h>
 #include <stdio.h>
 
-static int integrand(void *context, size_t n, size_t dimension, const double *z, const double *t, double *out) {
+static int integrand(void *context, size_t n, size_t dimension, const double *z, const double *t,
+                     double *out) {
     (void)context, (void)t;
     for (size_t i = 0; i < n; i++) out[i] = 0;
     for (size_t k = 0; k < dimension; k++)

@@ -60,3 +60,15 @@ pub use estimate::{Estimate, Sampling};
 pub use known_answers::self_test;
 pub use model::{Batch, Batched, Function, Term};
 pub use pde::Pde;
+
+/// A seeded configuration for property tests.
+#[cfg(all(test, feature = "std"))]
+fn seeded(cases: u32) -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
+    proptest::test_runner::Config {
+        cases,
+        rng_seed,
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

@@ -33,7 +33,10 @@ pub struct qw_sampling {
     /// A `QW_SOURCE_` constant; Sobol' points by default.
     pub source: i32,
 }
-growable!(qw_sampling as "sampling" { max_work: Sampling::DEFAULT_MAX_WORK, replicates: Sampling::DEFAULT_REPLICATES });
+growable!(qw_sampling as "sampling" {
+    max_work: Sampling::DEFAULT_MAX_WORK,
+    replicates: Sampling::DEFAULT_REPLICATES,
+});
 
 /// Fills in the defaults. `size` is `sizeof *sampling`.
 #[unsafe(no_mangle)]

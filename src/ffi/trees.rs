@@ -49,7 +49,11 @@ pub struct qw_tree_options {
     /// 1 (the default) if points at one time may share their trees, or 0.
     pub share: i32,
 }
-growable!(qw_tree_options as "tree_options" { both_outcomes: -1, max_depth: Trees::MAX_DEPTH, share: 1 });
+growable!(qw_tree_options as "tree_options" {
+    both_outcomes: -1,
+    max_depth: Trees::MAX_DEPTH,
+    share: 1,
+});
 
 /// What a run of trees or of PDD did. Counts are summed over points; fractions are the worst one's.
 #[derive(Clone, Copy)]
@@ -96,7 +100,11 @@ pub struct qw_pde_report {
     /// For PDD, the most time steps that a strip had.
     pub grid_steps: usize,
 }
-growable!(qw_pde_report as "report" { stable_error_bar: 1, range: [f64::NEG_INFINITY, f64::INFINITY] });
+growable!(qw_pde_report as "report" {
+    stable_error_bar: 1,
+    range: [f64::NEG_INFINITY,
+    f64::INFINITY],
+});
 
 impl From<Plan> for qw_pde_report {
     fn from(plan: Plan) -> Self {

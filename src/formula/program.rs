@@ -50,26 +50,23 @@ impl Program {
         let mut operands = vec![Operand::Constant(f64::NAN); graph.nodes.len()];
         let (mut operations, mut free, mut registers) = (Vec::new(), Vec::new(), 0);
         for id in needed {
-            let operation = match graph.nodes[id] {
-                Node::Constant(bits) => Err(Operand::Constant(f64::from_bits(bits))),
-                Node::Input(Input::Coordinate(k)) => Err(Operand::Coordinate(k)),
-                Node::Input(Input::Time) => Err(Operand::Time),
+            let mut emit = |operation| {
+                let register = free.pop().unwrap_or(registers);
+                registers = registers.max(register + 1);
+                operations.push((operation, register));
+                Operand::Register(register)
+            };
+            operands[id] = match graph.nodes[id] {
+                Node::Constant(bits) => Operand::Constant(f64::from_bits(bits)),
+                Node::Input(Input::Coordinate(k)) => Operand::Coordinate(k),
+                Node::Input(Input::Time) => Operand::Time,
                 Node::Input(Input::Solution) => continue,
-                Node::Input(Input::SquaredRadius) => Ok(Operation::SquaredRadius),
-                Node::Unary(function, a) => Ok(Operation::Unary(function, operands[a])),
+                Node::Input(Input::SquaredRadius) => emit(Operation::SquaredRadius),
+                Node::Unary(function, a) => emit(Operation::Unary(function, operands[a])),
                 Node::Binary(operator, a, b) => {
-                    Ok(Operation::Binary(operator, operands[a], operands[b]))
+                    emit(Operation::Binary(operator, operands[a], operands[b]))
                 }
             };
-            operands[id] = operation.map_or_else(
-                |ready| ready,
-                |operation| {
-                    let register = free.pop().unwrap_or(registers);
-                    registers = registers.max(register + 1);
-                    operations.push((operation, register));
-                    Operand::Register(register)
-                },
-            );
             for operand in graph.nodes[id].operands() {
                 if let (Operand::Register(register), true) =
                     (operands[operand], last_use[operand] == id)

@@ -122,7 +122,7 @@ fn formulas() -> impl Strategy<Value = (String, f64)> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::with_cases(2000) })]
+    #![proptest_config(crate::seeded(2000))]
 
     #[test]
     fn programs_agree_with_direct_evaluation((text, expected) in formulas()) {

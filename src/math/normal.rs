@@ -218,7 +218,8 @@ fn invert<S: Simd, const N: usize>(simd: S, block: &mut [[f64; 8]; N]) -> u64 {
             if $k < 2 {
                 chain = look_up(simd, 14 + $k, rows[v]) * fourth[v] + chain;
             }
-            chain = (chain * fourth[v] + look_up(simd, 6 + $k, rows[v])) * fourth[v] + look_up(simd, 2 + $k, rows[v]);
+            chain = chain * fourth[v] + look_up(simd, 6 + $k, rows[v]);
+            chain = chain * fourth[v] + look_up(simd, 2 + $k, rows[v]);
             sum[v] = if $k == 3 { chain } else { sum[v] * offset[v] + chain };
         })*};
     }

@@ -91,7 +91,8 @@ impl Operator<'_> {
                     previous.store_array(&mut eliminated[node]);
                 }
             }
-            substitute(simd, &couplings, ends[1], eliminated, inverse_pivots, u, #[inline(always)] |u, w| u + (w - u) * reach);
+            substitute(simd, &couplings, ends[1], eliminated, inverse_pivots, u,
+                #[inline(always)] |u, w| u + (w - u) * reach);
         });
     }
 
@@ -102,7 +103,8 @@ impl Operator<'_> {
             let couplings = Couplings::new(simd, self);
             self.factor_and_eliminate(simd, &couplings, ends[0], u, w, eliminated, inverse_pivots);
             let (mut change, mut size) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 1e-300));
-            substitute(simd, &couplings, ends[1], eliminated, inverse_pivots, w, #[inline(always)] |old, new| {
+            substitute(simd, &couplings, ends[1], eliminated, inverse_pivots, w,
+                #[inline(always)] |old, new| {
                 let (moved, value) = ((new - old).abs(), new.abs());
                 change = moved.simd_gt(change).select(moved, change);
                 size = value.simd_gt(size).select(value, size);

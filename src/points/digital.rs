@@ -178,13 +178,15 @@ pub(super) fn rows(points: &Points<'_>, tables: &[u64], first: u64, out: &mut [f
     } else if points.randomize == Randomize::Owen {
         dispatch!(_ => for (out, table) in rows {
             let owen = owen_of(table);
-            walk::<false>(table, first, out, #[inline(always)] move |word, _| owen.uniform(word).to_bits());
+            walk::<false>(table, first, out,
+                #[inline(always)] move |word, _| owen.uniform(word).to_bits());
         });
     } else {
         // Scrambled points lie in the middle of their cells, as `open_unit` has it.
         let one = if is_scrambled { 1.0 - f64::EPSILON / 2.0 } else { 1.0 };
         dispatch!(_ => for (out, table) in rows {
-            walk::<true>(table, first, out, #[inline(always)] move |word, _| (f64::from_bits(word) - one).to_bits());
+            walk::<true>(table, first, out,
+                #[inline(always)] move |word, _| (f64::from_bits(word) - one).to_bits());
         });
     }
 }
@@ -207,7 +209,8 @@ fn interlace(points: &Points<'_>, is_scrambled: bool, tables: &[u64], first: u64
     out.fill(0);
     for (component, table) in tables.chunks_exact(TABLE).enumerate() {
         let (owen, out) = (owen_of(table), &mut *out);
-        dispatch!(_ => walk::<false>(table, first, out, #[cfg_attr(vectors, inline(always))] move |word, sum| {
+        dispatch!(_ => walk::<false>(table, first, out,
+            #[cfg_attr(vectors, inline(always))] move |word, sum| {
             let mut digits = if by_owen { owen.scramble(word) } else { word } & top;
             for (round, mask) in masks.iter().enumerate() {
                 digits = (digits | digits >> ((16 >> round) * (order - 1))) & mask;

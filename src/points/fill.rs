@@ -230,7 +230,9 @@ impl Prepared<'_> {
         if distribution != Distribution::Uniform
             || (fold && self.points.randomize != Randomize::None)
         {
-            lanewise!(i in values.len(), write [values], read [] { values[i] = off_the_ends(values[i]) });
+            lanewise!(i in values.len(), write [values], read [] {
+                values[i] = off_the_ends(values[i]);
+            });
         }
         match distribution {
             Distribution::Uniform => {}

@@ -76,7 +76,8 @@ impl Engine for Lattice<'_> {
             let gray = if points.order == Order::GrayCode { u64::MAX } else { 0 };
             lanewise!(i in out.len(), write [out], read [] {
                 let index = first + i as u64;
-                let word = (index ^ (index >> 1 & gray)).reverse_bits().wrapping_mul(component).wrapping_add(shift);
+                let reflected = (index ^ (index >> 1 & gray)).reverse_bits();
+                let word = reflected.wrapping_mul(component).wrapping_add(shift);
                 out[i] = if shifted { open_unit(word) } else { closed_unit(word) };
             });
             return Ok(());

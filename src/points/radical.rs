@@ -166,7 +166,8 @@ impl Coordinate {
         let mut counter = Counter::new(first, self.base.into());
         dispatch!(_ => {
             let mut digits = [[0.0; BLOCK]; MAX_DIGITS];
-            let mut matrix = Matrix { columns: [[0; MAX_PRECISION]; MAX_PRECISION + 1], known: 0, precision };
+            let columns = [[0; MAX_PRECISION]; MAX_PRECISION + 1];
+            let mut matrix = Matrix { columns, known: 0, precision };
             for out in out.chunks_mut(BLOCK) {
                 let varying = self.advance(&mut counter, &mut digits);
                 let digits = &mut digits[..counter.len];
@@ -174,12 +175,16 @@ impl Coordinate {
                     self.apply_pascal(digits);
                 }
                 let values = match self.randomize {
-                    Randomize::Shift | Randomize::Linear => self.scramble_linearly(digits, varying, &mut matrix),
+                    Randomize::Shift | Randomize::Linear => {
+                        self.scramble_linearly(digits, varying, &mut matrix)
+                    }
                     Randomize::Owen => self.scramble_nested(digits),
                     _ => self.reflect(digits),
                 };
                 let is_plain = matches!(self.randomize, Randomize::None | Randomize::Rotation);
-                out.iter_mut().zip(values).for_each(|(out, value)| *out = if is_plain { value } else { off_the_ends(value) });
+                for (out, value) in out.iter_mut().zip(values) {
+                    *out = if is_plain { value } else { off_the_ends(value) };
+                }
             }
         });
     }

@@ -136,11 +136,16 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::with_cases(2000) })]
+        #![proptest_config(crate::seeded(2000))]
 
         #[test]
-        fn damage_is_found_and_nothing_panics(totals in prop::collection::vec(-1.0..1.0, 0..9), place: usize, flip in 1..=255_u8) {
-            let journal = Journal { problem: [1, 2], entries: std::vec![Entry { signature: 3, done: 4, totals }] };
+        fn damage_is_found_and_nothing_panics(
+            totals in prop::collection::vec(-1.0..1.0, 0..9),
+            place: usize,
+            flip in 1..=255_u8,
+        ) {
+            let entries = std::vec![Entry { signature: 3, done: 4, totals }];
+            let journal = Journal { problem: [1, 2], entries };
             let mut bytes = journal.encode();
             prop_assert_eq!(&Journal::decode(&bytes).unwrap(), &journal);
             let (place, body) = (place % bytes.len(), bytes.len() - 4);

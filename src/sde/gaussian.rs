@@ -217,7 +217,9 @@ impl Motion<'_> {
             });
         } else {
             straddle(w, along, minus)?;
-            lanewise!(i in n, write [along], read [minus] { along[i] = 0.5 * (along[i] - minus[i]) });
+            lanewise!(i in n, write [along], read [minus] {
+                along[i] = 0.5 * (along[i] - minus[i]);
+            });
             straddle(spare, plus, minus)?;
             lanewise!(i in n, write [plus, minus], read [along, sigma] {
                 let (e, a) = (along[i], 0.5 * (plus[i] - minus[i]));

@@ -111,7 +111,8 @@ impl Draws<'_> {
         dispatch!(_ => while let Some(&first) = names.first() {
             // Consecutive trees at one node, the usual case near the root, need no look-ups.
             let (base, offsets) = window.run(coordinate(first), first as u32);
-            let breaks = names.iter().take(offsets.len()).zip(first..).fold(0, |breaks, (name, next)| breaks | (name ^ next));
+            let run = names.iter().take(offsets.len()).zip(first..);
+            let breaks = run.fold(0, |breaks, (name, next)| breaks | (name ^ next));
             let len = names.len().min(if breaks == 0 { offsets.len() } else { SCATTERED });
             let names = names.split_off(..len).unwrap_or_default();
             let out = out.split_off_mut(..len).unwrap_or_default();

@@ -85,7 +85,9 @@ impl Ends<'_> {
                 self.read(LEFT + side, x, Some(t), list::<false>(marks, leaves), values, scratch)?;
             }
             // NaN is on neither list.
-            lanewise!(i in n, write [marks], read [x, t] { marks[i] = if inside(x[i]) { t[i] } else { f64::NAN } });
+            lanewise!(i in n, write [marks], read [x, t] {
+                marks[i] = if inside(x[i]) { t[i] } else { f64::NAN };
+            });
             waiting = marks;
         }
         self.read_initial(x, list::<false>(waiting, leaves), values, scratch)?;
@@ -156,7 +158,9 @@ impl Ends<'_> {
                     Some(term) => fill(row, (term + extra) * scale),
                     None => {
                         self.eval(k, point, at, row, scratch)?;
-                        lanewise!(i in n, write [row], read [] { row[i] = (row[i] + extra) * scale });
+                        lanewise!(i in n, write [row], read [] {
+                            row[i] = (row[i] + extra) * scale;
+                        });
                     }
                 }
             }
@@ -185,17 +189,17 @@ impl Ends<'_> {
             0..TERMS => (&pde.reaction[term], self.plan.reaction_limits[term]),
             _ => ([&pde.initial, &pde.left, &pde.right][term - TERMS], self.plan.data_limits),
         };
-        let mut shifted_at = at;
-        if let Some(shift) = self.shifts.get(point) {
+        let at = if let Some(shift) = self.shifts.get(point) {
             let (n, shifted) = (at.len(), &mut scratch[..at.x.len()]);
             for ((shifted, x), &shift) in
                 shifted.chunks_exact_mut(n).zip(at.coordinates()).zip(*shift)
             {
                 lanewise!(i in n, write [shifted], read [x] { shifted[i] = x[i] + shift });
             }
-            shifted_at = Batch { x: shifted, t: at.t };
-        }
-        let at = shifted_at;
+            Batch { x: shifted, t: at.t }
+        } else {
+            at
+        };
         function.eval_unchecked(at, out)?;
         if !batch::all_within(out, low, high) {
             require_from(f64::MIN, name(term), at, out)?;

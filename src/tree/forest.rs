@@ -306,7 +306,9 @@ impl<'a, 'w> Forest<'a, 'w> {
         if self.plan.rule == Rule::Weights {
             let (weight, gain) = weights.split_at(n);
             for values in values.chunks_exact_mut(n) {
-                lanewise!(i in n, write [values], read [weight, gain] { values[i] = weight[i] * values[i] + gain[i] });
+                lanewise!(i in n, write [values], read [weight, gain] {
+                    values[i] = weight[i] * values[i] + gain[i];
+                });
             }
         } else if depth + 1 == self.shape.depth {
             self.ends.read_initial(x, branchers, values, scratch)?;

@@ -4,7 +4,8 @@
 //! use quasiwalk::{Pde, Sampling, Term, math::exp, tree::Trees};
 //!
 //! // The KPP equation u_t = u_xx − u + u², from a travelling wave.
-//! let wave = |x: f64, _t: f64| 1.0 - (1.0 + exp(x / 6_f64.sqrt())).powi(-2);
+//! let root = |x: f64| 1.0 + exp(x / 6_f64.sqrt());
+//! let wave = |x: f64, _t: f64| 1.0 - 1.0 / (root(x) * root(x));
 //! let pde = Pde::new(1.0, Term::OfX(&wave)).reaction([0.0, -1.0, 1.0]);
 //! let (u, _report) = Trees::new(&pde, Sampling::tolerance(1e-5)).solve(&[0.0], &[1.0])?;
 //! assert!((u[0].value - 0.514_108_355).abs() < u[0].half_width(0.999)?);

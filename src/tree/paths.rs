@@ -19,6 +19,9 @@ const STATE_ROWS: usize = 5;
 /// Rows that a varying linear reaction adds: the weight, the gain, and r_0 and r_1 here.
 const WEIGHT_ROWS: usize = 4;
 
+/// A bridge whose end distances multiply to this many variances touches with a chance of e^-40.
+const FAR: f64 = 20.0;
+
 /// A batch of particles. One that touches a wall ends exactly on it.
 pub(super) struct Particles<'a> {
     pub x: &'a mut [f64],
@@ -155,7 +158,9 @@ impl Mover<'_> {
         for (increments, normals) in
             increments.chunks_exact_mut(n).zip(particles.normals.chunks_exact(n))
         {
-            lanewise!(i in n, write [increments], read [life, normals] { increments[i] = life[i] * normals[i] });
+            lanewise!(i in n, write [increments], read [life, normals] {
+                increments[i] = life[i] * normals[i];
+            });
         }
         lanewise!(i in n, write [life, end, lanes], read [t, lifetimes] {
             life[i] = lifetimes[i];
@@ -194,7 +199,9 @@ impl Mover<'_> {
             rows(&mut scratch, if motion.needs_spare(pde.dimension) { w.len() } else { 0 });
         let [t, h, wall, variance] = rows(&mut scratch, n);
         let (life, end) = (&*state.life, &*state.end);
-        lanewise!(i in n, write [t, h], read [life, end] { (t[i], h[i]) = (end[i] + life[i], 0.0) });
+        lanewise!(i in n, write [t, h], read [life, end] {
+            (t[i], h[i]) = (end[i] + life[i], 0.0);
+        });
         fill(w, 0.0);
         fill(spare, 0.0);
         for _ in 0..self.stride {
@@ -205,12 +212,14 @@ impl Mover<'_> {
         if pde.motion_varies() {
             motion.step(from, h, [w, spare], to, scratch)?;
         } else {
-            let (sigma, drift) = (self.sigma(), pde.drift.constant(0).unwrap_or(0.0));
+            let sigma = self.sigma();
             for (k, (to, (x, w))) in
                 to.chunks_exact_mut(n).zip(x.chunks_exact(n).zip(w.chunks_exact(n))).enumerate()
             {
-                let drift = pde.drift.constant(k).unwrap_or(drift);
-                lanewise!(i in n, write [to], read [x, w, h] { to[i] = x[i] + drift * h[i] + sigma * w[i] });
+                let drift = pde.drift.constant(k).unwrap_or(0.0);
+                lanewise!(i in n, write [to], read [x, w, h] {
+                    to[i] = x[i] + drift * h[i] + sigma * w[i];
+                });
             }
         }
         if let Some(walls) = motion.walls {
@@ -337,7 +346,9 @@ fn draw_increments(
     }
     for spare in spare.chunks_exact_mut(n) {
         draw(normals);
-        lanewise!(i in n, write [spare], read [piece, normals] { spare[i] += piece[i] * normals[i] });
+        lanewise!(i in n, write [spare], read [piece, normals] {
+            spare[i] += piece[i] * normals[i];
+        });
     }
 }
 
@@ -368,7 +379,8 @@ fn stop_at_walls(
         let chance = if nearness[i] < 0.0 { 0.0 } else { chance };
         let hit = (h[i] > 0.0) & ((uniforms[i] < chance) | (chance == 1.0));
         touched[i] = if hit { 1.0 } else { 0.0 };
-        uniforms[i] = if hit { uniforms[i] } else { uniforms[i] - chance } / if hit { chance } else { 1.0 - chance };
+        let (start, width) = if hit { (0.0, chance) } else { (chance, 1.0 - chance) };
+        uniforms[i] = (uniforms[i] - start) / width;
     });
     let hits = list::<true>(touched, cast_slice_mut(nearness));
     let normals = &mut touched[..hits.len()];
@@ -383,6 +395,3 @@ fn stop_at_walls(
     }
     !hits.is_empty()
 }
-
-/// A bridge whose end distances multiply to this many variances touches with a chance of e^-40.
-const FAR: f64 = 20.0;

@@ -103,7 +103,8 @@ impl Plan {
                         plan.adopt(Rule::Product, product(options.rate)?)
                     }
                     None => {
-                        let complaint = "cannot be polar: the reaction leaves every interval around the data, from {} to {}";
+                        let complaint = "cannot be polar: the reaction leaves every interval \
+                                         around the data, from {} to {}";
                         return Err(Error::invalid("rule", complaint).with(bounds.data));
                     }
                 },

@@ -43,8 +43,7 @@ impl Probes<'_> {
         2 * dimension + 3 + TERMS
     }
 
-    /// Calls `visit` with each batch of probes and `TERMS` rows of scratch, at least one of them
-    /// as long as a drift.
+    /// Calls `visit` with each batch of probes, and scratch for a drift and `TERMS` more rows.
     fn sweep(&mut self, visit: &mut dyn FnMut(Batch<'_>, &mut [f64]) -> Result) -> Result {
         let (pde, d) = (self.pde, self.pde.dimension);
         let count = (4 * self.t.len()).clamp(1024, 8192);

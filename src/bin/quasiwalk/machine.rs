@@ -98,8 +98,12 @@ impl Machine {
             Self::Ranks(ranks, _) => {
                 let quasiwalk::run::MpiReport { ranks_lost, tasks_redone, tasks_dropped, .. } =
                     ranks.report();
-                (ranks_lost + tasks_redone + tasks_dropped > 0)
-                    .then(|| format!("ranks lost: {ranks_lost}; tasks run again: {tasks_redone}; tasks dropped: {tasks_dropped}"))
+                (ranks_lost + tasks_redone + tasks_dropped > 0).then(|| {
+                    format!(
+                        "ranks lost: {ranks_lost}; tasks run again: {tasks_redone}; \
+                         tasks dropped: {tasks_dropped}"
+                    )
+                })
             }
         }
     }

@@ -49,8 +49,14 @@ impl Outcome {
     pub fn json(&self, seed: u64) -> String {
         let result = |(name, estimate): &(String, Estimate)| {
             let Estimate { value, stderr, bias, replicates, .. } = estimate;
-            let parts = json!({ "pruning": bias.pruning, "stepping": bias.stepping, "interpolation": bias.interpolation, "grid": bias.grid });
-            json!({ "name": name, "value": value, "stderr": stderr, "bias": bias.total(), "bias_parts": parts, "replicates": replicates })
+            let parts = json!({
+                "pruning": bias.pruning, "stepping": bias.stepping,
+                "interpolation": bias.interpolation, "grid": bias.grid,
+            });
+            json!({
+                "name": name, "value": value, "stderr": stderr, "bias": bias.total(),
+                "bias_parts": parts, "replicates": replicates,
+            })
         };
         let results: Vec<_> = self.results.iter().map(result).collect();
         format!(

@@ -124,7 +124,11 @@ fn describe(report: &Report) -> String {
 
 fn warnings(report: &Report, method: Method) -> Vec<String> {
     let stray = report.stray.map(|stray| {
-        format!("{} took the value {:?}, outside its bounds, so the check on the variance may not hold; state a wider `range`", stray.term, stray.value)
+        format!(
+            "{} took the value {:?}, outside its bounds, \
+             so the check on the variance may not hold; state a wider `range`",
+            stray.term, stray.value
+        )
     });
     let unstable = (!report.plan.stable_error_bar).then(|| {
         "the trees' fourth moment may be infinite, so the error bars are themselves uncertain"
