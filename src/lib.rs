@@ -29,7 +29,12 @@ mod model;
 
 pub mod sde;
 
+pub mod ensemble;
+
+pub mod chain;
 pub mod integral;
+
+pub mod paths;
 
 mod pde;
 mod rough;

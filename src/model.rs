@@ -166,6 +166,14 @@ pub(crate) fn fill(out: &mut [f64], value: f64) {
     lanewise!(i in out.len(), write [out], read [] { out[i] = value });
 }
 
+/// Refuses NaN, but not infinities.
+pub(crate) fn require_numbers(name: &'static str, at: Batch<'_>, values: &[f64]) -> Result {
+    if all_within(values, f64::NEG_INFINITY, f64::INFINITY) {
+        return Ok(());
+    }
+    require_from(f64::MIN, name, at, values)
+}
+
 /// Refuses the first of a term's `values` that is not finite or is below `least`.
 pub(crate) fn require_from(
     least: f64,

@@ -5,7 +5,7 @@ mod student;
 
 pub use sampling::{Accuracy, Sampling, Source};
 
-pub(crate) use sampling::{FIRST_ROUND, Refinement};
+pub(crate) use sampling::{FIRST_ROUND, Pace, Refinement};
 
 use crate::error::{Result, require};
 use crate::math::sqrt;
@@ -15,13 +15,13 @@ use crate::math::sqrt;
 #[non_exhaustive]
 #[repr(C)]
 pub struct Bias {
-    /// From cutting trees short.
+    /// From cutting trees, or a warm-up, short.
     pub pruning: f64,
     /// From the time step along paths.
     pub stepping: f64,
     /// From interpolating between sampled values.
     pub interpolation: f64,
-    /// From a finite-difference grid.
+    /// From a finite-difference grid, or a finite number of particles that interact.
     pub grid: f64,
 }
 

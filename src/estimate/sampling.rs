@@ -141,6 +141,26 @@ impl Sampling {
     }
 }
 
+/// The highest power of the sample count at which an error can fall.
+#[derive(Clone, Copy)]
+pub(crate) struct Pace(f64);
+
+impl From<Source> for Pace {
+    fn from(source: Source) -> Self {
+        Self(if source == Source::Sobol { 1.5 } else { 0.5 })
+    }
+}
+
+impl Pace {
+    pub fn at_most(self, power: f64) -> Self {
+        Self(crate::math::min(self.0, power))
+    }
+
+    pub fn is_quasi_random(self) -> bool {
+        self.0 > 0.5
+    }
+}
+
 /// How one standard error has fallen from round to round, which decides when to stop.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
@@ -172,38 +192,35 @@ impl Refinement {
 
     /// The power of the sample count at which the error is taken to fall. Until there is a long
     /// enough record to tell, it is the best that the source can do.
-    fn rate(&self, source: Source) -> f64 {
+    fn rate(&self, Pace(best): Pace) -> f64 {
         let growth = self.latest.samples as f64 / self.first.samples as f64;
-        match source {
-            Source::PseudoRandom => 0.5,
-            Source::Sobol if growth < 32.0 || self.latest.stderr == 0.0 => 1.5,
-            Source::Sobol => {
-                let fall = ln(self.first.stderr / self.latest.stderr);
-                clamp((fall + 0.5) / ln(growth), 0.5, 1.5)
-            }
+        if growth < 32.0 || self.latest.stderr == 0.0 {
+            return best;
         }
+        clamp((ln(self.first.stderr / self.latest.stderr) + 0.5) / ln(growth), 0.5, best)
     }
 
     /// A hopeful forecast of the samples per replicate that will reach `tolerance`.
-    pub fn forecast(&self, tolerance: f64, source: Source) -> f64 {
-        self.latest.samples as f64 * exp(ln(self.latest.stderr / tolerance) / self.rate(source))
+    pub fn forecast(&self, tolerance: f64, pace: impl Into<Pace>) -> f64 {
+        self.latest.samples as f64
+            * exp(ln(self.latest.stderr / tolerance) / self.rate(pace.into()))
     }
 
     /// The samples per replicate to have next: those of the latest round, if it is good enough.
     ///
     /// Stopping at the first standard error under the tolerance would favour those that are too
     /// low by chance. So the round before must have foretold it too.
-    pub fn next(&self, tolerance: f64, source: Source) -> u64 {
-        let Round { samples, stderr } = self.latest;
+    pub fn next(&self, tolerance: f64, pace: impl Into<Pace>) -> u64 {
+        let (Round { samples, stderr }, pace) = (self.latest, pace.into());
         if stderr <= tolerance {
             let growth = samples as f64 / self.previous.samples as f64;
             let foretold = match self.previous.samples {
                 0 => 2.0 * stderr,
-                _ => self.previous.stderr * exp(-self.rate(source) * ln(growth)),
+                _ => self.previous.stderr * exp(-self.rate(pace) * ln(growth)),
             };
             return if foretold <= tolerance { samples } else { 2 * samples };
         }
-        let growth = (self.forecast(tolerance, source) / samples as f64) as u64;
+        let growth = (self.forecast(tolerance, pace) / samples as f64) as u64;
         samples << growth.clamp(2, Self::MAX_GROWTH).ilog2()
     }
 }

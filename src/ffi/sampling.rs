@@ -90,13 +90,13 @@ pub(super) unsafe fn read_sampling(pointer: *const qw_sampling) -> Result<Sampli
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct qw_bias {
-    /// From cutting trees short.
+    /// From cutting trees, or a warm-up, short.
     pub pruning: f64,
     /// From the time step along paths.
     pub stepping: f64,
     /// From interpolating between sampled values.
     pub interpolation: f64,
-    /// From a finite-difference grid.
+    /// From a finite-difference grid, or a finite number of particles that interact.
     pub grid: f64,
 }
 

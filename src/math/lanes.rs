@@ -73,3 +73,25 @@ pub(crate) fn scatter(lanes: &[u64], from: &[f64], to: &mut [f64]) {
     }
     last.iter().zip(rest).for_each(|(&lane, &value)| to[lane as usize] = value);
 }
+
+/// Picks the values of `from` that `order` lists.
+pub(crate) fn gather_row(order: &[u32], from: &[f64], to: &mut [f64]) {
+    let ((fours, rest), (order, last)) = (to.as_chunks_mut::<4>(), order.as_chunks::<4>());
+    fours.iter_mut().zip(order).for_each(|(to, order)| *to = order.map(|i| from[i as usize]));
+    rest.iter_mut().zip(last).for_each(|(to, &i)| *to = from[i as usize]);
+}
+
+/// The sum of `term` over the values, in an order that no vector width changes.
+#[cfg_attr(vectors, inline(always))]
+pub(crate) fn sum_of(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+    const PARTS: usize = 16;
+    dispatch!(_ => {
+        let (mut sums, (groups, rest)) = ([0.0; PARTS], values.as_chunks::<PARTS>());
+        for group in groups {
+            for k in 0..PARTS {
+                sums[k] += term(group[k]);
+            }
+        }
+        rest.iter().fold(sums.iter().sum(), |sum: f64, &value| sum + term(value))
+    })
+}

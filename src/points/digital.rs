@@ -82,6 +82,21 @@ impl Matrices for Sobol {
 }
 digital_net!(Sobol);
 
+/// The coordinates of Sobol's sequence from one of them on.
+pub(crate) struct SobolFrom(pub Directions, pub usize);
+
+impl Matrices for SobolFrom {
+    fn shape(&self) -> Result<(usize, usize)> {
+        // No ensemble has more points, and fewer columns are quicker to prepare.
+        Ok((self.0.dimensions().saturating_sub(self.1), 26))
+    }
+
+    fn columns(&self, coordinate: usize, columns: &mut [u64]) {
+        self.0.columns(self.1 + coordinate, columns);
+    }
+}
+digital_net!(SobolFrom);
+
 /// A net of 2^`bits` points from the caller's generating matrices.
 #[derive(Clone, Copy, Debug)]
 pub struct DigitalNet<'a> {

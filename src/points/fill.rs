@@ -65,7 +65,11 @@ impl<'a> Points<'a> {
 
     /// The words of workspace that [`prepare`](Self::prepare) needs.
     pub fn workspace_len(&self) -> Result<usize> {
-        self.validate().map(|_| self.dimension * self.table_len() + LINE)
+        self.validate().map(|_| Self::tables_len(self.dimension * self.interlacing))
+    }
+
+    pub(crate) const fn tables_len(coordinates: usize) -> usize {
+        coordinates * TABLE + LINE
     }
 
     /// Works out each coordinate's table once. That pays for Sobol' points in blocks of under a

@@ -30,9 +30,11 @@ pub use fill::{Prepared, Real};
 pub use generators::{Generator, Mrg32k3a, PseudoRandom};
 pub use lattice::Lattice;
 pub use niederreiter::Niederreiter;
+pub(crate) use radical::PRIMES;
 pub use radical::{Faure, Halton, VanDerCorput};
 pub use stream::Stream;
 
+pub(crate) use digital::SobolFrom;
 pub(crate) use owen::Owen;
 pub(crate) use stream::{mix, open_unit, word_at};
 pub(crate) use window::Window;

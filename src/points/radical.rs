@@ -32,7 +32,7 @@ impl Faure {
     }
 }
 
-static PRIMES: [u16; 4096] = {
+pub(crate) static PRIMES: [u16; 4096] = {
     let (mut primes, mut count, mut composite, mut odd) = ([2; 4096], 1, [false; 38_874], 3);
     while count < primes.len() {
         if !composite[odd] {

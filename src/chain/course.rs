@@ -1,0 +1,383 @@
+//! Taking an ensemble through time and observing it, for any process.
+
+use super::{Observables, Options, Report};
+use crate::ensemble::{
+    Block, Draws, Experiment, Feed, Form, Ordering, Particles, Shape, Step, Study, Trial, at_time,
+    default_particles, halved,
+};
+use crate::error::{Error, ErrorKind, Result, require, require_count, require_len};
+use crate::estimate::{Estimate, Sampling};
+use crate::job::{Executor, WorkspaceLen};
+use crate::math::lanes::sum_of;
+use crate::math::{ceil_count, max, min, sqrt};
+use crate::model::{Batch, Term, fill};
+use crate::workspace::{Carver, require_workspace, rows};
+
+const MAX_DIMENSION: usize = 1000;
+const MAX_OBSERVABLES: usize = 1000;
+const MAX_FRAMES: usize = 10_000;
+/// After the means come their squares, then these, and then the trace.
+const ALIVE: usize = 0;
+const LIFETIME: usize = 1;
+const UNDEFINED: usize = 2;
+const TALLIES: usize = 3;
+
+/// A Markov process that moves blocks of states.
+pub(crate) trait Process: Sync {
+    fn dimension(&self) -> usize;
+
+    fn draws(&self) -> Draws;
+
+    /// Rows of a block that a step works in.
+    fn scratch_rows(&self) -> usize;
+
+    /// Moves a block from `t` to `t + h`, and says whether any of it stopped. It counts in
+    /// `undefined` the states at which it took the noise as zero.
+    fn advance(&self, t: f64, h: f64, block: Block<'_>, undefined: &mut u64) -> Result<bool>;
+}
+
+/// When an ensemble steps, and when it is observed.
+#[derive(Clone, Copy)]
+pub(crate) struct Clock {
+    /// The step at level 0.
+    pub step: f64,
+    pub horizon: f64,
+    /// Whether the horizon is a cap that no particle may reach.
+    pub is_cap: bool,
+    /// The time of the last frame.
+    pub span: f64,
+    /// About how long a particle lives.
+    pub lifetime: f64,
+}
+
+impl Clock {
+    pub fn until(horizon: f64, step: f64) -> Self {
+        Self { step, horizon, is_cap: false, span: horizon, lifetime: horizon }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Course<'a> {
+    pub process: &'a dyn Process,
+    pub initial: Term<'a>,
+    pub observables: Observables<'a>,
+    pub options: Options<'a>,
+    pub sampling: Sampling,
+    pub clock: Clock,
+}
+
+/// An ensemble on its way.
+pub(crate) struct Journey<'a, 'w> {
+    course: &'a Course<'a>,
+    pub particles: Particles<'w>,
+    feed: Feed,
+    ordering: Ordering<'a>,
+    undefined: u64,
+}
+
+impl<'a> Course<'a> {
+    fn shape(&self) -> Shape {
+        let (dimension, draws) = (self.process.dimension(), self.process.draws().len());
+        Shape {
+            rows: dimension,
+            draws: if self.initial.varies() { draws.max(2 * dimension) } else { draws },
+            scratch: self.process.scratch_rows().max(self.observables.count + 1),
+        }
+    }
+
+    fn trace_start(&self) -> usize {
+        2 * self.observables.count + TALLIES
+    }
+
+    pub fn study(&self, step: Step, order: u32, extrapolates: bool) -> Result<Study> {
+        let (dimension, count) = (self.process.dimension(), self.observables.count);
+        require_count("dimension", dimension as u64, 1, MAX_DIMENSION as u64)?;
+        require_count("observables", count as u64, 1, MAX_OBSERVABLES as u64)?;
+        require_count("frames", self.observables.frames as u64, 0, MAX_FRAMES as u64)?;
+        self.initial.validate("initial", dimension)?;
+        Ok(Study {
+            sampling: self.sampling,
+            form: self.options.form,
+            step,
+            order,
+            extrapolates,
+            max_particles: self.options.max_particles.unwrap_or(default_particles(dimension)),
+            results: self.trace_start() + self.observables.trace_len(),
+            judged: count,
+        })
+    }
+
+    /// The words that a trial of this many particles takes.
+    pub fn trial_len(&self, particles: usize) -> usize {
+        self.shape().workspace_len(particles).saturating_add(4 * self.observables.count)
+    }
+
+    pub fn workspace_len(&self, study: &Study, workers: usize) -> Result<WorkspaceLen> {
+        let particles = study.capacity()?;
+        self.feed(particles, 0)?.1.validate()?;
+        Ok(study.workspace_len(workers, self.trial_len(particles)))
+    }
+
+    fn feed(&self, particles: usize, key: u64) -> Result<(Ordering<'a>, Feed)> {
+        let (Options { ordering, form, .. }, dimension) = (self.options, self.process.dimension());
+        let ordering = ordering.resolve(dimension, self.sampling.source)?;
+        let labels = ordering.labels(dimension);
+        require(labels > 0 || form != Form::Lattice, "ordering", "is needed by a lattice", 0.0)?;
+        Ok((
+            ordering,
+            Feed::new(form, &self.sampling, key, particles, labels, self.process.draws()),
+        ))
+    }
+
+    /// An ensemble whose states are not set yet.
+    fn journey<'w>(
+        &self,
+        particles: usize,
+        key: u64,
+        carver: &mut Carver<'w>,
+    ) -> Result<Journey<'_, 'w>> {
+        let (ordering, feed) = self.feed(particles, key)?;
+        let particles = Particles::carve(carver, self.shape(), particles);
+        Ok(Journey { course: self, particles, feed, ordering, undefined: 0 })
+    }
+
+    pub fn start<'w>(&self, trial: Trial, carver: &mut Carver<'w>) -> Result<Journey<'_, 'w>> {
+        let (mut journey, dimension) =
+            (self.journey(trial.particles, trial.key, carver)?, self.process.dimension());
+        let each = if self.initial.varies() { dimension } else { 0 };
+        let draws = Draws { normals: each, uniforms: each };
+        journey.particles.start(&journey.feed, draws, &mut |block| {
+            let at = at_time(&block.inputs[block.to.len()..], block.ends, 0.0);
+            self.initial.eval("initial", at, block.to).map(|()| false)
+        })?;
+        Ok(journey)
+    }
+
+    /// One step of a host's states. It returns how many are live; those come first.
+    pub fn step_in(
+        &self,
+        [t, h]: [f64; 2],
+        index: u64,
+        states: &mut [f64],
+        workspace: &mut [f64],
+    ) -> Result<usize> {
+        let dimension = self.process.dimension();
+        let n = states.len() / dimension;
+        require_len("states", states.len(), n * dimension)?;
+        require_workspace(workspace.len(), self.step_workspace_len(n)?)?;
+        require_count("index", index, 0, u32::MAX.into())?;
+        let is_finite = crate::math::batch::all_within(states, f64::MIN, f64::MAX);
+        require(is_finite, "states", "must be finite", 0.0)?;
+        let mut journey = self.journey(n, self.sampling.seed, &mut Carver::new(workspace))?;
+        journey.particles.states().copy_from_slice(states);
+        journey.step(index, t, h)?;
+        states.copy_from_slice(journey.particles.states());
+        Ok(journey.particles.live)
+    }
+
+    pub fn step_workspace_len(&self, particles: usize) -> Result<usize> {
+        self.study(Step::Auto, 0, false)?;
+        require_count("states", particles as u64, 1, crate::ensemble::MAX_PARTICLES as u64)?;
+        self.feed(particles, 0)?.1.validate()?;
+        Ok(self.shape().workspace_len(particles))
+    }
+
+    /// `prepare` sets the clock, and may use the workspace to do so.
+    pub fn solve(
+        mut self,
+        study: Study,
+        prepare: &dyn Fn(&mut Self, &mut [f64]) -> Result,
+        workspace: &mut [f64],
+        executor: &mut dyn Executor,
+        [means, trace]: [&mut [Estimate]; 2],
+    ) -> Result<Report> {
+        let len = self.workspace_len(&study, executor.workers())?;
+        require_len("means", means.len(), self.observables.count)?;
+        require_len("trace", trace.len(), self.observables.trace_len())?;
+        let mut findings = study.begin(workspace, len)?;
+        prepare(&mut self, findings.scratch)?;
+        executor.begin(&mut || self.fingerprint(&study, findings.scratch))?;
+        findings.run(&mut self, executor)?;
+        findings.write(0, means);
+        findings.write(self.trace_start(), trace);
+        let tally = |which: usize| findings.estimate(2 * means.len() + which).value;
+        Ok(Report {
+            effort: findings.effort(self.clock.step),
+            span: self.clock.span,
+            alive: tally(ALIVE),
+            undefined: tally(UNDEFINED),
+        })
+    }
+
+    /// The mean time for which a small ensemble lives.
+    pub fn lifetime(&self, trial: Trial, scratch: &mut [f64]) -> Result<f64> {
+        let plain = Self { observables: Observables { frames: 0, ..self.observables }, ..*self };
+        let (out, scratch) = scratch.split_at_mut(plain.trace_start());
+        out.fill(0.0);
+        plain.run(trial, scratch, out).map(|()| out[2 * self.observables.count + LIFETIME])
+    }
+
+    /// From the options, and what a few particles do in their first steps.
+    fn fingerprint(&self, study: &Study, scratch: &mut [f64]) -> Result<u64> {
+        let Clock { step, horizon, .. } = self.clock;
+        let short = Self { clock: Clock::until(min(4.0 * step, horizon), step), ..*self };
+        let (out, scratch) = scratch.split_at_mut(study.results);
+        out.fill(0.0);
+        let trial = Trial { particles: study.capacity()?.min(16), level: 0, key: 0 };
+        // A step that is too long is for the study to find.
+        let _ = short.run(trial, scratch, out);
+        let hash = study.fingerprint("ensemble").words([self.options.ordering.number()]);
+        Ok(hash.numbers(&[step, horizon]).numbers(out).finish())
+    }
+}
+
+impl Journey<'_, '_> {
+    pub fn step(&mut self, index: u64, t: f64, h: f64) -> Result {
+        let Self { course: Course { process, .. }, particles, undefined, .. } = self;
+        particles.arrange(self.ordering, process.dimension(), t)?;
+        particles.advance(&self.feed, index, &mut |block| process.advance(t, h, block, undefined))
+    }
+
+    /// Adds the observables and their squares to `sums`: of the live particles at time `t`, or of
+    /// those that stopped after there were `before`.
+    fn observe(&mut self, whom: Whom, sums: &mut [f64]) -> Result {
+        let Observables { function, count, .. } = self.course.observables;
+        let (live, dimension) = (self.particles.live, self.course.process.dimension());
+        let ends = core::mem::take(&mut self.particles.arranger.keys);
+        let range = match whom {
+            Whom::Live { .. } => 0..live,
+            Whom::Stopped { before } => live..before,
+        };
+        let outcome = self.particles.visit(range, &mut |first, states, mut scratch| {
+            let n = states.len() / dimension;
+            let ([x], [t]) = (rows(&mut scratch, states.len() + n), rows(&mut scratch, n));
+            x[..states.len()].copy_from_slice(states);
+            fill(&mut x[states.len()..], f64::from(matches!(whom, Whom::Live { .. })));
+            match whom {
+                Whom::Live { t: now } => fill(t, now),
+                Whom::Stopped { .. } => t.copy_from_slice(&ends[first..first + n]),
+            }
+            let values = &mut scratch[..count * n];
+            Term::OfXT(function).eval("an observable", Batch { x, t }, values)?;
+            for (k, values) in values.chunks_exact(n).enumerate() {
+                sums[k] += sum_of(values, |value| value);
+                sums[count + k] += sum_of(values, |value| min(value * value, 1e140));
+            }
+            Ok(())
+        });
+        self.particles.arranger.keys = ends;
+        outcome
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Whom {
+    Live { t: f64 },
+    Stopped { before: usize },
+}
+
+/// The rows of the trace, each of which has the means and then the share that ended.
+struct Frames<'o> {
+    rows: &'o mut [f64],
+    width: usize,
+    interval: f64,
+}
+
+impl Frames<'_> {
+    fn len(&self) -> usize {
+        self.rows.len() / self.width
+    }
+
+    /// The frames strictly between two times.
+    fn between(&self, before: f64, after: f64) -> core::ops::Range<usize> {
+        let first = if before < 0.0 { 0 } else { (before / self.interval + 1e-9) as usize + 1 };
+        first..self.len().min(ceil_count(after / self.interval - 1e-9) as usize)
+    }
+
+    /// Adds the sums at `now` to the frames between the steps on each side, interpolating linearly.
+    fn add(&mut self, [before, now, after]: [f64; 3], sums: &[f64]) {
+        for frame in self.between(before, after) {
+            let offset = frame as f64 * self.interval - now;
+            let weight = 1.0 - offset / (if offset < 0.0 { before } else { after } - now);
+            let row = &mut self.rows[frame * self.width..][..self.width - 1];
+            row.iter_mut().zip(sums).for_each(|(mean, sum)| *mean += weight * sum);
+        }
+    }
+
+    fn count_end(&mut self, t: f64) {
+        let frame = ceil_count(t / self.interval - 1e-9) as usize;
+        if frame < self.len() {
+            self.rows[(frame + 1) * self.width - 1] += 1.0;
+        }
+    }
+}
+
+impl Experiment for Course<'_> {
+    fn stage(&self) -> &'static str {
+        "ensembles"
+    }
+
+    fn run(&self, trial: Trial, scratch: &mut [f64], out: &mut [f64]) -> Result {
+        let (Clock { horizon, span, .. }, count) = (self.clock, self.observables.count);
+        let h = halved(self.clock.step, trial.level);
+        if trial.level < 0 && 0.5 * h >= horizon {
+            return Err(Error::new(ErrorKind::BlowUp, "step", "is too long to be doubled"));
+        }
+        let steps = ceil_count(horizon / h * (1.0 - 1e-12));
+        let time = |step: u64| if step < steps { step as f64 * h } else { horizon };
+        let mut carver = Carver::new(scratch);
+        let stopped: &mut [f64] = carver.take(2 * count);
+        let (sums, rest) = out.split_at_mut(2 * count);
+        let (tallies, rows) = rest.split_at_mut(TALLIES);
+        let interval = span / self.observables.frames.max(1) as f64;
+        let mut frames = Frames { rows, width: count + 1, interval };
+        let (mut journey, mut moves) = (self.start(trial, &mut carver)?, 0);
+        stopped.fill(0.0);
+        for step in 0.. {
+            let (now, live) = (time(step), journey.particles.live);
+            let is_last = step == steps || live == 0;
+            let before = if step == 0 { -h } else { time(step - 1) };
+            let after = if is_last { f64::INFINITY } else { time(step + 1) };
+            if is_last || !frames.between(before, after).is_empty() {
+                sums.copy_from_slice(stopped);
+                journey.observe(Whom::Live { t: now }, sums)?;
+                frames.add([before, now, after], sums);
+            }
+            if is_last {
+                break;
+            }
+            journey.step(step, now, if step + 1 < steps { h } else { horizon - now })?;
+            journey.observe(Whom::Stopped { before: live }, stopped)?;
+            for &end in &journey.particles.arranger.keys[journey.particles.live..live] {
+                tallies[LIFETIME] += end;
+                frames.count_end(end);
+            }
+            moves += live as u64;
+        }
+        let (n, live) = (trial.particles as f64, journey.particles.live as f64);
+        if self.clock.is_cap && live > 0.0 {
+            let complaint = "is {}, and {} of {} paths were still inside then: \
+                             give a time, or raise the cap";
+            return Err(
+                Error::new(ErrorKind::OverBudget, "max_time", complaint).with([horizon, live, n])
+            );
+        }
+        (tallies[ALIVE], tallies[LIFETIME]) = (live, tallies[LIFETIME] + live * horizon);
+        tallies[UNDEFINED] = n * journey.undefined as f64 / moves as f64;
+        out.iter_mut().for_each(|sum| *sum /= n);
+        Ok(())
+    }
+
+    fn work(&self) -> f64 {
+        max(self.clock.lifetime / self.clock.step, 1.0) * self.process.dimension() as f64
+    }
+
+    fn grain(&self, result: usize, results: &dyn Fn(usize) -> Estimate) -> f64 {
+        let count = self.observables.count;
+        if result >= count {
+            return 0.0;
+        }
+        let (mean, square) = (results(result).value, results(count + result).value);
+        sqrt(max(square * (1.0 - 1e-12) - mean * mean, 0.0))
+    }
+}

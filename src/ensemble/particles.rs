@@ -1,0 +1,253 @@
+//! The particles' states, and the one step loop.
+
+use super::feed::{Draws, Feed, MAX_SKIPPED};
+use super::ordering::{Arranger, Ordering, Rows};
+use super::sort::number;
+use crate::error::Result;
+use crate::math::batch;
+use crate::math::lanes::gather_row;
+use crate::model::{Batch, Term, fill, require_numbers};
+use crate::points::Points;
+use crate::workspace::{Carver, rows};
+
+/// The most particles in a block.
+pub(crate) const MAX_BLOCK: usize = 512;
+/// Words that a block's rows should fit in, to stay in the first cache.
+const BLOCK_WORDS: usize = 4096;
+
+/// What an ensemble needs room for.
+#[derive(Clone, Copy)]
+pub(crate) struct Shape {
+    /// Numbers in a particle's state.
+    pub rows: usize,
+    /// The most random inputs of one step.
+    pub draws: usize,
+    /// Rows of a block that a step works in.
+    pub scratch: usize,
+}
+
+/// Neighbours that take a step together. Each array has rows of one value for each of them.
+pub(crate) struct Block<'b> {
+    /// The states, then the normals, then the uniforms.
+    pub inputs: &'b [f64],
+    /// The new states.
+    pub to: &'b mut [f64],
+    /// If any stop: the time at which each did, or NaN if it goes on.
+    pub ends: &'b mut [f64],
+    pub scratch: &'b mut [f64],
+}
+
+/// Moves a block, and says whether any of it stopped.
+pub(crate) type Mover<'a> = dyn FnMut(Block<'_>) -> Result<bool> + 'a;
+
+pub(crate) struct Particles<'w> {
+    shape: Shape,
+    capacity: usize,
+    /// How many have not stopped. They come first in each row, and then those that the latest step
+    /// stopped, whose times are in the same places of the arranger's keys.
+    pub live: usize,
+    states: &'w mut [f64],
+    spare: &'w mut [f64],
+    /// The particle of each rank.
+    pub order: &'w mut [u32],
+    pub arranger: Arranger<'w>,
+    /// The point that has each rank's label, and the number of points for which that holds.
+    selection: &'w mut [u32],
+    selected: usize,
+    tables: &'w mut [f64],
+    block: &'w mut [f64],
+}
+
+impl Shape {
+    fn block_rows(&self) -> usize {
+        2 * self.rows + self.draws + self.scratch + 2
+    }
+
+    fn block_len(&self, capacity: usize) -> usize {
+        (BLOCK_WORDS / self.block_rows()).next_power_of_two().clamp(128, MAX_BLOCK).min(capacity)
+    }
+
+    pub fn workspace_len(&self, capacity: usize) -> usize {
+        Carver::measure(|carver| _ = Particles::carve(carver, *self, capacity))
+    }
+}
+
+impl<'w> Particles<'w> {
+    pub fn carve(carver: &mut Carver<'w>, shape: Shape, capacity: usize) -> Self {
+        let mut aligned = |len: usize| {
+            carver.align();
+            carver.take(len)
+        };
+        let all = capacity.saturating_mul(shape.rows);
+        let block = (MAX_SKIPPED + shape.block_rows()) * shape.block_len(capacity);
+        let (states, spare, block) = (aligned(all), aligned(all), aligned(block));
+        Self {
+            shape,
+            capacity,
+            live: capacity,
+            states,
+            spare,
+            arranger: Arranger::carve(carver, capacity),
+            order: carver.take(capacity),
+            selection: carver.take(capacity),
+            selected: 0,
+            tables: carver.take(Points::tables_len(MAX_SKIPPED + shape.draws)),
+            block,
+        }
+    }
+
+    pub fn row(&self, k: usize) -> &[f64] {
+        &self.states[k * self.capacity..][..self.live]
+    }
+
+    /// Every row in full.
+    pub fn states(&mut self) -> &mut [f64] {
+        self.states
+    }
+
+    /// The leading `count` rows of the live particles, with what orders them.
+    pub fn parts(&mut self, count: usize) -> (Rows<'_>, &mut Arranger<'w>, &mut [u32]) {
+        let rows = Rows { values: self.states, stride: self.capacity, count, len: self.live };
+        (rows, &mut self.arranger, &mut self.order[..self.live])
+    }
+
+    /// Lines the particles up by their leading `dimension` rows.
+    pub fn arrange(&mut self, ordering: Ordering<'_>, dimension: usize, t: f64) -> Result {
+        if let Ordering::Key(key) = ordering {
+            let keys = core::mem::take(&mut self.arranger.keys);
+            let outcome = self.visit(0..self.live, &mut |first, x, mut scratch| {
+                let [times] = rows(&mut scratch, x.len() / dimension);
+                let (out, at) = (&mut keys[first..][..times.len()], at_time(x, times, t));
+                Term::OfXT(key).eval_unchecked(at, out)?;
+                require_numbers("key", at, out)
+            });
+            self.arranger.keys = keys;
+            outcome?;
+        }
+        let (states, arranger, order) = self.parts(dimension);
+        arranger.arrange(ordering, states, order);
+        Ok(())
+    }
+
+    /// Moves the states into their order.
+    pub fn settle(&mut self) {
+        let order = &mut self.order[..self.live];
+        let pairs =
+            self.states.chunks_exact(self.capacity).zip(self.spare.chunks_exact_mut(self.capacity));
+        pairs.for_each(|(from, to)| gather_row(order, from, &mut to[..order.len()]));
+        core::mem::swap(&mut self.states, &mut self.spare);
+        number(order);
+    }
+
+    /// Calls `visit` for each block of `range`, with its first particle, its states and scratch.
+    pub fn visit(
+        &mut self,
+        range: core::ops::Range<usize>,
+        visit: &mut dyn FnMut(usize, &mut [f64], &mut [f64]) -> Result,
+    ) -> Result {
+        let len = self.shape.block_len(self.capacity);
+        for first in range.clone().step_by(len) {
+            let n = len.min(range.end - first);
+            let (x, scratch) = self.block.split_at_mut(self.shape.rows * n);
+            for (x, row) in x.chunks_exact_mut(n).zip(self.states.chunks_exact(self.capacity)) {
+                x.copy_from_slice(&row[first..first + n]);
+            }
+            visit(first, x, scratch)?;
+        }
+        Ok(())
+    }
+
+    /// Gives every particle its first state, from blocks whose states mean nothing yet.
+    pub fn start(&mut self, feed: &Feed, draws: Draws, place: &mut Mover<'_>) -> Result {
+        self.live = self.capacity;
+        number(self.order);
+        self.advance(&feed.for_start(draws), 0, place)
+    }
+
+    /// Moves each live particle by the point that its rank selects.
+    pub fn advance(&mut self, feed: &Feed, step: u64, mover: &mut Mover<'_>) -> Result {
+        if feed.selectors() > 0 {
+            self.select(feed, step)?;
+        }
+        let (shape, capacity, live, skipped) =
+            (self.shape, self.capacity, self.live, feed.skipped());
+        let (len, mut kept, mut stopped_from) = (shape.block_len(capacity), 0, live);
+        feed.with_points(step, |points, start| {
+            let points =
+                if live > len { points.prepare(self.tables)? } else { points.unprepared()? };
+            for (first, order) in (0..live).step_by(len).zip(self.order[..live].chunks(len)) {
+                let (n, mut scratch) = (order.len(), &mut *self.block);
+                let [inputs] = rows(&mut scratch, (skipped + shape.rows + feed.draws.len()) * n);
+                let ([to], [ends]) = (rows(&mut scratch, shape.rows * n), rows(&mut scratch, n));
+                // The states then overwrite the coordinates that are skipped.
+                points.fill(start + first as u64, &mut inputs[shape.rows * n..])?;
+                let inputs = &mut inputs[skipped * n..];
+                let (x, draws) = inputs.split_at_mut(shape.rows * n);
+                batch::inverse_normal(&mut draws[..feed.draws.normals * n]);
+                for (x, row) in x.chunks_exact_mut(n).zip(self.states.chunks_exact(capacity)) {
+                    gather_row(order, row, x);
+                }
+                let any_stopped = mover(Block { inputs, to, ends, scratch })?;
+                let mut cursors = [kept + n, stopped_from];
+                for (to, row) in to.chunks_exact(n).zip(self.spare.chunks_exact_mut(capacity)) {
+                    if any_stopped {
+                        cursors = part(ends, to, [kept, stopped_from], row);
+                    } else {
+                        row[kept..kept + n].copy_from_slice(to);
+                    }
+                }
+                if any_stopped {
+                    part(ends, ends, [kept, stopped_from], self.arranger.keys);
+                }
+                [kept, stopped_from] = cursors;
+            }
+            Ok(())
+        })?;
+        core::mem::swap(&mut self.states, &mut self.spare);
+        self.live = kept;
+        Ok(())
+    }
+
+    /// Puts `order` in the order of the points. They are sorted in batches as the states were, and
+    /// labels are matched, which is one to one whether or not they form a net.
+    fn select(&mut self, feed: &Feed, step: u64) -> Result {
+        let (n, count) = (self.live, feed.selectors());
+        if self.selected != n || feed.form.is_deterministic() {
+            let values = &mut self.spare[..count * n];
+            feed.select(step, n, values)?;
+            let points = Rows { values, stride: n, count, len: n };
+            self.arranger.in_batches(points, &mut self.selection[..n]);
+            self.selected = n;
+        }
+        for (&point, &particle) in self.selection[..n].iter().zip(&*self.order) {
+            self.arranger.spare[point as usize] = particle;
+        }
+        core::mem::swap(&mut self.order, &mut self.arranger.spare);
+        Ok(())
+    }
+}
+
+/// Appends the values of those that go on at `kept`, and puts the others below `stopped`.
+fn part(
+    ends: &[f64],
+    values: &[f64],
+    [mut kept, mut stopped]: [usize; 2],
+    row: &mut [f64],
+) -> [usize; 2] {
+    for (end, &value) in ends.iter().zip(values) {
+        if end.is_nan() {
+            row[kept] = value;
+            kept += 1;
+        } else {
+            stopped -= 1;
+            row[stopped] = value;
+        }
+    }
+    [kept, stopped]
+}
+
+/// The places `x`, all at time `t`.
+pub(crate) fn at_time<'a>(x: &'a [f64], times: &'a mut [f64], t: f64) -> Batch<'a> {
+    fill(times, t);
+    Batch { x, t: times }
+}
