@@ -1,9 +1,9 @@
 //! Taking an ensemble through time and observing it, for any process.
 
-use super::{Observables, Options, Report};
+use super::{Observables, Report};
 use crate::ensemble::{
-    Block, Draws, Experiment, Feed, Form, Ordering, Particles, Shape, Step, Study, Trial, at_time,
-    default_particles, halved,
+    Block, Draws, Experiment, Feed, Form, Options, Ordering, Particles, Shape, Step, Study, Trial, at_time,
+    halved,
 };
 use crate::error::{Error, ErrorKind, Result, require, require_count, require_len};
 use crate::estimate::{Estimate, Sampling};
@@ -101,7 +101,7 @@ impl<'a> Course<'a> {
             step,
             order,
             extrapolates,
-            max_particles: self.options.max_particles.unwrap_or(default_particles(dimension)),
+            max_particles: self.options.most_particles(dimension),
             results: self.trace_start() + self.observables.trace_len(),
             judged: count,
         })

@@ -20,7 +20,7 @@ mod course;
 
 pub(crate) use course::{Clock, Course, Process};
 
-use crate::ensemble::{Block, Draws, Effort, Form, Ordering, Step, Study, at_time};
+use crate::ensemble::{Block, Draws, Effort, Options, Step, Study, at_time};
 use crate::error::{Result, require_count};
 use crate::estimate::{Estimate, Sampling};
 use crate::job::{self, Executor, WorkspaceLen};
@@ -62,19 +62,6 @@ impl<'a> Observables<'a> {
         let rows = if self.frames == 0 { 0 } else { self.frames.saturating_add(1) };
         rows.saturating_mul(self.count.saturating_add(1))
     }
-}
-
-/// How an ensemble of chains or paths is driven.
-#[derive(Clone, Copy, Default)]
-#[non_exhaustive]
-pub struct Options<'a> {
-    /// How the states are lined up.
-    pub ordering: Ordering<'a>,
-    /// The points.
-    pub form: Form,
-    /// The largest ensemble, which sizes the workspace of a run to a tolerance. A replicate of more
-    /// samples has several. The default is 2^20, and fewer above eight dimensions.
-    pub max_particles: Option<usize>,
 }
 
 /// How a run went.

@@ -26,9 +26,24 @@ use crate::error::{Result, require_positive};
 /// The most particles in one ensemble.
 pub const MAX_PARTICLES: usize = 1 << 26;
 
-/// The particles in an ensemble by default: 2^20, or fewer if each has over eight numbers.
-pub(crate) fn default_particles(rows: usize) -> usize {
-    (1 << 23) / rows.clamp(8, 1 << 13).next_power_of_two()
+/// How an ensemble is driven.
+#[derive(Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct Options<'a> {
+    /// How the states are lined up.
+    pub ordering: Ordering<'a>,
+    /// The points.
+    pub form: Form,
+    /// The largest ensemble, which sizes the workspace of a run to a tolerance. A replicate of more
+    /// samples has several. The default is 2^20, and fewer above eight dimensions.
+    pub max_particles: Option<usize>,
+}
+
+impl Options<'_> {
+    /// The largest ensemble, if each particle has `rows` numbers.
+    pub(crate) fn most_particles(&self, rows: usize) -> usize {
+        self.max_particles.unwrap_or((1 << 23) / rows.clamp(8, 1 << 13).next_power_of_two())
+    }
 }
 
 /// The time step.

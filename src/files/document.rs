@@ -26,6 +26,14 @@ fn folded(name: &str) -> String {
     name.trim().to_lowercase().replace(['-', ' '], "_")
 }
 
+/// Whether a formula could use this as a name of the user's own.
+pub(super) fn is_free_name(name: &str) -> bool {
+    let mut letters = name.chars();
+    letters.next().is_some_and(|first| first.is_alphabetic() || first == '_')
+        && letters.all(|letter| letter.is_alphanumeric() || letter == '_')
+        && !is_reserved(name)
+}
+
 #[derive(Clone, Copy)]
 struct Text<'a> {
     file: &'a str,
@@ -142,14 +150,11 @@ impl<'a> Table<'a> {
     pub fn parameters(&self, inputs: &BTreeMap<String, Input>, keys: &[&str]) -> Read<Parameters> {
         let mut parameters = Parameters::new();
         for entry in self.read("parameters", Entry::table)?.iter().flat_map(Table::entries) {
-            let mut letters = entry.key.chars();
-            let is_name = letters.next().is_some_and(|first| first.is_alphabetic() || first == '_')
-                && letters.all(|letter| letter.is_alphanumeric() || letter == '_');
             if parameters.len() == MAX_PARAMETERS {
                 return Err(
                     entry.error(format!("is past the limit of {MAX_PARAMETERS} parameters"))
                 );
-            } else if !is_name || is_reserved(entry.key) || inputs.contains_key(entry.key) {
+            } else if !is_free_name(entry.key) || inputs.contains_key(entry.key) {
                 return Err(
                     entry.error("cannot name a parameter: it is not a name, or it is taken")
                 );
@@ -238,6 +243,15 @@ impl<'a> Entry<'a> {
         self.items()
             .filter(|items| items.len() == len)
             .ok_or_else(|| self.error(format!("must be a list of {len}")))
+    }
+
+    pub fn text(self) -> Read<&'a str> {
+        self.value.get_ref().as_str().ok_or_else(|| self.error("must be a text in quotes"))
+    }
+
+    pub fn flag(self) -> Read<bool> {
+        let words = [("true", true), ("false", false)];
+        self.value.get_ref().as_bool().map_or_else(|| self.choice(&words), Ok)
     }
 
     pub fn choice<T: Copy>(self, choices: &[(&str, T)]) -> Read<T> {

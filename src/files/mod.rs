@@ -1,17 +1,21 @@
 //! Problem files, as the command reads them. `docs/problem-files.md` has the format.
 
+mod compiled;
 mod document;
+mod ensemble;
 mod pde;
+mod sde;
 mod text;
 
 pub use pde::{Method, PdeProblem};
+pub use sde::SdeProblem;
 
 use std::path::Path;
 use std::string::{String, ToString};
 use std::vec::Vec;
 use std::{fmt, format};
 
-use self::document::Document;
+use self::document::{Document, Read, Table};
 use crate::error::Error;
 
 /// What is wrong with a file, and where.
@@ -37,10 +41,15 @@ impl core::error::Error for FileError {}
 
 /// The kinds of problem.
 #[non_exhaustive]
+#[allow(clippy::large_enum_variant, reason = "a run has one")]
 pub enum Kind {
     /// A parabolic equation.
     Pde(PdeProblem),
+    /// A system of SDEs.
+    Sde(SdeProblem),
 }
+
+type Reader = fn(&Table<'_>) -> Read<Kind>;
 
 /// A problem file that has been read.
 #[non_exhaustive]
@@ -70,11 +79,14 @@ impl Problem {
         let root = document.root();
         let fingerprint = root.fingerprint().finish();
         if root.get("kind").is_none() {
-            root.allow(pde::KEYS)?;
+            root.allow(&[pde::KEYS, sde::KEYS].concat())?;
         }
-        let read = root.require("kind")?.choice(&[("pde", pde::read)])?;
+        let readers: &[(&str, Reader)] = &[
+            ("pde", |root| pde::read(root).map(Kind::Pde)),
+            ("sde", |root| sde::read(root).map(Kind::Sde)),
+        ];
         Ok(Self {
-            kind: Kind::Pde(read(&root)?),
+            kind: root.require("kind")?.choice(readers)?(&root)?,
             file: file.into(),
             fingerprint,
             lines: root.lines(),
@@ -94,6 +106,9 @@ impl Problem {
             "the solution" | "the variance" => &["reaction"],
             "max_work" => &["max_work", "tolerance", "samples"],
             "step" => &["step", "drift", "diffusion"],
+            "an observable" | "observables" => &["expect"],
+            "the state" => &["step", "state"],
+            key @ ("drift" | "noise" | "initial" | "inside") => &[key, "state"],
             key => &[key],
         };
         let line = keys.iter().find_map(|key| self.lines.iter().find(|line| line.0 == *key));

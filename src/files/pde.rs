@@ -5,10 +5,10 @@ use std::format;
 use std::string::String;
 use std::vec::Vec;
 
+use super::compiled::Compiled;
 use super::document::{Entry, Parameters, Read, Table};
 use crate::estimate::Sampling;
-use crate::formula::{Graph, Id, Input, Program, Scope};
-use crate::model::Term;
+use crate::formula::{Graph, Input, Scope};
 use crate::pdd::{Grid, PddOptions};
 use crate::pde::Pde;
 use crate::tree::{Rule, TreeOptions};
@@ -30,36 +30,6 @@ pub enum Method {
     Trees,
     /// PDD, on this many strips.
     Pdd(usize, PddOptions),
-}
-
-enum Compiled {
-    Constants(Vec<f64>),
-    Program { program: Program, on_x: bool, on_t: bool },
-}
-
-impl Compiled {
-    fn new(graph: &Graph, roots: &[Id]) -> Self {
-        match roots.iter().map(|&root| graph.value(root)).collect() {
-            Some(values) => Self::Constants(values),
-            None => Self::Program {
-                program: Program::new(graph, roots),
-                on_x: graph.uses(roots, |input| input != Input::Time),
-                on_t: graph.uses(roots, |input| input == Input::Time),
-            },
-        }
-    }
-
-    fn term(&self) -> Term<'_> {
-        match self {
-            Self::Constants(values) if values.iter().all(|&value| value == values[0]) => {
-                Term::Constant(values[0])
-            }
-            Self::Constants(values) => Term::Vector(values),
-            Self::Program { program, on_t: false, .. } => Term::OfX(program),
-            Self::Program { program, on_x: false, .. } => Term::OfT(program),
-            Self::Program { program, .. } => Term::OfXT(program),
-        }
-    }
 }
 
 /// An equation, and what is asked of it.

@@ -1,5 +1,6 @@
 //! Typed formulas, compiled for batches.
 
+mod derivative;
 mod graph;
 mod lexer;
 mod parser;

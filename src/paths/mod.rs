@@ -19,8 +19,8 @@ use self::exits::UNIFORMS_PER_WALL;
 use self::schemes::Start;
 #[cfg(feature = "std")]
 use crate::chain::Solution;
-use crate::chain::{Clock, Course, Observables, Options, Process, Report};
-use crate::ensemble::{Block, Draws, Step, Study, Trial, at_time};
+use crate::chain::{Clock, Course, Observables, Process, Report};
+use crate::ensemble::{Block, Draws, Options, Step, Study, Trial, at_time};
 use crate::error::{
     Error, ErrorKind, Result, require, require_count, require_finite, require_len, require_positive,
 };

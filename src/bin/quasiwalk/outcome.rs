@@ -2,10 +2,12 @@
 
 use std::fmt::Write;
 
-use quasiwalk::Estimate;
+use quasiwalk::ensemble::Effort;
+use quasiwalk::estimate::Accuracy;
+use quasiwalk::{Estimate, Sampling};
 use serde_json::json;
 
-use crate::plot::Figure;
+use crate::plot::{Figure, Series};
 
 pub struct Outcome {
     /// One line on how the results were found.
@@ -25,6 +27,21 @@ pub struct Table {
 /// Half the width of the 95% interval.
 pub fn margin(estimate: &Estimate) -> f64 {
     estimate.half_width(0.95).unwrap_or(f64::INFINITY)
+}
+
+/// The warning, if there is cause for one.
+pub fn missed_tolerance(results: &[(String, Estimate)], sampling: &Sampling) -> Option<String> {
+    let Accuracy::Tolerance(tolerance) = sampling.accuracy else { return None };
+    let misses = |(_, result): &&(_, Estimate)| result.stderr.max(result.bias.total()) > tolerance;
+    let missed = results.iter().filter(misses).count();
+    (missed > 0)
+        .then(|| format!("{missed} of the results miss the tolerance; their errors say by how much"))
+}
+
+/// `members` is what the solver calls its particles.
+pub fn describe_effort(Effort { ensembles, particles, step, .. }: Effort, members: &str) -> String {
+    let plural = if ensembles == 1 { "" } else { "s" };
+    format!("{ensembles} ensemble{plural} of {particles} {members} in steps of {step:.2e}")
 }
 
 impl Outcome {
@@ -75,7 +92,7 @@ fn rounded(value: f64, margin: f64) -> String {
             .and_then(|power| power.parse().ok())
             .unwrap_or(0_i32)
     };
-    let last = if margin > 0.0 {
+    let last = if margin > 0.0 && margin.is_finite() {
         (exponent(margin) - 2).max(exponent(value) - 12)
     } else {
         exponent(value) - 12
@@ -90,10 +107,42 @@ fn rounded(value: f64, margin: f64) -> String {
 impl Table {
     pub fn csv(&self) -> std::io::Result<Vec<u8>> {
         let mut writer = csv::Writer::from_writer(vec![]);
-        writer.write_record(&self.columns)?;
+        // A spreadsheet would run a name that starts like a formula.
+        let as_text = |name: &String| {
+            let looks_like_formula = name.trim_start().starts_with(['=', '+', '-', '@']);
+            if looks_like_formula { format!("'{name}") } else { name.clone() }
+        };
+        writer.write_record(self.columns.iter().map(as_text))?;
         for row in self.values.chunks_exact(self.columns.len()) {
             writer.write_record(row.iter().map(|value| format!("{value:?}")))?;
         }
         writer.into_inner().map_err(csv::IntoInnerError::into_error)
     }
+}
+
+/// Named estimates at times that lie `interval` apart, from 0.
+pub fn over_time(interval: f64, axis: &str, traces: &[(String, Vec<Estimate>)]) -> (Table, Figure) {
+    let names = traces
+        .iter()
+        .flat_map(|(name, _)| [name.clone(), format!("{name} stderr"), format!("{name} bias")]);
+    let frames = traces[0].1.len();
+    let row = |frame: usize| {
+        let cells = traces.iter().map(move |(_, trace)| trace[frame]);
+        let cells = cells.flat_map(|cell| [cell.value, cell.stderr, cell.bias.total()]);
+        [frame as f64 * interval].into_iter().chain(cells)
+    };
+    let series = |(name, trace): &(String, Vec<Estimate>)| {
+        let all = trace.iter().enumerate().map(|(frame, cell)| (frame as f64 * interval, cell));
+        let marked = all.clone().step_by(frames.div_ceil(12).max(1));
+        Series {
+            name: name.clone(),
+            curve: all.map(|(t, cell)| (t, cell.value)).collect(),
+            marks: marked.map(|(t, cell)| [t, cell.value, margin(cell)]).collect(),
+        }
+    };
+    let columns = ["t".into()].into_iter().chain(names).collect();
+    (
+        Table { columns, values: (0..frames).flat_map(row).collect() },
+        Figure { axes: ["t".into(), axis.into()], series: traces.iter().map(series).collect() },
+    )
 }

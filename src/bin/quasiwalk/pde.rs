@@ -3,14 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
-use quasiwalk::estimate::Accuracy;
 use quasiwalk::files::{Method, PdeProblem};
 use quasiwalk::job::Executor;
 use quasiwalk::pdd::{Pdd, Strip, Subdomains};
 use quasiwalk::tree::{Report, Rule, Trees};
 use quasiwalk::{Estimate, Result};
 
-use crate::outcome::{Outcome, Table, margin};
+use crate::outcome::{Outcome, Table, margin, missed_tolerance};
 use crate::plot::{Figure, Series};
 
 /// A node of the field: x, t, u, the standard error and the bias.
@@ -55,18 +54,8 @@ pub fn solve(
             .map(|((x, &t), estimate)| Point { x, t, estimate })
             .collect();
     let mut warnings = report.map(|report| warnings(&report, problem.method)).unwrap_or_default();
-    if let Accuracy::Tolerance(tolerance) = problem.sampling.accuracy {
-        let missed = points
-            .iter()
-            .filter(|point| point.estimate.stderr.max(point.estimate.bias.total()) > tolerance)
-            .count();
-        if missed > 0 {
-            warnings.push(format!(
-                "{missed} of the results miss the tolerance; their errors say by how much"
-            ));
-        }
-    }
-    let results = points.iter().map(|point| (point.name(), point.estimate)).collect();
+    let results: Vec<_> = points.iter().map(|point| (point.name(), point.estimate)).collect();
+    warnings.extend(missed_tolerance(&results, &problem.sampling));
     Ok(Outcome {
         summary,
         results,

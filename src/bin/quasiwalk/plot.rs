@@ -33,6 +33,11 @@ pub struct Series {
     pub marks: Vec<[f64; 3]>,
 }
 
+/// A deterministic run has no error bar.
+fn bounded(&[x, y, bar]: &[f64; 3]) -> [f64; 3] {
+    [x, y, if bar.is_finite() { bar } else { 0.0 }]
+}
+
 fn span(values: impl Iterator<Item = f64>) -> Range<f64> {
     let (low, high) =
         values.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
@@ -73,7 +78,7 @@ fn draw(
         || {
             figure.series.iter().flat_map(|series| {
                 series.curve.iter().copied().chain(
-                    series.marks.iter().flat_map(|&[x, y, bar]| [(x, y - bar), (x, y + bar)]),
+                    series.marks.iter().map(bounded).flat_map(|[x, y, bar]| [(x, y - bar), (x, y + bar)]),
                 )
             })
         };
@@ -109,7 +114,8 @@ fn draw(
             .step_by(series.curve.len().div_ceil(MAX_VERTICES).max(1))
             .chain(series.curve.last());
         chart.draw_series(LineSeries::new(thinned.copied(), colour.stroke_width(2 * FINE)))?;
-        chart.draw_series(series.marks.iter().map(|&[x, y, bar]| {
+        chart.draw_series(series.marks.iter().map(|mark| {
+            let [x, y, bar] = bounded(mark);
             ErrorBar::new_vertical(
                 x,
                 y - bar,

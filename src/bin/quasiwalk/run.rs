@@ -16,7 +16,7 @@ use signal_hook::flag;
 
 use crate::machine::{self, Machine};
 use crate::output::{self, Destination};
-use crate::{Failure, pde, plot, remark};
+use crate::{Failure, pde, plot, remark, sde};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -28,7 +28,7 @@ pub struct Options {
     /// Selects the randomisations
     #[arg(long, value_name = "S", default_value_t = 0)]
     seed: u64,
-    /// Write the field (for trees, the points) to this file
+    /// Write the field, the profiles or the trace over time to this file
     #[arg(long, value_name = "CSV")]
     out: Option<PathBuf>,
     /// Draw it in this file
@@ -82,15 +82,12 @@ fn run_on(machine: &mut Machine, options: &Options) -> Result<(), Failure> {
                 ControlFlow::Continue(())
             }
         });
-        let Kind::Pde(problem) = &problem.kind else {
-            unreachable!("the command and the library have the same kinds")
-        };
-        pde::solve(
-            problem,
-            options.seed,
-            options.out.is_some() || options.plot.is_some(),
-            &mut executor,
-        )
+        let (seed, wants_table) = (options.seed, options.out.is_some() || options.plot.is_some());
+        match &problem.kind {
+            Kind::Pde(problem) => pde::solve(problem, seed, wants_table, &mut executor),
+            Kind::Sde(problem) => sde::solve(problem, seed, wants_table, &mut executor),
+            _ => unreachable!("the command and the library have the same kinds"),
+        }
     };
     let outcome = match &options.checkpoint {
         Some(path) => solve(

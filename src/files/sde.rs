@@ -1,0 +1,196 @@
+//! Problem files of the kind `sde`.
+
+use std::collections::BTreeMap;
+use std::format;
+use std::string::String;
+use std::vec::Vec;
+
+use super::compiled::Compiled;
+use super::document::{Entry, Parameters, Read, Table, is_free_name};
+use super::ensemble::Drive;
+use crate::chain::Observables;
+use crate::ensemble::Ordering;
+use crate::estimate::Sampling;
+use crate::formula::{Graph, Id, Input, Program, Scope};
+use crate::paths::{Paths, Scheme, System};
+
+#[rustfmt::skip]
+pub(super) const KEYS: &[&str] = &[
+    "kind", "state", "expect", "time", "max_time", "scheme", "step", "extrapolate", "bridge",
+    "ordering", "key", "form", "max_particles", "frames", "tolerance", "samples", "replicates",
+    "source", "max_work", "parameters",
+];
+/// A multiple of the steps that the solver chooses, so that the trace needs no interpolation.
+const DEFAULT_FRAMES: usize = 44;
+
+/// A system of SDEs, and what is asked of it.
+pub struct SdeProblem {
+    names: Vec<String>,
+    noises: usize,
+    drift: Compiled,
+    noise: Compiled,
+    initial: Compiled,
+    inside: Vec<[f64; 2]>,
+    expect: Program,
+    /// The scheme, or none for Taylor's, which needs `slopes`.
+    scheme: Option<Scheme<'static>>,
+    slopes: Program,
+    key: Option<Program>,
+    drive: Drive,
+    time: Option<f64>,
+    max_time: Option<f64>,
+    bridge: bool,
+    frames: usize,
+    sampling: Sampling,
+}
+
+impl SdeProblem {
+    /// The names in `[expect]`.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The solver, as the file sets it up.
+    pub fn paths(&self) -> Paths<'_> {
+        let system = System::new(self.drift.term(), self.noise.term())
+            .shape(self.inside.len(), self.noises)
+            .initial(self.initial.term())
+            .inside(&self.inside);
+        let observables = Observables::new(&self.expect, self.names.len()).frames(self.frames);
+        let mut paths = Paths::new(system, self.time, observables, self.sampling)
+            .stepping(self.scheme.unwrap_or(Scheme::Taylor(&self.slopes)), self.drive.step);
+        (paths.max_time, paths.bridge, paths.options) =
+            (self.max_time, self.bridge, self.drive.options);
+        if let Some(key) = &self.key {
+            paths.options.ordering = Ordering::Key(key);
+        }
+        paths
+    }
+}
+
+/// The entries of a table, of which there must be from 1 to 1,000.
+fn members<'a>(root: &Table<'a>, key: &str) -> Read<Vec<Entry<'a>>> {
+    let entry = root.require(key)?;
+    let members: Vec<_> = entry.table()?.entries().collect();
+    match members.len() {
+        1..=1000 => Ok(members),
+        count => Err(entry.error(format!("must have from 1 to 1000 entries, not {count}"))),
+    }
+}
+
+pub(super) fn read(root: &Table<'_>) -> Read<SdeProblem> {
+    root.allow(KEYS)?;
+    let mut inputs = BTreeMap::from([("t".into(), Input::Time)]);
+    let mut states = Vec::new();
+    for entry in members(root, "state")? {
+        if !is_free_name(entry.key) || matches!(entry.key, "t" | "alive") {
+            return Err(entry.error("cannot name a state: it is not a name, or it is taken"));
+        }
+        inputs.insert(entry.key.into(), Input::Coordinate(states.len()));
+        let state = entry.table()?;
+        state.allow(&["initial", "drift", "noise", "inside"])?;
+        states.push(state);
+    }
+    let mut at_end = inputs.clone();
+    at_end.insert("alive".into(), Input::Coordinate(states.len()));
+    let parameters = &root.parameters(&at_end, KEYS)?;
+    let (scope, mut graph) = (Scope { parameters, inputs: &inputs }, Graph::default());
+
+    let zero = graph.constant(0.0);
+    let drift = states.iter().map(|state| {
+        Ok(state.read("drift", |entry| entry.formula(&mut graph, scope))?.unwrap_or(zero))
+    });
+    let drift = drift.collect::<Read<Vec<_>>>()?;
+    let noise = noise(&states, &mut graph, scope)?;
+    let initial = initial(&states, &mut graph, parameters)?;
+    let inside = states.iter().map(|state| {
+        let inside = state.read("inside", |entry| entry.pair(parameters))?;
+        Ok(inside.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]))
+    });
+    let (mut names, mut expect) = (Vec::new(), Vec::new());
+    for entry in members(root, "expect")? {
+        if entry.key.trim().is_empty() || entry.key.chars().any(char::is_control) {
+            return Err(entry.error("cannot name a result: it is blank, or not printable"));
+        }
+        names.push(entry.key.into());
+        expect.push(entry.formula(&mut graph, Scope { inputs: &at_end, ..scope })?);
+    }
+    let key = root.read("key", |entry| match root.get("ordering") {
+        Some(_) => Err(entry.error("cannot go with `ordering`: give one of them")),
+        None => entry.formula(&mut graph, scope),
+    })?;
+
+    let schemes = [
+        ("second-order", Some(Scheme::SecondOrder)),
+        ("euler", Some(Scheme::Euler)),
+        ("random-walk", Some(Scheme::RandomWalk)),
+        ("taylor", None),
+        ("exponential", Some(Scheme::Exponential)),
+    ];
+    let scheme = root.read("scheme", |entry| entry.choice(&schemes))?.unwrap_or(schemes[0].1);
+    let mut slopes = Vec::new();
+    for (term, key) in [(drift[0], "drift"), (noise[0], "noise")] {
+        if scheme.is_none() {
+            let entry = states[0].get(key).map_or_else(|| root.require("scheme"), Ok)?;
+            slopes.extend(graph.slopes(term, 0).map_err(|complaint| entry.error(complaint))?);
+        }
+    }
+    Ok(SdeProblem {
+        names,
+        noises: noise.len() / states.len(),
+        drift: Compiled::new(&graph, &drift),
+        noise: Compiled::new(&graph, &noise),
+        initial: Compiled::new(&graph, &initial),
+        inside: inside.collect::<Read<_>>()?,
+        expect: Program::new(&graph, &expect),
+        scheme,
+        slopes: Program::new(&graph, &slopes),
+        key: key.map(|key| Program::new(&graph, &[key])),
+        drive: Drive::read(root, parameters)?,
+        time: root.read("time", |entry| entry.number(parameters))?,
+        max_time: root.read("max_time", |entry| entry.number(parameters))?,
+        bridge: root.read("bridge", Entry::flag)?.unwrap_or(true),
+        frames: root.read("frames", |entry| entry.count(parameters))?.unwrap_or(DEFAULT_FRAMES),
+        sampling: root.sampling(parameters)?,
+    })
+}
+
+/// The matrix, row by row. A state without `noise` has a row of zeros.
+fn noise(states: &[Table<'_>], graph: &mut Graph, scope: Scope<'_>) -> Read<Vec<Id>> {
+    let items = |entry: Entry<'_>| entry.items().map_or(1, |items| items.len());
+    let first = states.iter().find_map(|state| state.get("noise"));
+    let noises = first.map_or(1, items);
+    if let Some(first) = first {
+        let system = System::new(0.0, 0.0).shape(states.len(), noises);
+        system.validate_shape().map_err(|error| first.error(format!("does not fit: {error}")))?;
+    }
+    let mut matrix = Vec::new();
+    for state in states {
+        match state.get("noise") {
+            None => matrix.resize(matrix.len() + noises, graph.constant(0.0)),
+            Some(entry) if items(entry) != noises => {
+                return Err(entry.error(format!(
+                    "must be a list of {noises}, as the first is: one for each Brownian motion"
+                )));
+            }
+            Some(entry) => {
+                for item in entry.items().unwrap_or_else(|| [entry].into()) {
+                    matrix.push(item.formula(graph, scope)?);
+                }
+            }
+        }
+    }
+    Ok(matrix)
+}
+
+/// A start may use a `normal` and a `uniform` of its own, and `normal1` and so on to correlate.
+fn initial(states: &[Table<'_>], graph: &mut Graph, parameters: &Parameters) -> Read<Vec<Id>> {
+    let numbered = (0..states.len()).map(|k| (format!("normal{}", k + 1), Input::Coordinate(k)));
+    let mut inputs: BTreeMap<_, _> = numbered.collect();
+    let start = |(k, state): (usize, &Table<'_>)| {
+        inputs.insert("normal".into(), Input::Coordinate(k));
+        inputs.insert("uniform".into(), Input::Coordinate(states.len() + k));
+        state.require("initial")?.formula(graph, Scope { parameters, inputs: &inputs })
+    };
+    states.iter().enumerate().map(start).collect()
+}
