@@ -2,67 +2,73 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::math::{clamp, max, min, sqrt};
+use crate::math::{exp, max, min, sqrt};
 
-/// Standard errors from which a change counts as real.
-const SIGNIFICANT: f64 = 3.0;
-/// The least that a halving is taken to divide the bias by: a little under order ½.
-const SLOWEST: f64 = 1.3;
+/// The latest results, which the fit goes through.
+const RUNGS: usize = 4;
+/// What a halving divides the bias by at the orders ½, 1, 1½ and 2. Rough models fall short of
+/// their scheme's order.
+const RATIOS: [f64; 4] = [core::f64::consts::SQRT_2, 2.0, 2.0 * core::f64::consts::SQRT_2, 4.0];
+/// The share of a coarse result's distance from the finest that higher orders may account for.
+const LEEWAY: f64 = 0.1;
 
 /// One result on its way down the steps.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Ladder {
-    value: f64,
-    stderr: f64,
-    /// The latest halving's change, or 0 if noise hid it.
-    change: f64,
-    /// The size that this change is believed to have.
-    believed: f64,
-    /// What a halving divides the change by.
-    ratio: f64,
-    /// The factor between the last two standard errors.
-    unrest: f64,
+    /// Values and standard errors, from the finest step.
+    rungs: [[f64; 2]; RUNGS],
+    len: u64,
 }
 
 impl Ladder {
-    pub fn new(value: f64, stderr: f64) -> Self {
-        Self { value, stderr, change: 0.0, believed: f64::INFINITY, ratio: 2.0, unrest: 1.0 }
+    pub fn descend(&mut self, value: f64, stderr: f64) {
+        self.rungs.copy_within(..RUNGS - 1, 1);
+        (self.rungs[0], self.len) = ([value, stderr], (self.len + 1).min(RUNGS as u64));
     }
 
-    /// Takes the result at half the step. The scheme's order gives `fastest`, the best ratio; rough
-    /// models converge more slowly, so the ratio is measured where the noise allows.
-    pub fn descend(&mut self, value: f64, stderr: f64, fastest: f64) {
-        let noise = sqrt(stderr * stderr + self.stderr * self.stderr) + 1e-14 * value.abs();
-        let (change, before) = (value - self.value, self.change);
-        let is_real = change.abs() > SIGNIFICANT * noise;
-        if before != 0.0 {
-            self.ratio = match before / change {
-                ratio if is_real && ratio > 0.0 => clamp(ratio, SLOWEST, fastest),
-                _ if is_real => 2.0,
-                _ => clamp(before.abs() / (change.abs() + noise), SLOWEST, fastest),
-            };
+    /// The bias at the finest step, averaged over the orders up to the one whose ratio is `fastest`,
+    /// each weighted by how well it fits.
+    pub fn bias(&self, fastest: f64) -> f64 {
+        if self.len < 2 {
+            return f64::INFINITY;
         }
-        let believed = if is_real {
-            change.abs()
-        } else {
-            min(self.believed / self.ratio, change.abs() + noise)
-        };
-        // A change can vanish by accident, where the bias turns.
-        self.believed = max(believed, before.abs() / (2.0 * fastest));
-        let is_noisy = min(stderr, self.stderr) > 0.0;
-        self.unrest = if is_noisy { max(stderr / self.stderr, self.stderr / stderr) } else { 1.0 };
-        (self.value, self.stderr, self.change) =
-            (value, stderr, if is_real { change } else { 0.0 });
+        let fits = RATIOS.map(|ratio| self.fit(min(ratio, fastest)));
+        let best = fits.iter().fold(f64::INFINITY, |best, fit| min(fit[1], best));
+        let [total, weight] = fits.iter().fold([0.0; 2], |[total, weight], [bias, misfit]| {
+            let own = exp(0.5 * (best - misfit));
+            [total + own * bias, weight + own]
+        });
+        total / weight
     }
 
-    pub fn bias(&self) -> f64 {
-        self.believed / (self.ratio - 1.0)
+    /// The bias and the χ² of a least-squares fit with one ratio.
+    fn fit(&self, ratio: f64) -> [f64; 2] {
+        let (rungs, finest) = (&self.rungs[..self.len as usize], self.rungs[0][0]);
+        let least = 0.2 * LEEWAY * (rungs[1][0] - finest).abs() + 1e-14 * finest.abs();
+        let unit = rungs.iter().fold(1e-150, |unit, [value, stderr]| {
+            max((value - finest).abs() + stderr + least, unit)
+        });
+        let (mut x, mut sums) = (1.0, [0.0; 6]);
+        for &[value, stderr] in rungs {
+            let (y, noise) = ((value - finest) / unit, max((stderr + least) / unit, 1e-6));
+            let weight = 1.0 / (noise * noise + LEEWAY * LEEWAY * y * y);
+            for (sum, term) in sums.iter_mut().zip([1.0, x, y, x * x, x * y, y * y]) {
+                *sum += weight * term;
+            }
+            x *= ratio;
+        }
+        let [all, x, y, xx, xy, yy] = sums;
+        let (xx, xy, yy) = (xx - x * x / all, xy - x * y / all, yy - y * y / all);
+        // Where the bias turns, no order fits, and what is left over counts.
+        let misfit = max(yy - xy * xy / xx, 0.0);
+        [unit * sqrt((xy * xy / xx + max(misfit - 4.0, 0.0)) / xx), misfit]
     }
 
     /// An unstable step shows as a standard error that changes wildly, and hides in it.
     pub fn is_steady(&self) -> bool {
-        self.unrest < 8.0
+        let (fine, coarse) = (self.rungs[0][1], self.rungs[1][1]);
+        min(fine, coarse) == 0.0 || max(fine, coarse) < 8.0 * min(fine, coarse)
     }
 }
 
@@ -71,14 +77,26 @@ mod tests {
     use super::*;
     use crate::math::pow;
 
+    fn ladder(levels: i32, error: impl Fn(i32) -> f64, stderr: f64) -> Ladder {
+        let mut ladder = Ladder::zeroed();
+        (0..levels).for_each(|level| ladder.descend(1.0 + error(level), stderr));
+        ladder
+    }
+
     #[test]
-    fn the_bias_of_any_order_is_bounded_even_below_the_noise() {
-        for order in [0.5, 1.0, 2.0] {
+    fn the_bias_of_any_order_is_found_at_the_noise_and_without_any() {
+        for (order, noise) in [0.5, 1.0, 2.0].into_iter().flat_map(|p| [(p, 0.0), (p, 0.5)]) {
             let error = |level: i32| pow(0.5, order * f64::from(level));
-            let stderr = error(6) / 2.0;
-            let mut ladder = Ladder::new(error(0), stderr);
-            (1..=6).for_each(|level| ladder.descend(error(level), stderr, 4.0));
-            assert!((0.7..4.0).contains(&(ladder.bias() / error(6))), "{order} {}", ladder.bias());
+            let share = ladder(7, error, noise * error(6)).bias(4.0) / error(6);
+            assert!((0.5..2.0).contains(&share), "{order} {noise} {share}");
         }
+    }
+
+    #[test]
+    fn a_change_that_vanishes_where_the_bias_turns_is_not_believed() {
+        let error = |level: i32| pow(0.5, level.into()) - 16.0 / 3.0 * pow(0.25, level.into());
+        assert!((error(3) - error(4)).abs() < 1e-15);
+        assert!(ladder(5, error, 0.0).bias(4.0) > 0.1 * error(4));
+        assert_eq!(ladder(3, |_| 0.0, 0.0).bias(4.0), 0.0);
     }
 }

@@ -285,13 +285,13 @@ impl Findings<'_> {
             self.adopt(experiment);
             for finding in self.findings.iter_mut() {
                 if level == self.coarsest {
-                    finding.ladder = Ladder::new(finding.value, finding.stderr);
-                } else {
-                    finding.ladder.descend(finding.value, finding.stderr, fastest);
+                    finding.ladder = Ladder::zeroed();
                 }
-                finding.stepping = finding.ladder.bias();
+                finding.ladder.descend(finding.value, finding.stderr);
+                finding.stepping = finding.ladder.bias(fastest);
             }
-            if level >= self.level.max(self.coarsest + 2) {
+            #[cfg(feature = "std")] if std::env::var("QWT").is_ok() { std::eprintln!("n {} level {level} {:.7} {:.2e} bias {:.2e}", self.samples, self.findings[0].value, self.findings[0].stderr, self.findings[0].stepping); }
+            if level >= self.coarsest + 2 {
                 // Without noise or a tolerance, six digits are the aim.
                 let floor =
                     |found: &Finding| if goal > 0.0 { goal } else { 1e-6 * found.value.abs() };
