@@ -49,6 +49,11 @@ impl<'w> Carver<'w> {
         self.wanted = self.wanted.saturating_add(LINE - 1 - skipped);
     }
 
+    /// The words that have been asked for so far.
+    pub fn wanted(&self) -> usize {
+        self.wanted
+    }
+
     /// What is left, which must be at least `least` words.
     pub fn rest(self, least: usize) -> Result<&'w mut [f64]> {
         require_workspace(self.lent, self.wanted.saturating_add(least))?;

@@ -9,9 +9,11 @@ import sys
 import timeit
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+import particles
 from scipy import special
 from scipy.stats import qmc
 
@@ -61,6 +63,27 @@ def sobol_rows(dimension: int) -> list[Row]:
     return [(f"Sobol', d = {size}", ours("sobol", size), peers, 3)]
 
 
+def ensemble_rows() -> list[Row]:
+    def step(size: int) -> list[Row]:
+        work, our_timer = f"1-D step, N = 2^{size}", ours("step-value", str(size))
+        plain = {"a plain step with MKL": program("sequences", "step", str(size))}
+        return [
+            (work, our_timer, {"NumPy + SciPy": partial(particles.step_by_value, size)}, 3),
+            (work, our_timer, plain, 1 / 3 if size == 16 else 1 / 4),
+        ]
+
+    asian, plain = "Asian call to 1e-4", {"NumPy Monte Carlo": particles.asian_by_monte_carlo}
+    return [
+        *step(16),
+        *step(20),
+        ("2-D step, batch", ours("step-batch", "16"), {"NumPy": particles.step_in_batches}, 3),
+        ("2-D step, Hilbert", ours("step-hilbert", "16"), {"NumPy": particles.step_on_curve}, 3),
+        (asian, ours("asian-array"), plain, 1000),
+        (asian, ours("asian-array"), {"QuantLib, Sobol'": particles.asian_by_quantlib}, None),
+        (asian, ours("asian-array"), {"our bridge paths": ours("asian-bridge")}, None),
+    ]
+
+
 def side_by_side() -> float:
     """The seconds for each of two runs that share nothing: the most that two cores can give."""
     with ThreadPoolExecutor() as pool:
@@ -97,6 +120,7 @@ def rows() -> list[Row]:
         ("Crank-Nicolson, per point", ours("crank-nicolson"), {"`dpttrs`": program("dpttrs")}, 4),
         ("Example 3 as formulas", ours("kpp-typed"), {"in Rust": ours("kpp")}, 1 / 1.5),
         ("Example 5 as formulas", ours("fifth-typed"), {"in Rust": ours("fifth")}, 1 / 1.5),
+        *ensemble_rows(),
         ("Two threads", ours("kpp-two-threads"), one_thread, 1.8),
         ("Two processes, as a control for threads", side_by_side, one_thread, None),
     ]

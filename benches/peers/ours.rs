@@ -5,6 +5,8 @@
 #[path = "../../tests/common/pdes.rs"]
 mod pdes;
 
+mod ensembles;
+
 use std::hint::black_box;
 use std::time::Instant;
 
@@ -171,7 +173,10 @@ fn main() {
             small,
             fifth.values[10],
         ),
-        _ => return eprintln!("`make bench-peers` runs this beside the peers"),
+        work => match ensembles::time(work, number) {
+            Some(seconds) => seconds,
+            None => return eprintln!("`make bench-peers` runs this beside the peers"),
+        },
     };
     println!("{seconds:e}");
 }

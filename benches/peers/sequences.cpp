@@ -1,5 +1,6 @@
-// Sobol' points from MKL, Boost or GSL, or MKL's inverse normal. It prints the seconds per value.
-// Usage: sequences MKL|Boost|GSL|normal DIMENSION
+// Sobol' points from MKL, Boost or GSL, MKL's inverse normal, or a plain Monte Carlo step of 2^SIZE
+// particles with MKL's normals. It prints the seconds per value.
+// Usage: sequences MKL|Boost|GSL|normal|step DIMENSION|SIZE
 #include <gsl/gsl_qrng.h>
 #include <mkl.h>
 
@@ -39,11 +40,33 @@ static VSLStreamStatePtr mkl_sobol(int dimension) {
     return stream;
 }
 
+// By the fastest of MKL's generators and methods, in blocks that stay in cache.
+static double plain_step(int particles) {
+    double least = INFINITY;
+    for (int generator : {VSL_BRNG_MT19937, VSL_BRNG_SFMT19937, VSL_BRNG_MCG59, VSL_BRNG_PHILOX4X32X10}) {
+        for (int method : {VSL_RNG_METHOD_GAUSSIAN_ICDF, VSL_RNG_METHOD_GAUSSIAN_BOXMULLER2}) {
+            VSLStreamStatePtr stream;
+            vslNewStream(&stream, generator, 1);
+            std::vector<double> x(particles);
+            least = std::fmin(least, least_seconds(particles, [&] {
+                for (int first = 0; first < particles; first += 2048) {
+                    vdRngGaussian(method, stream, 2048, out, 0, std::sqrt(1.0 / 128));
+                    for (int i = 0; i < 2048; i++) x[first + i] += out[i];
+                }
+            }));
+            if (std::fabs(std::inner_product(x.begin(), x.end(), x.begin(), 0.0) / particles - 1) > 0.03) std::exit(1);
+        }
+    }
+    return least;
+}
+
 int main(int, char **arguments) {
     const std::string peer = arguments[1];
     const int dimension = std::stoi(arguments[2]);
     double seconds;
-    if (peer == "normal") {
+    if (peer == "step") {
+        return std::printf("%e\n", plain_step(1 << dimension)) < 0;
+    } else if (peer == "normal") {
         std::vector<double> uniforms(4096);
         for (double &u : uniforms) u = drand48();
         seconds = least_seconds(4096, [&] { vdCdfNormInv(4096, uniforms.data(), out); });

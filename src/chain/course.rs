@@ -372,6 +372,10 @@ impl Experiment for Course<'_> {
         max(self.clock.lifetime / self.clock.step, 1.0) * self.process.dimension() as f64
     }
 
+    fn is_rough(&self, results: &dyn Fn(usize) -> Estimate) -> bool {
+        results(2 * self.observables.count + UNDEFINED).value > 1e-3
+    }
+
     fn grain(&self, result: usize, results: &dyn Fn(usize) -> Estimate) -> f64 {
         let count = self.observables.count;
         if result >= count {

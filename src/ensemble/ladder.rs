@@ -2,13 +2,14 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::math::{exp, max, min, sqrt};
+use crate::math::{clamp, exp, max, min, sqrt};
 
 /// The latest results, which the fit goes through.
 const RUNGS: usize = 4;
 /// What a halving divides the bias by at the orders ½, 1, 1½ and 2. Rough models fall short of
 /// their scheme's order.
-const RATIOS: [f64; 4] = [core::f64::consts::SQRT_2, 2.0, 2.0 * core::f64::consts::SQRT_2, 4.0];
+const RATIOS: [f64; 4] = [SLOWEST, 2.0, 2.0 * SLOWEST, 4.0];
+pub(super) const SLOWEST: f64 = core::f64::consts::SQRT_2;
 /// The share of a coarse result's distance from the finest that higher orders may account for.
 const LEEWAY: f64 = 0.1;
 
@@ -39,7 +40,20 @@ impl Ladder {
             let own = exp(0.5 * (best - misfit));
             [total + own * bias, weight + own]
         });
-        total / weight
+        max(total / weight, self.least_bias(fastest))
+    }
+
+    /// What the last two changes demand at the least. Where the bias turns, they differ in sign or
+    /// grow, and no order fits.
+    fn least_bias(&self, fastest: f64) -> f64 {
+        let [[fine, fine_error], [middle, middle_error], [coarse, _], _] = self.rungs;
+        let noise = 2.0 * sqrt(fine_error * fine_error + middle_error * middle_error);
+        let change = (fine - middle).abs() - noise;
+        if change <= 0.0 || self.len < 3 {
+            return 0.0;
+        }
+        let before = (middle - coarse) * (fine - middle).signum() + noise;
+        change / (clamp(before / change, SLOWEST, fastest) - 1.0)
     }
 
     /// The bias and the χ² of a least-squares fit with one ratio.
@@ -60,7 +74,7 @@ impl Ladder {
         }
         let [all, x, y, xx, xy, yy] = sums;
         let (xx, xy, yy) = (xx - x * x / all, xy - x * y / all, yy - y * y / all);
-        // Where the bias turns, no order fits, and what is left over counts.
+        // A poor fit leaves the slope uncertain by that much more.
         let misfit = max(yy - xy * xy / xx, 0.0);
         [unit * sqrt((xy * xy / xx + max(misfit - 4.0, 0.0)) / xx), misfit]
     }

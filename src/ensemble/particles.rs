@@ -105,6 +105,11 @@ impl<'w> Particles<'w> {
         self.states
     }
 
+    /// Every row in full, with the keys and the order.
+    pub fn all_parts(&mut self) -> (&mut [f64], &mut [f64], &mut [u32]) {
+        (self.states, self.arranger.keys, self.order)
+    }
+
     /// The leading `count` rows of the live particles, with what orders them.
     pub fn parts(&mut self, count: usize) -> (Rows<'_>, &mut Arranger<'w>, &mut [u32]) {
         let rows = Rows { values: self.states, stride: self.capacity, count, len: self.live };

@@ -32,6 +32,11 @@ pub(crate) trait Experiment: Sync {
         0.0
     }
 
+    /// Whether the results show that the model falls short of the scheme's order.
+    fn is_rough(&self, _results: &dyn Fn(usize) -> Estimate) -> bool {
+        false
+    }
+
     /// Where particles interact: the bias that their number leaves, over the change from an eighth
     /// as many.
     fn crowding(&self, _particles: usize) -> f64 {

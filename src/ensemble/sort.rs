@@ -7,6 +7,8 @@
 
 use core::cmp::Ordering;
 
+use fearless_simd::prelude::*;
+
 use crate::math::{ROUNDER, max, min};
 use crate::workspace::Carver;
 
@@ -14,6 +16,9 @@ use crate::workspace::Carver;
 const REACH: usize = 7;
 const CHUNK: usize = if cfg!(vectors) { 512 } else { 32 };
 const MAX_CELLS: usize = if cfg!(vectors) { 256 } else { 16 };
+/// More keys than this are first split into parts of 2^`PART_BITS` buckets, which stay in cache.
+const IN_CACHE: usize = 1 << 17;
+const PART_BITS: u32 = 11;
 /// Marks a key that shares its code with a neighbour.
 const TIED: i32 = 1 << 16;
 
@@ -40,26 +45,57 @@ impl<'w> Sorter<'w> {
         if least >= most {
             return number(order);
         }
-        let shift = 32 - counts.len().ilog2();
         let map = Equaliser::fit(keys, [least, most], order);
-        counts.fill(0);
+        let word = |(index, &code): (usize, &u32)| u64::from(code) << 32 | index as u64;
+        let coarse_bits = if n > IN_CACHE { counts.len().ilog2() - PART_BITS } else { 0 };
+        let (ends, counts) = counts.split_at_mut(if n > IN_CACHE { 1 << coarse_bits } else { buckets(n) });
+        let shift = 32 - ends.len().ilog2();
+        ends.fill(0);
         for code in order.iter_mut() {
             *code = map.apply(*code);
-            counts[(*code >> shift) as usize] += 1;
+            ends[(*code >> shift) as usize] += 1;
         }
-        let mut start = 0;
-        for count in counts.iter_mut() {
-            (*count, start) = (start, start + *count);
+        deal(order.iter().enumerate().map(word), 32 + shift, ends, words);
+        if n <= IN_CACHE {
+            return finish(keys, ends, words, order);
         }
-        for (index, &code) in order.iter().enumerate() {
-            let next = &mut counts[(code >> shift) as usize];
-            words[*next as usize] = u64::from(code) << 32 | index as u64;
-            *next += 1;
+        let (counts, spare) = counts.split_at_mut(1 << PART_BITS);
+        let (spare, mut start): (&mut [u64], _) = (bytemuck::pod_align_to_mut(spare).1, 0);
+        for end in ends.iter().map(|&end| end as usize) {
+            let (part, order) = (&mut words[start..end], &mut order[start..end]);
+            if let Some(spare) = spare.get_mut(..part.len()) {
+                let shift = 64 - coarse_bits - PART_BITS;
+                counts.fill(0);
+                part.iter().for_each(|word| counts[(word >> shift) as usize % (1 << PART_BITS)] += 1);
+                deal(part.iter().copied(), shift, counts, spare);
+                finish(keys, counts, spare, order);
+            } else {
+                finish(keys, &[part.len() as u32], part, order);
+            }
+            start = end;
         }
-        sort_crowded(keys, counts, words);
-        for first in (0..n).step_by(CHUNK) {
-            place(keys, words, first, order);
-        }
+    }
+}
+
+/// Puts words in the buckets that their bits from `shift` name. Counts become the buckets' ends.
+#[inline(always)]
+fn deal(words: impl Iterator<Item = u64>, shift: u32, counts: &mut [u32], to: &mut [u64]) {
+    let (mut start, mask) = (0, counts.len() - 1);
+    for count in counts.iter_mut() {
+        (*count, start) = (start, start + *count);
+    }
+    for word in words {
+        let next = &mut counts[(word >> shift) as usize & mask];
+        to[*next as usize] = word;
+        *next += 1;
+    }
+}
+
+/// Orders words that lie in their buckets.
+fn finish(keys: &[f64], ends: &[u32], words: &mut [u64], order: &mut [u32]) {
+    sort_crowded(keys, ends, words);
+    for first in (0..words.len()).step_by(CHUNK) {
+        place(keys, words, first, order);
     }
 }
 
@@ -170,22 +206,14 @@ fn sort_each_crowded(keys: &[f64], mut start: u32, ends: &[u32], words: &mut [u6
 fn place(keys: &[f64], words: &[u64], first: usize, order: &mut [u32]) {
     let n = CHUNK.min(words.len() - first);
     let (from, to) = (first.saturating_sub(REACH), words.len().min(first + n + REACH));
-    dispatch!(_ => {
+    dispatch!(simd => {
         // Signed, since more CPUs compare those.
         let (mut codes, mut moves) = ([i32::MAX; CHUNK + 2 * REACH], [0; CHUNK]);
         codes[..REACH].fill(i32::MIN);
         for (code, word) in codes[from + REACH - first..].iter_mut().zip(&words[from..to]) {
             *code = (word >> 32) as i32 ^ i32::MIN;
         }
-        for i in 0..n.next_multiple_of(16).min(CHUNK) {
-            let (own, mut moved, mut tied) = (codes[i + REACH], 0, false);
-            for k in 1..=REACH {
-                let (before, after) = (codes[i + REACH - k], codes[i + REACH + k]);
-                moved += i32::from(after < own) - i32::from(before > own);
-                tied |= (before == own) | (after == own);
-            }
-            moves[i] = if tied { TIED } else { moved };
-        }
+        count_moves(simd, &codes, n, &mut moves);
         for (i, (&word, &moved)) in words[first..first + n].iter().zip(&moves).enumerate() {
             let at = first + i;
             let at = if moved == TIED {
@@ -196,6 +224,25 @@ fn place(keys: &[f64], words: &[u64], first: usize, order: &mut [u32]) {
             order[at] = word as u32;
         }
     });
+}
+
+/// How far each code must move to pass the neighbours that are on its wrong side.
+#[inline(always)]
+fn count_moves<S: Simd>(simd: S, codes: &[i32; CHUNK + 2 * REACH], n: usize, moves: &mut [i32]) {
+    let width = S::i32s::LEN;
+    let (zero, minus) = (S::i32s::splat(simd, 0), S::i32s::splat(simd, -1));
+    let windows = codes.windows(width + 2 * REACH).step_by(width);
+    for (near, moves) in windows.zip(moves.chunks_exact_mut(width)).take(n.div_ceil(width)) {
+        let own = S::i32s::from_slice(simd, &near[REACH..][..width]);
+        let (mut moved, mut tied) = (zero, zero.simd_eq(minus));
+        for k in 1..=REACH {
+            let before = S::i32s::from_slice(simd, &near[REACH - k..][..width]);
+            let after = S::i32s::from_slice(simd, &near[REACH + k..][..width]);
+            moved += before.simd_gt(own).select(minus, zero) - own.simd_gt(after).select(minus, zero);
+            tied |= before.simd_eq(own) | after.simd_eq(own);
+        }
+        tied.select(S::i32s::splat(simd, TIED), moved).store_slice(moves);
+    }
 }
 
 #[cold]
@@ -238,7 +285,7 @@ mod tests {
             |u| u * 1e-320,
         ];
         for law in laws {
-            for n in [0, 1, 2, 9, 511, 512, 513, 20_000] {
+            for n in [0, 1, 2, 9, 511, 512, 513, 20_000, IN_CACHE as u64 + 9] {
                 check(&(0..n).map(|i| law(open_unit(word_at(n, i)))).collect::<Vec<_>>());
             }
         }

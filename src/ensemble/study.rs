@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::ladder::Ladder;
+use super::ladder::{Ladder, SLOWEST};
 use super::round::{Experiment, Round, Trial};
 use super::{Effort, Form, MAX_PARTICLES, Step};
 use crate::error::{Error, ErrorKind, Result, require, require_count};
@@ -264,8 +264,7 @@ impl Findings<'_> {
     /// Halves the step, from the coarsest that works, until its bias is below the noise or half the
     /// tolerance. All the coarser levels together cost no more than the last.
     fn descend(&mut self, experiment: &dyn Experiment, executor: &mut dyn Executor) -> Result {
-        let (goal, fastest) =
-            (0.5 * self.study.sampling.tolerance_asked().unwrap_or(0.0), self.study.fastest());
+        let goal = 0.5 * self.study.sampling.tolerance_asked().unwrap_or(0.0);
         let mut level = self.coarsest;
         loop {
             let is_tentative = |level| level < LAST_TENTATIVE_LEVEL;
@@ -283,6 +282,9 @@ impl Findings<'_> {
                 continue;
             }
             self.adopt(experiment);
+            // The bias of a rough model can stand still for a few halvings before it falls.
+            let is_rough = experiment.is_rough(&|result| self.findings[result].estimate());
+            let (fastest, fewest) = if is_rough { (SLOWEST, 4) } else { (self.study.fastest(), 2) };
             for finding in self.findings.iter_mut() {
                 if level == self.coarsest {
                     finding.ladder = Ladder::zeroed();
@@ -290,8 +292,7 @@ impl Findings<'_> {
                 finding.ladder.descend(finding.value, finding.stderr);
                 finding.stepping = finding.ladder.bias(fastest);
             }
-            #[cfg(feature = "std")] if std::env::var("QWT").is_ok() { std::eprintln!("n {} level {level} {:.7} {:.2e} bias {:.2e}", self.samples, self.findings[0].value, self.findings[0].stderr, self.findings[0].stepping); }
-            if level >= self.coarsest + 2 {
+            if level >= self.coarsest + fewest {
                 // Without noise or a tolerance, six digits are the aim.
                 let floor =
                     |found: &Finding| if goal > 0.0 { goal } else { 1e-6 * found.value.abs() };
@@ -303,7 +304,7 @@ impl Findings<'_> {
                     self.level = level;
                     return Ok(());
                 } else if !is_tentative(level) {
-                    let halvings = min(ln(excess) / ln(fastest), 64.0);
+                    let halvings = min(ln(excess) / ln(self.study.fastest()), 64.0);
                     self.require_affordable(
                         experiment,
                         self.samples as f64,
@@ -348,7 +349,8 @@ impl Findings<'_> {
 
     /// Estimates the bias of a given step from a run at twice that, or else at half.
     fn check_step(&mut self, experiment: &dyn Experiment, executor: &mut dyn Executor) -> Result {
-        let ratio = min(self.study.fastest(), 3.0);
+        let is_rough = experiment.is_rough(&|result| self.findings[result].estimate());
+        let ratio = if is_rough { SLOWEST } else { min(self.study.fastest(), 3.0) };
         let is_coarser = self.measure(experiment, executor, self.samples, -1, true)?;
         if !is_coarser {
             self.measure(experiment, executor, self.samples, 1, false)?;

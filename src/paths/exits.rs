@@ -14,6 +14,8 @@ use crate::workspace::rows;
 
 /// The uniforms that each walled coordinate takes: one for the test, and two for the time.
 pub(super) const UNIFORMS_PER_WALL: usize = 3;
+/// From this product of distances over the variance, the chance of touching is below any uniform.
+const NEVER_TOUCHES: f64 = 19.0;
 
 impl System<'_> {
     /// Each coordinate that has a wall.
@@ -47,6 +49,15 @@ impl System<'_> {
             match draws {
                 Some(_) => self.bridge_variance(from, to, (k, walls), wall, variance, scratch)?,
                 None => fill(variance, 0.0),
+            }
+            lanewise!(i in n, write [chance], read [wall, x, y, variance] {
+                let is_inside = (x[i] > walls.left) & (x[i] < walls.right);
+                let clearance = (x[i] - wall[i]) * (y[i] - wall[i]) - NEVER_TOUCHES * variance[i];
+                chance[i] = if is_inside { clearance } else { 0.0 };
+            });
+            // Neighbours lie together, so most blocks are far from any wall.
+            if all_within(chance, f64::MIN_POSITIVE, f64::INFINITY) {
+                continue;
             }
             let test = draws.unwrap_or(x);
             let is_bridged = draws.is_some();

@@ -1,5 +1,6 @@
 #![allow(dead_code, reason = "each test program uses its own part")]
 
+pub mod chains;
 pub mod double_double;
 pub mod pdes;
 
