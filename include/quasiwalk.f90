@@ -7,11 +7,12 @@ include 'quasiwalk/abi.f90'
 module quasiwalk
   use quasiwalk_abi
   implicit none
-  private :: differs, text, evaluate, call_scalar, call_vector, call_field, call_progress
+  private :: differs, text, call_eval, call_field, call_progress
   private :: call_generator, point_count, given_tree_options, given_pdd_options, given_run
+  private :: given_ensemble_options, trace_rows, lacks_trace
 
   abstract interface
-    ! Sets values(i) from the place x(i, :) and the time t(i). A vector's component k goes to
+    ! Sets values(i) from the place x(i, :) and the time t(i). Row k of several goes to
     ! values(i + (k - 1)*size(t)). Any status but 0 stops the run.
     subroutine qw_function(x, t, values, status)
       import
@@ -48,6 +49,8 @@ module quasiwalk
   ! Holds your procedures, or a path, for the library. Declare it `target`, and keep it while it is in use.
   type :: qw_callback
     procedure(qw_function), pointer, nopass :: eval => null()
+    ! The values that eval sets for each place.
+    integer :: rows = 1
     procedure(qw_field), pointer, nopass :: field => null()
     procedure(qw_progress), pointer, nopass :: progress => null()
     procedure(qw_generator), pointer, nopass :: generator => null()
@@ -59,6 +62,8 @@ module quasiwalk
     module procedure qw_pde_init, qw_sampling_init, qw_points_init, qw_tree_options_init, &
       qw_pdd_options_init, qw_pde_report_init, qw_run_init, qw_mpi_options_init, &
       qw_mpi_report_init
+    module procedure qw_ensemble_options_init, qw_ensemble_report_init, qw_chain_init, &
+      qw_paths_init, qw_front_init, qw_ground_state_init
   end interface
 
   interface qw_points_fill
@@ -77,6 +82,7 @@ module quasiwalk
 contains
 
   include 'quasiwalk/support.f90'
+  include 'quasiwalk/ensembles.f90'
   include 'quasiwalk/kernels.f90'
   include 'quasiwalk/points.f90'
   include 'quasiwalk/solvers.f90'

@@ -21,6 +21,156 @@
 #include <stdint.h>
 
 /**
+ * Scheme of walkers: Helfand and Greenside's, of order 2 in the energy.
+ */
+#define QW_WALKERS_HELFAND_GREENSIDE 0
+
+/**
+ * Scheme of walkers: Euler's.
+ */
+#define QW_WALKERS_EULER 1
+
+/**
+ * Symmetry: none.
+ */
+#define QW_SYMMETRY_NONE 0
+
+/**
+ * Symmetry: rotations about the origin, of one body (3 coordinates) or two (6).
+ */
+#define QW_SYMMETRY_ROTATION 1
+
+/**
+ * Symmetry: the model's own, by `reduce` and `rebuild`.
+ */
+#define QW_SYMMETRY_CUSTOM 2
+
+/**
+ * Renumbering: at random.
+ */
+#define QW_RENUMBER_RANDOM 0
+
+/**
+ * Renumbering: by cells, with `levels` on each axis.
+ */
+#define QW_RENUMBER_BINARY 1
+
+/**
+ * Renumbering: by 16 levels on each axis, and 8 more within crowded cells.
+ */
+#define QW_RENUMBER_ADAPTIVE 2
+
+/**
+ * Ordering: by value in one dimension, in batches in two and three, and by Hilbert's curve in more.
+ */
+#define QW_ORDERING_AUTO 0
+
+/**
+ * Ordering: none, for plain RQMC or Monte Carlo.
+ */
+#define QW_ORDERING_NONE 1
+
+/**
+ * Ordering: by the first coordinate.
+ */
+#define QW_ORDERING_VALUE 2
+
+/**
+ * Ordering: by the function `key`.
+ */
+#define QW_ORDERING_KEY 3
+
+/**
+ * Ordering: by distance from the origin.
+ */
+#define QW_ORDERING_RADIUS 4
+
+/**
+ * Ordering: into rings, and each ring by angle.
+ */
+#define QW_ORDERING_RADIUS_ANGLE 5
+
+/**
+ * Ordering: into groups by each coordinate in turn.
+ */
+#define QW_ORDERING_BATCH 6
+
+/**
+ * Ordering: along a Hilbert curve.
+ */
+#define QW_ORDERING_HILBERT 7
+
+/**
+ * Form: the source of the sampling, randomised afresh at each step.
+ */
+#define QW_FORM_RANDOMIZED 0
+
+/**
+ * Form: a lattice, shifted afresh at each step and folded.
+ */
+#define QW_FORM_LATTICE 1
+
+/**
+ * Form: deterministic blocks of Halton's points, with no error bar.
+ */
+#define QW_FORM_HALTON 2
+
+/**
+ * Form: deterministic blocks of Niederreiter's points.
+ */
+#define QW_FORM_NIEDERREITER 3
+
+/**
+ * Form: deterministic blocks of Faure's points.
+ */
+#define QW_FORM_FAURE 4
+
+/**
+ * A given step's bias is estimated from a second run at twice that.
+ */
+#define QW_STEP_CHECKED 0
+
+/**
+ * A given step and twice it are combined to cancel the leading error.
+ */
+#define QW_STEP_EXTRAPOLATED 1
+
+/**
+ * A given step is used with no estimate of any bias.
+ */
+#define QW_STEP_UNCHECKED 2
+
+/**
+ * Scheme of walks: Strang's splitting with Heun's step, of order 2.
+ */
+#define QW_FRONT_STRANG 0
+
+/**
+ * Scheme of walks: Euler's step, and then diffusion.
+ */
+#define QW_FRONT_EULER 1
+
+/**
+ * Scheme of walks: Heun's step, and then diffusion.
+ */
+#define QW_FRONT_HEUN 2
+
+/**
+ * A query reads u at the place `at`.
+ */
+#define QW_READ_VALUE 0
+
+/**
+ * A query reads the rightmost place at which u crosses the level `at`.
+ */
+#define QW_READ_POSITION 1
+
+/**
+ * A query reads the front's speed: the growth of the area under u, over the difference of its ends.
+ */
+#define QW_READ_SPEED 2
+
+/**
  * SIMD level: what every CPU of the target has.
  */
 #define QW_SIMD_PORTABLE 0
@@ -59,6 +209,38 @@
  * A term depends on t alone.
  */
 #define QW_ON_T 2
+
+/**
+ * Scheme of paths: weak order 2 without derivatives.
+ */
+#define QW_PATHS_SECOND_ORDER 0
+
+/**
+ * Scheme of paths: Euler's.
+ */
+#define QW_PATHS_EULER 1
+
+/**
+ * Scheme of paths: Euler's with +1 or -1 in place of each normal.
+ */
+#define QW_PATHS_RANDOM_WALK 2
+
+/**
+ * Scheme of paths: Taylor's of weak order 2, in one dimension. `scheme_term` writes the first and
+ * second derivatives of the drift, and then those of the noise.
+ */
+#define QW_PATHS_TAYLOR 3
+
+/**
+ * Scheme of paths: steps of exponential duration, for exits in one dimension without a time.
+ */
+#define QW_PATHS_EXPONENTIAL 4
+
+/**
+ * Scheme of paths: `scheme_term` writes the next states. Its coordinates are the state's, a normal
+ * for each Brownian motion, and the step's length.
+ */
+#define QW_PATHS_EXACT 5
 
 /**
  * Words in a `qw_boundary`.
@@ -221,6 +403,433 @@ typedef struct qw_sequence qw_sequence;
 typedef int32_t qw_status;
 
 /**
+ * Evaluates a function at `n` places: coordinate k of place i is `x[k * n + i]`, and its time is
+ * `t[i]`. It writes `n` values, or `n` for each of several rows in turn, and returns 0.
+ * Any other code stops the run. Several threads may call it at once.
+ */
+typedef int (*qw_function)(void *context,
+                           size_t n,
+                           size_t dimension,
+                           const double *x,
+                           const double *t,
+                           double *out);
+
+/**
+ * A coefficient or a datum: `function` if there is one, and otherwise `constant`.
+ */
+typedef struct qw_term {
+    /**
+     * The value everywhere.
+     */
+    double constant;
+    /**
+     * The callback, or null.
+     */
+    qw_function function;
+    /**
+     * Passed to the callback.
+     */
+    void *context;
+    /**
+     * A `QW_ON_` constant. Naming less lets solvers take exact steps and share work.
+     */
+    int32_t depends;
+} qw_term;
+
+/**
+ * A Markov chain, and the means that are wanted of it. Its time is the number of steps taken.
+ */
+typedef struct qw_chain {
+    /**
+     * Set by `qw_chain_init`.
+     */
+    size_t size;
+    /**
+     * The coordinates of a state, up to 1,000; 1 by default.
+     */
+    size_t dimension;
+    /**
+     * The standard normals that drive a step; none by default.
+     */
+    size_t normals;
+    /**
+     * The uniforms that do, none of which is 0 or 1; 1 by default.
+     */
+    size_t uniforms;
+    /**
+     * The most steps that a chain takes.
+     */
+    uint64_t steps;
+    /**
+     * The first state. A function's coordinates are `dimension` normals and as many uniforms.
+     */
+    struct qw_term initial;
+    /**
+     * Null, or the first state's `dimension` coordinates, in place of `initial`.
+     */
+    const double *initial_vector;
+    /**
+     * Writes the next states. Its coordinates are the state's, the normals and the uniforms.
+     */
+    struct qw_term transition;
+    /**
+     * If it has a function, a chain stops at the first new state where that is not 0.
+     */
+    struct qw_term stop;
+    /**
+     * Writes `count` rows. Its coordinates are the state's, and then one that is 1 if the chain has
+     * not stopped. For one that has, they and t are those of the moment when it did.
+     */
+    struct qw_term observables;
+    /**
+     * The observables, up to 1,000; 1 by default.
+     */
+    size_t count;
+    /**
+     * The equal intervals of time that the trace has, or 0 for none. For time 0 and the end of each
+     * interval, it has the `count` means and then the share that stopped in that interval.
+     */
+    size_t frames;
+} qw_chain;
+
+/**
+ * How to sample. Set either `tolerance` or `samples`.
+ */
+typedef struct qw_sampling {
+    /**
+     * Set by `qw_sampling_init`.
+     */
+    size_t size;
+    /**
+     * The table of direction numbers.
+     */
+    const struct qw_directions *directions;
+    /**
+     * Sampling goes on until each standard error is below this, and each step or grid that is
+     * left open keeps its bias below it too.
+     */
+    double tolerance;
+    /**
+     * Samples in each replicate, up to 2^32. Sobol' points do best with a power of two.
+     */
+    uint64_t samples;
+    /**
+     * Selects the randomisations.
+     */
+    uint64_t seed;
+    /**
+     * A run that is forecast to need more steps than this is refused; 1e12 by default.
+     */
+    double max_work;
+    /**
+     * Independent randomisations, from 2 to 65,536; 16 by default.
+     */
+    uint32_t replicates;
+    /**
+     * A `QW_SOURCE_` constant; Sobol' points by default.
+     */
+    int32_t source;
+} qw_sampling;
+
+/**
+ * How ensembles are driven. A null pointer stands for the defaults.
+ */
+typedef struct qw_ensemble_options {
+    /**
+     * Set by `qw_ensemble_options_init`.
+     */
+    size_t size;
+    /**
+     * The time step, or 0 for the solver's choice. A chain takes none.
+     */
+    double step;
+    /**
+     * A `QW_STEP_` constant.
+     */
+    int32_t step_use;
+    /**
+     * A `QW_ORDERING_` constant.
+     */
+    int32_t ordering;
+    /**
+     * For `QW_ORDERING_KEY`, a function of the state.
+     */
+    struct qw_term key;
+    /**
+     * A `QW_FORM_` constant.
+     */
+    int32_t form;
+    /**
+     * The least base of Halton's points; 2 by default.
+     */
+    uint32_t first_base;
+    /**
+     * The largest ensemble, which sizes the workspace of a run to a tolerance; 0 for up to 2^20.
+     */
+    size_t max_particles;
+    /**
+     * 1 to accept a number of particles that resonates with a base of Halton's points.
+     */
+    int64_t resonant;
+} qw_ensemble_options;
+
+/**
+ * Told after each task that `done` of the `total` tasks of a stage are finished, by one thread at
+ * a time. Returning anything but 0 cancels the run.
+ */
+typedef int (*qw_progress)(void *context, const char *stage, uint64_t done, uint64_t total);
+
+/**
+ * Where a solver runs. A null pointer stands for the defaults: the calling thread, and a
+ * workspace that the library allocates (which needs `std`).
+ */
+typedef struct qw_run {
+    /**
+     * Set by `qw_run_init`.
+     */
+    size_t size;
+    /**
+     * Memory aligned like a `double`, or null. With it, the solver allocates nothing.
+     */
+    void *workspace;
+    /**
+     * Its size in bytes.
+     */
+    size_t workspace_size;
+    /**
+     * The executor, or null for the calling thread.
+     */
+    struct qw_executor *executor;
+    /**
+     * The progress callback, or null.
+     */
+    qw_progress progress;
+    /**
+     * Passed to it.
+     */
+    void *progress_context;
+    /**
+     * The path of a checkpoint to resume from and to keep, or null. It needs `std`.
+     */
+    const char *checkpoint;
+    /**
+     * Seconds between its saves; 5 by default.
+     */
+    double checkpoint_interval;
+    /**
+     * A number that it is tied to, as well as to the problem: a version of the model, say.
+     */
+    uint64_t checkpoint_label;
+} qw_run;
+
+/**
+ * The size of a workspace, in bytes.
+ */
+typedef struct qw_workspace_size {
+    /**
+     * The least that works. It gives the same bits, more slowly.
+     */
+    size_t least;
+    /**
+     * What runs at full speed.
+     */
+    size_t best;
+} qw_workspace_size;
+
+/**
+ * Bounds on the systematic errors that a solver knows of. They are estimated, not proved.
+ */
+typedef struct qw_bias {
+    /**
+     * From cutting trees, or a warm-up, short.
+     */
+    double pruning;
+    /**
+     * From the time step along paths.
+     */
+    double stepping;
+    /**
+     * From interpolating between sampled values.
+     */
+    double interpolation;
+    /**
+     * From a finite-difference grid, or a finite number of particles that interact.
+     */
+    double grid;
+} qw_bias;
+
+/**
+ * A value with its error.
+ */
+typedef struct qw_estimate {
+    /**
+     * The mean over replicates.
+     */
+    double value;
+    /**
+     * The standard error, from the scatter between independent randomisations.
+     */
+    double std_error;
+    /**
+     * Known systematic errors.
+     */
+    struct qw_bias bias;
+    /**
+     * The number of independent randomisations.
+     */
+    uint32_t replicates;
+} qw_estimate;
+
+/**
+ * What a run of chains, paths, walks or walkers did.
+ */
+typedef struct qw_ensemble_report {
+    /**
+     * Set by `qw_ensemble_report_init`.
+     */
+    size_t size;
+    /**
+     * The particles in each ensemble.
+     */
+    size_t particles;
+    /**
+     * The ensembles of all replicates together.
+     */
+    uint64_t ensembles;
+    /**
+     * The time step.
+     */
+    double step;
+    /**
+     * The time that the trace covers.
+     */
+    double span;
+    /**
+     * The share of chains or paths that never stopped.
+     */
+    double alive;
+    /**
+     * The share of paths' steps that began where the noise is not a number, and took it as 0.
+     */
+    double undefined;
+    /**
+     * For walks, the longest step that resolves the layer of a viscous shock.
+     */
+    double resolving_step;
+    /**
+     * For a ground state, the time before averaging began.
+     */
+    double warm_up;
+    /**
+     * The effective sample size of its weights.
+     */
+    double effective_walkers;
+    /**
+     * The share of its steps whose weight was capped.
+     */
+    double capped;
+    /**
+     * 1 if its weights were so uneven that the energy should not be trusted.
+     */
+    int32_t is_collapsed;
+    /**
+     * 0 if its energy had not stopped drifting.
+     */
+    int32_t is_converged;
+} qw_ensemble_report;
+
+/**
+ * H = -sum of d2/dx2 / (2 * mass) + potential, with a positive trial function psi. Give either
+ * `potential`, `log_trial`, `gradient` and `curvature`, or `drift` and `local_energy`.
+ */
+typedef struct qw_ground_state {
+    /**
+     * Set by `qw_ground_state_init`.
+     */
+    size_t size;
+    /**
+     * The coordinates, up to 1,000; 1 by default.
+     */
+    size_t dimension;
+    /**
+     * V.
+     */
+    struct qw_term potential;
+    /**
+     * ln psi. The derivatives are checked against it.
+     */
+    struct qw_term log_trial;
+    /**
+     * Its first derivative along each coordinate.
+     */
+    struct qw_term gradient;
+    /**
+     * Its second derivative along each coordinate.
+     */
+    struct qw_term curvature;
+    /**
+     * For each coordinate, the gradient over the mass.
+     */
+    struct qw_term drift;
+    /**
+     * H psi / psi.
+     */
+    struct qw_term local_energy;
+    /**
+     * Null for ones, or the mass of each coordinate.
+     */
+    const double *masses;
+    /**
+     * Null for the origin, or a place near which the first walkers start.
+     */
+    const double *centre;
+    /**
+     * A `QW_WALKERS_` constant.
+     */
+    int32_t scheme;
+    /**
+     * A `QW_SYMMETRY_` constant. The symmetry is checked.
+     */
+    int32_t symmetry;
+    /**
+     * The coordinates that a custom symmetry leaves.
+     */
+    size_t reduced_dimension;
+    /**
+     * Writes those, from all the coordinates.
+     */
+    struct qw_term reduce;
+    /**
+     * Writes all the coordinates of some state that has them.
+     */
+    struct qw_term rebuild;
+    /**
+     * The time before averaging begins, or 0 to double it until the energy has stopped drifting.
+     */
+    double warm_up;
+    /**
+     * The equal intervals of the run over each of which the trace has the mean energy, or 0.
+     */
+    size_t frames;
+    /**
+     * 0, or for Moskowitz's method of continuation the number of pseudo-random walkers.
+     */
+    size_t walkers;
+    /**
+     * Their steps before the first sample and between samples, and the steps of the continuation.
+     */
+    uint64_t continuation[3];
+    /**
+     * Its `QW_RENUMBER_` constant.
+     */
+    int32_t renumbering;
+    /**
+     * The levels of binary renumbering, a power of two; 64 by default.
+     */
+    uint32_t levels;
+} qw_ground_state;
+
+/**
  * How the MPI executor works. A null pointer stands for the defaults.
  */
 typedef struct qw_mpi_options {
@@ -274,38 +883,66 @@ typedef struct qw_mpi_report {
 } qw_mpi_report;
 
 /**
- * Evaluates a function at `n` places: coordinate k of place i is `x[k * n + i]`, and its time is
- * `t[i]`. It writes `n` values, or for a drift `n` for each component in turn, and returns 0.
- * Any other code stops the run. Several threads may call it at once.
+ * u_t + convection * u * u_x = diffusion * u_xx + drift * u_x + reaction(u) on the whole line, with
+ * a convection or a reaction.
  */
-typedef int (*qw_function)(void *context,
-                           size_t n,
-                           size_t dimension,
-                           const double *x,
-                           const double *t,
-                           double *out);
+typedef struct qw_front {
+    /**
+     * Set by `qw_front_init`.
+     */
+    size_t size;
+    /**
+     * It must not be negative.
+     */
+    double diffusion;
+    /**
+     * A constant.
+     */
+    double drift;
+    /**
+     * 1 in Burgers' equation.
+     */
+    double convection;
+    /**
+     * If it has a function, that one's coordinate is u.
+     */
+    struct qw_term reaction;
+    /**
+     * u at time 0. It may jump, and must settle to a constant at each end.
+     */
+    struct qw_term initial;
+    /**
+     * Where to look at `initial` most closely; from -1 to 1 by default.
+     */
+    double span[2];
+    /**
+     * A `QW_FRONT_` constant.
+     */
+    int32_t scheme;
+    /**
+     * 1 to draw a reaction's particles afresh at each step, 0 not to, or -1 (the default) to do so
+     * in the randomised forms.
+     */
+    int32_t resample;
+} qw_front;
 
 /**
- * A coefficient or a datum: `function` if there is one, and otherwise `constant`.
+ * One number that is wanted of the solution.
  */
-typedef struct qw_term {
+typedef struct qw_query {
     /**
-     * The value everywhere.
+     * A `QW_READ_` constant.
      */
-    double constant;
+    int32_t reading;
     /**
-     * The callback, or null.
+     * The place or the level.
      */
-    qw_function function;
+    double at;
     /**
-     * Passed to the callback.
+     * The time.
      */
-    void *context;
-    /**
-     * A `QW_ON_` constant. Naming less lets solvers take exact steps and share work.
-     */
-    int32_t depends;
-} qw_term;
+    double t;
+} qw_query;
 
 /**
  * Writes the first `n` words, at most 256, that the caller's own generator gives from `seed`, and
@@ -396,152 +1033,6 @@ typedef struct qw_points {
 } qw_points;
 
 /**
- * How to sample. Set either `tolerance` or `samples`.
- */
-typedef struct qw_sampling {
-    /**
-     * Set by `qw_sampling_init`.
-     */
-    size_t size;
-    /**
-     * The table of direction numbers.
-     */
-    const struct qw_directions *directions;
-    /**
-     * Sampling goes on until each standard error is below this, and each step or grid that is
-     * left open keeps its bias below it too.
-     */
-    double tolerance;
-    /**
-     * Samples in each replicate, up to 2^32. Sobol' points do best with a power of two.
-     */
-    uint64_t samples;
-    /**
-     * Selects the randomisations.
-     */
-    uint64_t seed;
-    /**
-     * A run that is forecast to need more steps than this is refused; 1e12 by default.
-     */
-    double max_work;
-    /**
-     * Independent randomisations, from 2 to 65,536; 16 by default.
-     */
-    uint32_t replicates;
-    /**
-     * A `QW_SOURCE_` constant; Sobol' points by default.
-     */
-    int32_t source;
-} qw_sampling;
-
-/**
- * Told after each task that `done` of the `total` tasks of a stage are finished, by one thread at
- * a time. Returning anything but 0 cancels the run.
- */
-typedef int (*qw_progress)(void *context, const char *stage, uint64_t done, uint64_t total);
-
-/**
- * Where a solver runs. A null pointer stands for the defaults: the calling thread, and a
- * workspace that the library allocates (which needs `std`).
- */
-typedef struct qw_run {
-    /**
-     * Set by `qw_run_init`.
-     */
-    size_t size;
-    /**
-     * Memory aligned like a `double`, or null. With it, the solver allocates nothing.
-     */
-    void *workspace;
-    /**
-     * Its size in bytes.
-     */
-    size_t workspace_size;
-    /**
-     * The executor, or null for the calling thread.
-     */
-    struct qw_executor *executor;
-    /**
-     * The progress callback, or null.
-     */
-    qw_progress progress;
-    /**
-     * Passed to it.
-     */
-    void *progress_context;
-    /**
-     * The path of a checkpoint to resume from and to keep, or null. It needs `std`.
-     */
-    const char *checkpoint;
-    /**
-     * Seconds between its saves; 5 by default.
-     */
-    double checkpoint_interval;
-    /**
-     * A number that it is tied to, as well as to the problem: a version of the model, say.
-     */
-    uint64_t checkpoint_label;
-} qw_run;
-
-/**
- * The size of a workspace, in bytes.
- */
-typedef struct qw_workspace_size {
-    /**
-     * The least that works. It gives the same bits, more slowly.
-     */
-    size_t least;
-    /**
-     * What runs at full speed.
-     */
-    size_t best;
-} qw_workspace_size;
-
-/**
- * Bounds on the systematic errors that a solver knows of. They are estimated, not proved.
- */
-typedef struct qw_bias {
-    /**
-     * From cutting trees short.
-     */
-    double pruning;
-    /**
-     * From the time step along paths.
-     */
-    double stepping;
-    /**
-     * From interpolating between sampled values.
-     */
-    double interpolation;
-    /**
-     * From a finite-difference grid.
-     */
-    double grid;
-} qw_bias;
-
-/**
- * A value with its error.
- */
-typedef struct qw_estimate {
-    /**
-     * The mean over replicates.
-     */
-    double value;
-    /**
-     * The standard error, from the scatter between independent randomisations.
-     */
-    double std_error;
-    /**
-     * Known systematic errors.
-     */
-    struct qw_bias bias;
-    /**
-     * The number of independent randomisations.
-     */
-    uint32_t replicates;
-} qw_estimate;
-
-/**
  * u_t = diffusion * laplacian(u) + drift . grad(u) + sum of `reaction[k]` * u^k, in all of space
  * or between walls. Every term is 0 by default.
  */
@@ -596,6 +1087,84 @@ typedef struct qw_pde {
      */
     const double *reaction_bounds;
 } qw_pde;
+
+/**
+ * dX = drift dt + noise dW in Ito's sense, and the means that are wanted of its paths.
+ */
+typedef struct qw_paths {
+    /**
+     * Set by `qw_paths_init`.
+     */
+    size_t size;
+    /**
+     * The coordinates, up to 1,000; 1 by default.
+     */
+    size_t dimension;
+    /**
+     * The independent Brownian motions; 1 by default.
+     */
+    size_t noises;
+    /**
+     * It has a row for each coordinate.
+     */
+    struct qw_term drift;
+    /**
+     * Row `k * noises + r` is the response of coordinate k to motion r.
+     */
+    struct qw_term noise;
+    /**
+     * X at time 0. A function's coordinates are `dimension` normals and as many uniforms.
+     */
+    struct qw_term initial;
+    /**
+     * Null, or constant rows in place of `drift`.
+     */
+    const double *drift_vector;
+    /**
+     * Null, or constant rows in place of `noise`.
+     */
+    const double *noise_vector;
+    /**
+     * Null, or constant rows in place of `initial`.
+     */
+    const double *initial_vector;
+    /**
+     * Null, or both ends of each coordinate's interval in turn. A path ends when it leaves.
+     */
+    const double *inside;
+    /**
+     * When the paths end, or 0 to go on until all have left.
+     */
+    double time;
+    /**
+     * Without a time, a path that is still inside by this one is an error; 0 for 2^20 steps.
+     */
+    double max_time;
+    /**
+     * A `QW_PATHS_` constant.
+     */
+    int32_t scheme;
+    /**
+     * 1 (the default) if a Brownian bridge tests for exits within a step, or 0.
+     */
+    int32_t bridge;
+    /**
+     * What Taylor's scheme or the exact one needs.
+     */
+    struct qw_term scheme_term;
+    /**
+     * As in `qw_chain`. A path that has left lies on its wall.
+     */
+    struct qw_term observables;
+    /**
+     * As in `qw_chain`.
+     */
+    size_t count;
+    /**
+     * As in `qw_chain`.
+     */
+    size_t frames;
+} qw_paths;
 
 /**
  * One strip's field at one time.
@@ -894,6 +1463,83 @@ extern "C" {
 #endif // __cplusplus
 
 /**
+ * Fills in the defaults. `size` is `sizeof *chain`.
+ */
+qw_status qw_chain_init(size_t size, struct qw_chain *chain);
+
+/**
+ * The workspace that `qw_chain_solve` needs on the executor of `run`. That of `n` samples is also
+ * enough for `qw_chain_step` on `n` states.
+ */
+qw_status qw_chain_workspace(const struct qw_chain *chain,
+                             const struct qw_sampling *sampling,
+                             const struct qw_ensemble_options *options,
+                             const struct qw_run *run,
+                             struct qw_workspace_size *size);
+
+/**
+ * Estimates the `count` means at the chain's end, and with frames their trace of
+ * `(frames + 1) * (count + 1)` estimates. `options`, `run` and `report` may be null.
+ */
+qw_status qw_chain_solve(const struct qw_chain *chain,
+                         const struct qw_sampling *sampling,
+                         const struct qw_ensemble_options *options,
+                         const struct qw_run *run,
+                         struct qw_estimate *means,
+                         struct qw_estimate *trace,
+                         struct qw_ensemble_report *report);
+
+/**
+ * Takes step number `index` on `n` states of the host's own, which lie coordinate by coordinate.
+ * They come back in another order, with the `live` ones that have not stopped first. Each seed
+ * gives an independent replicate. It needs no observables, and of `run` only the workspace.
+ */
+qw_status qw_chain_step(const struct qw_chain *chain,
+                        const struct qw_sampling *sampling,
+                        const struct qw_ensemble_options *options,
+                        const struct qw_run *run,
+                        uint64_t index,
+                        size_t n,
+                        double *states,
+                        size_t *live);
+
+/**
+ * Fills in the defaults. `size` is `sizeof *ground_state`.
+ */
+qw_status qw_ground_state_init(size_t size, struct qw_ground_state *ground_state);
+
+/**
+ * The workspace that `qw_ground_state_solve` needs on the executor of `run`.
+ */
+qw_status qw_ground_state_workspace(const struct qw_ground_state *ground_state,
+                                    const struct qw_sampling *sampling,
+                                    const struct qw_ensemble_options *options,
+                                    const struct qw_run *run,
+                                    struct qw_workspace_size *size);
+
+/**
+ * Estimates the lowest eigenvalue, and its trace of `frames` estimates. `options`, `run` and
+ * `report` may be null, but only the report tells of collapsed weights or a drifting energy.
+ */
+qw_status qw_ground_state_solve(const struct qw_ground_state *ground_state,
+                                const struct qw_sampling *sampling,
+                                const struct qw_ensemble_options *options,
+                                const struct qw_run *run,
+                                struct qw_estimate *energy,
+                                struct qw_estimate *trace,
+                                struct qw_ensemble_report *report);
+
+/**
+ * Fills in the defaults. `size` is `sizeof *options`.
+ */
+qw_status qw_ensemble_options_init(size_t size, struct qw_ensemble_options *options);
+
+/**
+ * Makes a report ready to be filled. `size` is `sizeof *report`.
+ */
+qw_status qw_ensemble_report_init(size_t size, struct qw_ensemble_report *report);
+
+/**
  * Starts `count` threads, up to 1,024, or one for each core if `count` is 0. It needs `std`.
  */
 qw_status qw_executor_threads(size_t count, struct qw_executor **executor);
@@ -925,6 +1571,47 @@ qw_status qw_executor_mpi_handle(int32_t communicator,
  * Says what the last solve on an MPI executor lost.
  */
 qw_status qw_executor_report(struct qw_executor *executor, struct qw_mpi_report *report);
+
+/**
+ * Fills in the defaults. `size` is `sizeof *front`.
+ */
+qw_status qw_front_init(size_t size, struct qw_front *front);
+
+/**
+ * The workspace that `n` queries need on the executor of `run`. That of one serves `qw_front_trace`.
+ */
+qw_status qw_front_workspace(const struct qw_front *front,
+                             const struct qw_sampling *sampling,
+                             const struct qw_ensemble_options *options,
+                             const struct qw_run *run,
+                             size_t n,
+                             struct qw_workspace_size *size);
+
+/**
+ * Answers `n` queries. `options`, `run` and `report` may be null.
+ */
+qw_status qw_front_solve(const struct qw_front *front,
+                         const struct qw_sampling *sampling,
+                         const struct qw_ensemble_options *options,
+                         const struct qw_run *run,
+                         size_t n,
+                         const struct qw_query *queries,
+                         struct qw_estimate *estimates,
+                         struct qw_ensemble_report *report);
+
+/**
+ * Walks one ensemble of `samples` particles, with a given step. For each of `n` rising `times` in
+ * turn it writes the places of the jumps to `x`, and to `u` the level left of each and right of the
+ * last. Each seed gives an independent replicate. Of `run` it uses only the workspace.
+ */
+qw_status qw_front_trace(const struct qw_front *front,
+                         const struct qw_sampling *sampling,
+                         const struct qw_ensemble_options *options,
+                         const struct qw_run *run,
+                         size_t n,
+                         const double *times,
+                         double *x,
+                         double *u);
 
 /**
  * The workspace that `qw_integral_solve` needs on the executor of `run`.
@@ -1025,6 +1712,46 @@ qw_status qw_inverse_normal(size_t n, const double *u, double *z);
  * Fills in the defaults. `size` is `sizeof *pde`.
  */
 qw_status qw_pde_init(size_t size, struct qw_pde *pde);
+
+/**
+ * Fills in the defaults. `size` is `sizeof *paths`.
+ */
+qw_status qw_paths_init(size_t size, struct qw_paths *paths);
+
+/**
+ * The workspace that `qw_paths_solve` needs on the executor of `run`. That of `n` samples is also
+ * enough for `qw_paths_step` on `n` states.
+ */
+qw_status qw_paths_workspace(const struct qw_paths *paths,
+                             const struct qw_sampling *sampling,
+                             const struct qw_ensemble_options *options,
+                             const struct qw_run *run,
+                             struct qw_workspace_size *size);
+
+/**
+ * Estimates the means at the moment when each path ends, and their trace, as `qw_chain_solve` does.
+ */
+qw_status qw_paths_solve(const struct qw_paths *paths,
+                         const struct qw_sampling *sampling,
+                         const struct qw_ensemble_options *options,
+                         const struct qw_run *run,
+                         struct qw_estimate *means,
+                         struct qw_estimate *trace,
+                         struct qw_ensemble_report *report);
+
+/**
+ * Takes step number `index`, from `t` to `t + h`, as `qw_chain_step` does.
+ */
+qw_status qw_paths_step(const struct qw_paths *paths,
+                        const struct qw_sampling *sampling,
+                        const struct qw_ensemble_options *options,
+                        const struct qw_run *run,
+                        uint64_t index,
+                        double t,
+                        double h,
+                        size_t n,
+                        double *states,
+                        size_t *live);
 
 /**
  * Fills in the defaults. `size` is `sizeof *options`.

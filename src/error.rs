@@ -37,6 +37,7 @@ pub enum ErrorKind {
 #[derive(Clone, Copy)]
 pub struct Error {
     pub(crate) kind: ErrorKind,
+    /// A callback's code; for any other kind, 1 if walks may succeed where this solver did not.
     pub(crate) code: i32,
     pub(crate) subject: &'static str,
     /// Each `{}` stands for the next of `numbers`.
@@ -136,6 +137,11 @@ impl fmt::Display for Error {
                 b'}' => {}
                 _ => fmt::Write::write_char(f, char::from(byte))?,
             }
+        }
+        if self.code == 1 && self.kind != ErrorKind::Callback {
+            f.write_str(
+                "; walks (method = \"walk\") can solve it, if the data settle at both ends",
+            )?;
         }
         Ok(())
     }

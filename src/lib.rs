@@ -34,6 +34,7 @@ pub mod ensemble;
 pub mod chain;
 pub mod integral;
 
+pub mod dmc;
 pub mod front;
 pub mod paths;
 

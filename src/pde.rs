@@ -119,6 +119,14 @@ impl<'a> Pde<'a> {
         (left.is_finite() || right.is_finite()).then_some(Walls { left, right })
     }
 
+    /// Adds to a refusal by trees that walks can solve the equation, if they can.
+    pub(crate) fn advise(&self, error: Error) -> Error {
+        let is_reach = matches!(error.kind(), ErrorKind::InfiniteVariance | ErrorKind::OverBudget);
+        let is_plain = !self.motion_varies() && !self.reaction.iter().any(Term::on_x);
+        let is_front = self.dimension == 1 && self.walls().is_none() && self.initial.on_x();
+        if is_reach && is_plain && is_front { Error { code: 1, ..error } } else { error }
+    }
+
     /// Each end of the domain, with the name and value of its datum.
     pub(crate) fn ends(&self) -> [(f64, &'static str, &Term<'a>); 2] {
         [(self.domain[0], "left", &self.left), (self.domain[1], "right", &self.right)]

@@ -49,9 +49,9 @@ impl<'w> Carver<'w> {
         self.wanted = self.wanted.saturating_add(LINE - 1 - skipped);
     }
 
-    /// The words that have been asked for so far.
-    pub fn wanted(&self) -> usize {
-        self.wanted
+    /// Refuses a workspace that had fewer than `least` words in all.
+    pub fn require(&self, least: usize) -> Result {
+        require_workspace(self.lent, least)
     }
 
     /// What is left, which must be at least `least` words.

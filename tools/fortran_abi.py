@@ -22,8 +22,8 @@ SCALARS = {
     "char": "character(kind=c_char)",
 }
 # Pointers to one item. Any other pointer to numbers is an array, as is one with a plural name here.
-SINGLE_NUMBERS = {"bytes", "half_width", "probability"}
-STRUCT_ARRAYS = {"estimates", "boundaries"}
+SINGLE_NUMBERS = {"bytes", "half_width", "live", "probability"}
+STRUCT_ARRAYS = {"boundaries", "estimates", "means", "queries", "trace"}
 
 
 @dataclass

@@ -2,6 +2,36 @@
 module quasiwalk_abi
   use, intrinsic :: iso_c_binding
   implicit none
+  integer(c_int32_t), parameter :: QW_WALKERS_HELFAND_GREENSIDE = 0
+  integer(c_int32_t), parameter :: QW_WALKERS_EULER = 1
+  integer(c_int32_t), parameter :: QW_SYMMETRY_NONE = 0
+  integer(c_int32_t), parameter :: QW_SYMMETRY_ROTATION = 1
+  integer(c_int32_t), parameter :: QW_SYMMETRY_CUSTOM = 2
+  integer(c_int32_t), parameter :: QW_RENUMBER_RANDOM = 0
+  integer(c_int32_t), parameter :: QW_RENUMBER_BINARY = 1
+  integer(c_int32_t), parameter :: QW_RENUMBER_ADAPTIVE = 2
+  integer(c_int32_t), parameter :: QW_ORDERING_AUTO = 0
+  integer(c_int32_t), parameter :: QW_ORDERING_NONE = 1
+  integer(c_int32_t), parameter :: QW_ORDERING_VALUE = 2
+  integer(c_int32_t), parameter :: QW_ORDERING_KEY = 3
+  integer(c_int32_t), parameter :: QW_ORDERING_RADIUS = 4
+  integer(c_int32_t), parameter :: QW_ORDERING_RADIUS_ANGLE = 5
+  integer(c_int32_t), parameter :: QW_ORDERING_BATCH = 6
+  integer(c_int32_t), parameter :: QW_ORDERING_HILBERT = 7
+  integer(c_int32_t), parameter :: QW_FORM_RANDOMIZED = 0
+  integer(c_int32_t), parameter :: QW_FORM_LATTICE = 1
+  integer(c_int32_t), parameter :: QW_FORM_HALTON = 2
+  integer(c_int32_t), parameter :: QW_FORM_NIEDERREITER = 3
+  integer(c_int32_t), parameter :: QW_FORM_FAURE = 4
+  integer(c_int32_t), parameter :: QW_STEP_CHECKED = 0
+  integer(c_int32_t), parameter :: QW_STEP_EXTRAPOLATED = 1
+  integer(c_int32_t), parameter :: QW_STEP_UNCHECKED = 2
+  integer(c_int32_t), parameter :: QW_FRONT_STRANG = 0
+  integer(c_int32_t), parameter :: QW_FRONT_EULER = 1
+  integer(c_int32_t), parameter :: QW_FRONT_HEUN = 2
+  integer(c_int32_t), parameter :: QW_READ_VALUE = 0
+  integer(c_int32_t), parameter :: QW_READ_POSITION = 1
+  integer(c_int32_t), parameter :: QW_READ_SPEED = 2
   integer(c_int32_t), parameter :: QW_SIMD_PORTABLE = 0
   integer(c_int32_t), parameter :: QW_SIMD_NEON = 1
   integer(c_int32_t), parameter :: QW_SIMD_AVX2 = 2
@@ -10,6 +40,12 @@ module quasiwalk_abi
   integer(c_int32_t), parameter :: QW_ON_XT = 0
   integer(c_int32_t), parameter :: QW_ON_X = 1
   integer(c_int32_t), parameter :: QW_ON_T = 2
+  integer(c_int32_t), parameter :: QW_PATHS_SECOND_ORDER = 0
+  integer(c_int32_t), parameter :: QW_PATHS_EULER = 1
+  integer(c_int32_t), parameter :: QW_PATHS_RANDOM_WALK = 2
+  integer(c_int32_t), parameter :: QW_PATHS_TAYLOR = 3
+  integer(c_int32_t), parameter :: QW_PATHS_EXPONENTIAL = 4
+  integer(c_int32_t), parameter :: QW_PATHS_EXACT = 5
   integer(c_int32_t), parameter :: QW_BOUNDARY_WORDS = 136
   integer(c_int32_t), parameter :: QW_UNIFORM = 0
   integer(c_int32_t), parameter :: QW_NORMAL = 1
@@ -50,22 +86,6 @@ module quasiwalk_abi
   integer(c_int32_t), parameter :: QW_SYSTEM_ERROR = 9
   integer(c_int32_t), parameter :: QW_INTERNAL_ERROR = 10
 
-  type, bind(c) :: qw_mpi_options
-    integer(c_size_t) :: size = 0
-    integer(c_size_t) :: threads = 0
-    real(c_double) :: patience = 0
-    integer(c_int64_t) :: drop_lost = 0
-  end type
-
-  type, bind(c) :: qw_mpi_report
-    integer(c_size_t) :: size = 0
-    integer(c_int64_t) :: ranks_lost = 0
-    integer(c_int64_t) :: tasks_redone = 0
-    integer(c_int64_t) :: tasks_dropped = 0
-    integer(c_int64_t) :: messages = 0
-    integer(c_int64_t) :: bytes = 0
-  end type
-
   type, bind(c) :: qw_term
     real(c_double) :: constant = 0
     type(c_funptr) :: function = c_null_funptr
@@ -73,26 +93,19 @@ module quasiwalk_abi
     integer(c_int32_t) :: depends = 0
   end type
 
-  type, bind(c) :: qw_points
+  type, bind(c) :: qw_chain
     integer(c_size_t) :: size = 0
-    type(c_ptr) :: directions = c_null_ptr
-    type(c_ptr) :: sequence = c_null_ptr
-    type(c_ptr) :: data = c_null_ptr
-    integer(c_int64_t) :: data_size = 0
-    type(c_funptr) :: generator = c_null_funptr
-    type(c_ptr) :: generator_context = c_null_ptr
-    integer(c_int32_t) :: base = 0
-    integer(c_int32_t) :: randomize = 0
     integer(c_size_t) :: dimension = 0
-    integer(c_int64_t) :: seed = 0
-    integer(c_int64_t) :: replicate = 0
-    integer(c_size_t) :: interlacing = 0
-    integer(c_int32_t) :: order = 0
-    integer(c_int32_t) :: fold = 0
-    integer(c_int32_t) :: distribution = 0
-    integer(c_int32_t) :: layout = 0
-    type(c_ptr) :: tables = c_null_ptr
-    integer(c_size_t) :: tables_size = 0
+    integer(c_size_t) :: normals = 0
+    integer(c_size_t) :: uniforms = 0
+    integer(c_int64_t) :: steps = 0
+    type(qw_term) :: initial
+    type(c_ptr) :: initial_vector = c_null_ptr
+    type(qw_term) :: transition
+    type(qw_term) :: stop
+    type(qw_term) :: observables
+    integer(c_size_t) :: count = 0
+    integer(c_size_t) :: frames = 0
   end type
 
   type, bind(c) :: qw_sampling
@@ -104,6 +117,18 @@ module quasiwalk_abi
     real(c_double) :: max_work = 0
     integer(c_int32_t) :: replicates = 0
     integer(c_int32_t) :: source = 0
+  end type
+
+  type, bind(c) :: qw_ensemble_options
+    integer(c_size_t) :: size = 0
+    real(c_double) :: step = 0
+    integer(c_int32_t) :: step_use = 0
+    integer(c_int32_t) :: ordering = 0
+    type(qw_term) :: key
+    integer(c_int32_t) :: form = 0
+    integer(c_int32_t) :: first_base = 0
+    integer(c_size_t) :: max_particles = 0
+    integer(c_int64_t) :: resonant = 0
   end type
 
   type, bind(c) :: qw_run
@@ -137,6 +162,102 @@ module quasiwalk_abi
     integer(c_int32_t) :: replicates = 0
   end type
 
+  type, bind(c) :: qw_ensemble_report
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: particles = 0
+    integer(c_int64_t) :: ensembles = 0
+    real(c_double) :: step = 0
+    real(c_double) :: span = 0
+    real(c_double) :: alive = 0
+    real(c_double) :: undefined = 0
+    real(c_double) :: resolving_step = 0
+    real(c_double) :: warm_up = 0
+    real(c_double) :: effective_walkers = 0
+    real(c_double) :: capped = 0
+    integer(c_int32_t) :: is_collapsed = 0
+    integer(c_int32_t) :: is_converged = 0
+  end type
+
+  type, bind(c) :: qw_ground_state
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: dimension = 0
+    type(qw_term) :: potential
+    type(qw_term) :: log_trial
+    type(qw_term) :: gradient
+    type(qw_term) :: curvature
+    type(qw_term) :: drift
+    type(qw_term) :: local_energy
+    type(c_ptr) :: masses = c_null_ptr
+    type(c_ptr) :: centre = c_null_ptr
+    integer(c_int32_t) :: scheme = 0
+    integer(c_int32_t) :: symmetry = 0
+    integer(c_size_t) :: reduced_dimension = 0
+    type(qw_term) :: reduce
+    type(qw_term) :: rebuild
+    real(c_double) :: warm_up = 0
+    integer(c_size_t) :: frames = 0
+    integer(c_size_t) :: walkers = 0
+    integer(c_int64_t) :: continuation(3) = 0
+    integer(c_int32_t) :: renumbering = 0
+    integer(c_int32_t) :: levels = 0
+  end type
+
+  type, bind(c) :: qw_mpi_options
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: threads = 0
+    real(c_double) :: patience = 0
+    integer(c_int64_t) :: drop_lost = 0
+  end type
+
+  type, bind(c) :: qw_mpi_report
+    integer(c_size_t) :: size = 0
+    integer(c_int64_t) :: ranks_lost = 0
+    integer(c_int64_t) :: tasks_redone = 0
+    integer(c_int64_t) :: tasks_dropped = 0
+    integer(c_int64_t) :: messages = 0
+    integer(c_int64_t) :: bytes = 0
+  end type
+
+  type, bind(c) :: qw_front
+    integer(c_size_t) :: size = 0
+    real(c_double) :: diffusion = 0
+    real(c_double) :: drift = 0
+    real(c_double) :: convection = 0
+    type(qw_term) :: reaction
+    type(qw_term) :: initial
+    real(c_double) :: span(2) = 0
+    integer(c_int32_t) :: scheme = 0
+    integer(c_int32_t) :: resample = 0
+  end type
+
+  type, bind(c) :: qw_query
+    integer(c_int32_t) :: reading = 0
+    real(c_double) :: at = 0
+    real(c_double) :: t = 0
+  end type
+
+  type, bind(c) :: qw_points
+    integer(c_size_t) :: size = 0
+    type(c_ptr) :: directions = c_null_ptr
+    type(c_ptr) :: sequence = c_null_ptr
+    type(c_ptr) :: data = c_null_ptr
+    integer(c_int64_t) :: data_size = 0
+    type(c_funptr) :: generator = c_null_funptr
+    type(c_ptr) :: generator_context = c_null_ptr
+    integer(c_int32_t) :: base = 0
+    integer(c_int32_t) :: randomize = 0
+    integer(c_size_t) :: dimension = 0
+    integer(c_int64_t) :: seed = 0
+    integer(c_int64_t) :: replicate = 0
+    integer(c_size_t) :: interlacing = 0
+    integer(c_int32_t) :: order = 0
+    integer(c_int32_t) :: fold = 0
+    integer(c_int32_t) :: distribution = 0
+    integer(c_int32_t) :: layout = 0
+    type(c_ptr) :: tables = c_null_ptr
+    integer(c_size_t) :: tables_size = 0
+  end type
+
   type, bind(c) :: qw_pde
     integer(c_size_t) :: size = 0
     integer(c_size_t) :: dimension = 0
@@ -150,6 +271,27 @@ module quasiwalk_abi
     type(c_ptr) :: drift_vector = c_null_ptr
     type(c_ptr) :: data_bounds = c_null_ptr
     type(c_ptr) :: reaction_bounds = c_null_ptr
+  end type
+
+  type, bind(c) :: qw_paths
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: dimension = 0
+    integer(c_size_t) :: noises = 0
+    type(qw_term) :: drift
+    type(qw_term) :: noise
+    type(qw_term) :: initial
+    type(c_ptr) :: drift_vector = c_null_ptr
+    type(c_ptr) :: noise_vector = c_null_ptr
+    type(c_ptr) :: initial_vector = c_null_ptr
+    type(c_ptr) :: inside = c_null_ptr
+    real(c_double) :: time = 0
+    real(c_double) :: max_time = 0
+    integer(c_int32_t) :: scheme = 0
+    integer(c_int32_t) :: bridge = 0
+    type(qw_term) :: scheme_term
+    type(qw_term) :: observables
+    integer(c_size_t) :: count = 0
+    integer(c_size_t) :: frames = 0
   end type
 
   type, bind(c) :: qw_strip
@@ -218,6 +360,88 @@ module quasiwalk_abi
   end type
 
   interface
+    function c_qw_chain_init(size, chain) bind(c, name='qw_chain_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_chain), intent(inout) :: chain
+      integer(c_int32_t) :: c_qw_chain_init
+    end function
+    function c_qw_chain_workspace(chain, sampling, options, run, size) bind(c, &
+        name='qw_chain_workspace')
+      import
+      type(qw_chain), intent(in) :: chain
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_ensemble_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_chain_workspace
+    end function
+    function c_qw_chain_solve(chain, sampling, options, run, means, trace, report) bind(c, &
+        name='qw_chain_solve')
+      import
+      type(qw_chain), intent(in) :: chain
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_ensemble_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      type(qw_estimate), intent(inout) :: means(*)
+      type(qw_estimate), intent(inout) :: trace(*)
+      type(qw_ensemble_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_chain_solve
+    end function
+    function c_qw_chain_step(chain, sampling, options, run, index, n, states, live) bind(c, &
+        name='qw_chain_step')
+      import
+      type(qw_chain), intent(in) :: chain
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_ensemble_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_int64_t), value :: index
+      integer(c_size_t), value :: n
+      real(c_double), intent(inout) :: states(*)
+      integer(c_size_t), intent(inout) :: live
+      integer(c_int32_t) :: c_qw_chain_step
+    end function
+    function c_qw_ground_state_init(size, ground_state) bind(c, name='qw_ground_state_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_ground_state), intent(inout) :: ground_state
+      integer(c_int32_t) :: c_qw_ground_state_init
+    end function
+    function c_qw_ground_state_workspace(ground_state, sampling, options, run, size) bind(c, &
+        name='qw_ground_state_workspace')
+      import
+      type(qw_ground_state), intent(in) :: ground_state
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_ensemble_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_ground_state_workspace
+    end function
+    function c_qw_ground_state_solve(ground_state, sampling, options, run, energy, trace, &
+        report) bind(c, name='qw_ground_state_solve')
+      import
+      type(qw_ground_state), intent(in) :: ground_state
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_ensemble_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      type(qw_estimate), intent(inout) :: energy
+      type(qw_estimate), intent(inout) :: trace(*)
+      type(qw_ensemble_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_ground_state_solve
+    end function
+    function c_qw_ensemble_options_init(size, options) bind(c, &
+        name='qw_ensemble_options_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_ensemble_options), intent(inout) :: options
+      integer(c_int32_t) :: c_qw_ensemble_options_init
+    end function
+    function c_qw_ensemble_report_init(size, report) bind(c, name='qw_ensemble_report_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_ensemble_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_ensemble_report_init
+    end function
     function c_qw_executor_threads(count, executor) bind(c, name='qw_executor_threads')
       import
       integer(c_size_t), value :: count
@@ -254,6 +478,49 @@ module quasiwalk_abi
       type(c_ptr), value :: executor
       type(qw_mpi_report), intent(inout) :: report
       integer(c_int32_t) :: c_qw_executor_report
+    end function
+    function c_qw_front_init(size, front) bind(c, name='qw_front_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_front), intent(inout) :: front
+      integer(c_int32_t) :: c_qw_front_init
+    end function
+    function c_qw_front_workspace(front, sampling, options, run, n, size) bind(c, &
+        name='qw_front_workspace')
+      import
+      type(qw_front), intent(in) :: front
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_ensemble_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_front_workspace
+    end function
+    function c_qw_front_solve(front, sampling, options, run, n, queries, estimates, report) &
+        bind(c, name='qw_front_solve')
+      import
+      type(qw_front), intent(in) :: front
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_ensemble_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      type(qw_query), intent(in) :: queries(*)
+      type(qw_estimate), intent(inout) :: estimates(*)
+      type(qw_ensemble_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_front_solve
+    end function
+    function c_qw_front_trace(front, sampling, options, run, n, times, x, u) bind(c, &
+        name='qw_front_trace')
+      import
+      type(qw_front), intent(in) :: front
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_ensemble_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: times(*)
+      real(c_double), intent(inout) :: x(*)
+      real(c_double), intent(inout) :: u(*)
+      integer(c_int32_t) :: c_qw_front_trace
     end function
     function c_qw_integral_workspace(integrand, points, sampling, run, size) bind(c, &
         name='qw_integral_workspace')
@@ -381,6 +648,49 @@ module quasiwalk_abi
       integer(c_size_t), value :: size
       type(qw_pde), intent(inout) :: pde
       integer(c_int32_t) :: c_qw_pde_init
+    end function
+    function c_qw_paths_init(size, paths) bind(c, name='qw_paths_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_paths), intent(inout) :: paths
+      integer(c_int32_t) :: c_qw_paths_init
+    end function
+    function c_qw_paths_workspace(paths, sampling, options, run, size) bind(c, &
+        name='qw_paths_workspace')
+      import
+      type(qw_paths), intent(in) :: paths
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_ensemble_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_paths_workspace
+    end function
+    function c_qw_paths_solve(paths, sampling, options, run, means, trace, report) bind(c, &
+        name='qw_paths_solve')
+      import
+      type(qw_paths), intent(in) :: paths
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_ensemble_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      type(qw_estimate), intent(inout) :: means(*)
+      type(qw_estimate), intent(inout) :: trace(*)
+      type(qw_ensemble_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_paths_solve
+    end function
+    function c_qw_paths_step(paths, sampling, options, run, index, t, h, n, states, live) &
+        bind(c, name='qw_paths_step')
+      import
+      type(qw_paths), intent(in) :: paths
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_ensemble_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_int64_t), value :: index
+      real(c_double), value :: t
+      real(c_double), value :: h
+      integer(c_size_t), value :: n
+      real(c_double), intent(inout) :: states(*)
+      integer(c_size_t), intent(inout) :: live
+      integer(c_int32_t) :: c_qw_paths_step
     end function
     function c_qw_pdd_options_init(size, options) bind(c, name='qw_pdd_options_init')
       import

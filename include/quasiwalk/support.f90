@@ -181,17 +181,12 @@
     if (status == QW_OK) executor = c_null_ptr
   end subroutine
 
-  ! The term that callback%eval computes. `depends` is a QW_ON_ constant, and `vector` is for a
-  ! drift in several dimensions.
-  type(qw_term) function qw_term_of(callback, depends, vector) result(term)
+  ! The term that callback%eval computes. `depends` is a QW_ON_ constant.
+  type(qw_term) function qw_term_of(callback, depends) result(term)
     type(qw_callback), intent(in), target :: callback
     integer, intent(in), optional :: depends
-    logical, intent(in), optional :: vector
-    term = qw_term(function=c_funloc(call_scalar), context=c_loc(callback))
+    term = qw_term(function=c_funloc(call_eval), context=c_loc(callback))
     if (present(depends)) term%depends = depends
-    if (present(vector)) then
-      if (vector) term%function = c_funloc(call_vector)
-    end if
   end function
 
   ! Sends the field to callback%field.
@@ -211,32 +206,16 @@
   end subroutine
 
   ! A procedure that was never set fails with the code -1.
-  recursive integer function evaluate(context, x, t, values) result(status)
-    type(c_ptr), intent(in) :: context
-    real(c_double), intent(in) :: x(:, :), t(:)
-    real(c_double), intent(out) :: values(:)
+  recursive integer(c_int) function call_eval(context, n, dimension, x, t, values) &
+      bind(c, name='') result(status)
+    type(c_ptr), value :: context
+    integer(c_size_t), value :: n, dimension
+    real(c_double), intent(in) :: x(n, dimension), t(n)
+    real(c_double), intent(out) :: values(*)
     type(qw_callback), pointer :: callback
     call c_f_pointer(context, callback)
     status = -1
-    if (associated(callback%eval)) call callback%eval(x, t, values, status)
-  end function
-
-  recursive integer(c_int) function call_scalar(context, n, dimension, x, t, values) &
-      bind(c, name='')
-    type(c_ptr), value :: context
-    integer(c_size_t), value :: n, dimension
-    real(c_double), intent(in) :: x(n, dimension), t(n)
-    real(c_double), intent(out) :: values(n)
-    call_scalar = evaluate(context, x, t, values)
-  end function
-
-  recursive integer(c_int) function call_vector(context, n, dimension, x, t, values) &
-      bind(c, name='')
-    type(c_ptr), value :: context
-    integer(c_size_t), value :: n, dimension
-    real(c_double), intent(in) :: x(n, dimension), t(n)
-    real(c_double), intent(out) :: values(n*dimension)
-    call_vector = evaluate(context, x, t, values)
+    if (associated(callback%eval)) call callback%eval(x, t, values(:n*callback%rows), status)
   end function
 
   recursive integer(c_int) function call_field(context, strip) bind(c, name='') result(status)

@@ -2,8 +2,8 @@
 
 use super::{Observables, Report};
 use crate::ensemble::{
-    Block, Draws, Experiment, Feed, Form, Options, Ordering, Particles, Shape, Step, Study, Trial, at_time,
-    halved,
+    Block, Draws, Experiment, Feed, Form, Options, Ordering, Particles, Shape, Step, Study, Trial,
+    at_time, halved,
 };
 use crate::error::{Error, ErrorKind, Result, require, require_count, require_len};
 use crate::estimate::{Estimate, Sampling};
@@ -194,7 +194,7 @@ impl<'a> Course<'a> {
         let len = self.workspace_len(&study, executor.workers())?;
         require_len("means", means.len(), self.observables.count)?;
         require_len("trace", trace.len(), self.observables.trace_len())?;
-        let mut findings = study.begin(workspace, len)?;
+        let mut findings = study.begin(Carver::new(workspace), len)?;
         prepare(&mut self, findings.scratch)?;
         executor.begin(&mut || self.fingerprint(&study, findings.scratch))?;
         findings.run(&mut self, executor)?;

@@ -176,7 +176,14 @@ impl Feed {
             Form::Randomized if source == Source::Sobol && !has_run_out => {
                 // The linear scramble has the same variance, and is quicker once it is set up. Its
                 // errors have heavy tails, which only a sum over steps tames.
-                (&sobol, if step >= 2 && self.block >= 1024 { Randomize::Linear } else { Randomize::Owen })
+                (
+                    &sobol,
+                    if step >= 2 && self.block >= 1024 {
+                        Randomize::Linear
+                    } else {
+                        Randomize::Owen
+                    },
+                )
             }
             Form::Randomized => (&PseudoRandom, Randomize::None),
             Form::Lattice => (&Lattice::DEFAULT, Randomize::Shift),

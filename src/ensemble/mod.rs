@@ -17,9 +17,12 @@ pub use feed::Form;
 pub use ordering::Ordering;
 
 pub(crate) use feed::{Draws, Feed};
+pub(crate) use hilbert::{MAX_AXES, hilbert_keys};
+pub(crate) use ordering::moments;
 pub(crate) use particles::{Block, MAX_BLOCK, Particles, Shape, at_time};
 pub(crate) use round::{Experiment, Trial};
-pub(crate) use study::{Study, halved};
+pub(crate) use sort::extremes;
+pub(crate) use study::{Findings, Study, halved};
 
 use crate::error::{Result, require_positive};
 

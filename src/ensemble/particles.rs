@@ -120,8 +120,10 @@ impl<'w> Particles<'w> {
     pub fn arrange(&mut self, ordering: Ordering<'_>, dimension: usize, t: f64) -> Result {
         if let Ordering::Key(key) = ordering {
             let keys = core::mem::take(&mut self.arranger.keys);
+            let all = self.shape.rows;
             let outcome = self.visit(0..self.live, &mut |first, x, mut scratch| {
-                let [times] = rows(&mut scratch, x.len() / dimension);
+                let [times] = rows(&mut scratch, x.len() / all);
+                let x = &x[..dimension * times.len()];
                 let (out, at) = (&mut keys[first..][..times.len()], at_time(x, times, t));
                 Term::OfXT(key).eval_unchecked(at, out)?;
                 require_numbers("key", at, out)
@@ -142,6 +144,26 @@ impl<'w> Particles<'w> {
         pairs.for_each(|(from, to)| gather_row(order, from, &mut to[..order.len()]));
         core::mem::swap(&mut self.states, &mut self.spare);
         number(order);
+    }
+
+    /// Replaces the order by a systematic sample along it, in proportion to the weights in `row`,
+    /// whose mean is `mean`. The `shift` is from 0 to 1.
+    pub fn resample(&mut self, row: usize, mean: f64, shift: f64) {
+        let (n, weights) = (self.live, &self.states[row * self.capacity..][..self.live]);
+        let (order, picks) = (&self.order[..n], &mut self.arranger.spare[..n]);
+        let (scale, mut reached, mut picked) = (1.0 / mean, shift, 0);
+        for &particle in order {
+            reached += scale * weights[particle as usize];
+            // Most are picked once, so that is done without a branch, and undone if need be.
+            picks[picked.min(n - 1)] = if picked < n { particle } else { picks[n - 1] };
+            let next = (reached as u32 as usize).min(n);
+            if next > picked + 1 {
+                picks[picked..next].fill(particle);
+            }
+            picked = next;
+        }
+        picks[picked..].fill(order[n - 1]);
+        core::mem::swap(&mut self.order, &mut self.arranger.spare);
     }
 
     /// Calls `visit` for each block of `range`, with its first particle, its states and scratch.

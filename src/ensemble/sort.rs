@@ -48,7 +48,8 @@ impl<'w> Sorter<'w> {
         let map = Equaliser::fit(keys, [least, most], order);
         let word = |(index, &code): (usize, &u32)| u64::from(code) << 32 | index as u64;
         let coarse_bits = if n > IN_CACHE { counts.len().ilog2() - PART_BITS } else { 0 };
-        let (ends, counts) = counts.split_at_mut(if n > IN_CACHE { 1 << coarse_bits } else { buckets(n) });
+        let (ends, counts) =
+            counts.split_at_mut(if n > IN_CACHE { 1 << coarse_bits } else { buckets(n) });
         let shift = 32 - ends.len().ilog2();
         ends.fill(0);
         for code in order.iter_mut() {
@@ -66,7 +67,8 @@ impl<'w> Sorter<'w> {
             if let Some(spare) = spare.get_mut(..part.len()) {
                 let shift = 64 - coarse_bits - PART_BITS;
                 counts.fill(0);
-                part.iter().for_each(|word| counts[(word >> shift) as usize % (1 << PART_BITS)] += 1);
+                part.iter()
+                    .for_each(|word| counts[(word >> shift) as usize % (1 << PART_BITS)] += 1);
                 deal(part.iter().copied(), shift, counts, spare);
                 finish(keys, counts, spare, order);
             } else {
@@ -104,7 +106,7 @@ pub(super) fn number(order: &mut [u32]) {
     lanewise!(i in order.len(), write [order], read [] { order[i] = i as u32 });
 }
 
-fn extremes(keys: &[f64]) -> [f64; 2] {
+pub(crate) fn extremes(keys: &[f64]) -> [f64; 2] {
     const LANES: usize = 32;
     dispatch!(_ => {
         let (mut least, mut most) = ([f64::INFINITY; LANES], [f64::NEG_INFINITY; LANES]);
@@ -238,7 +240,8 @@ fn count_moves<S: Simd>(simd: S, codes: &[i32; CHUNK + 2 * REACH], n: usize, mov
         for k in 1..=REACH {
             let before = S::i32s::from_slice(simd, &near[REACH - k..][..width]);
             let after = S::i32s::from_slice(simd, &near[REACH + k..][..width]);
-            moved += before.simd_gt(own).select(minus, zero) - own.simd_gt(after).select(minus, zero);
+            moved +=
+                before.simd_gt(own).select(minus, zero) - own.simd_gt(after).select(minus, zero);
             tied |= before.simd_eq(own) | after.simd_eq(own);
         }
         tied.select(S::i32s::splat(simd, TIED), moved).store_slice(moves);

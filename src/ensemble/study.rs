@@ -109,9 +109,9 @@ impl Study {
         WorkspaceLen { least: len, best: len }
     }
 
-    pub fn begin<'w>(self, workspace: &'w mut [f64], len: WorkspaceLen) -> Result<Findings<'w>> {
-        crate::workspace::require_workspace(workspace.len(), len.least)?;
-        let mut carver = Carver::new(workspace);
+    /// `len` is that of the whole workspace, from which the solver may have carved already.
+    pub fn begin(self, mut carver: Carver<'_>, len: WorkspaceLen) -> Result<Findings<'_>> {
+        carver.require(len.least)?;
         let ((findings, totals), scratch) = (self.carve(&mut carver), carver.rest(0)?);
         findings.fill(Finding::zeroed());
         let samples = self.sampling.first_round();

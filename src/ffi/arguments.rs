@@ -128,6 +128,14 @@ pub(super) unsafe trait Growable: Copy {
         if pointer.is_null() { Ok(Self::defaults()) } else { Self::read(pointer) }
     }
 
+    /// Gives the caller what `body` makes of the defaults, unless the pointer is null.
+    unsafe fn fill(pointer: *mut Self, body: &mut dyn FnMut(&mut Self) -> Result) -> Result {
+        let size = if pointer.is_null() { None } else { Some(Self::size_at(pointer)?) };
+        let mut filled = Self::defaults();
+        body(&mut filled)?;
+        size.map_or(Ok(()), |size| filled.write(size, pointer))
+    }
+
     /// Writes as much of `self` as a struct of `size` bytes holds.
     unsafe fn write(self, size: usize, pointer: *mut Self) -> Result {
         checked(Self::NAME, pointer, 1)?;

@@ -7,10 +7,15 @@
 #![allow(unsafe_op_in_unsafe_fn, reason = "every pointer is used under that one contract")]
 
 mod arguments;
+mod chain;
+mod dmc;
+mod ensemble;
 mod executor;
+mod front;
 mod integral;
 mod kernels;
 mod model;
+mod paths;
 mod pdd;
 mod points;
 mod run;

@@ -20,7 +20,7 @@ pub const QW_ON_X: i32 = 1;
 pub const QW_ON_T: i32 = 2;
 
 /// Evaluates a function at `n` places: coordinate k of place i is `x[k * n + i]`, and its time is
-/// `t[i]`. It writes `n` values, or for a drift `n` for each component in turn, and returns 0.
+/// `t[i]`. It writes `n` values, or `n` for each of several rows in turn, and returns 0.
 /// Any other code stops the run. Several threads may call it at once.
 pub type qw_function = Option<
     unsafe extern "C" fn(
@@ -77,6 +77,42 @@ pub(super) fn require_success(callback: &'static str, code: c_int) -> Result {
 impl<'a> Callback<'a> {
     pub fn new(term: &'a qw_term, name: &'static str) -> Self {
         Self(term, name)
+    }
+
+    pub fn each<const N: usize>(named: [(&'a qw_term, &'static str); N]) -> [Self; N] {
+        named.map(|(term, name)| Self(term, name))
+    }
+
+    /// Refuses a function that is missing, or one that would be ignored.
+    pub fn require_if(&self, is_needed: bool) -> Result {
+        match (self.0.function.is_some(), is_needed) {
+            (false, true) => Err(Error::invalid(self.1, "has no function")),
+            (true, false) => Err(Error::invalid(self.1, "is given, but has no use with the rest")),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn required(&self) -> Result<&dyn Function> {
+        self.require_if(true).map(|()| self as _)
+    }
+
+    /// None for a term that is left at 0.
+    pub fn optional(&self) -> Result<Option<&dyn Function>> {
+        if self.term()?.is_zero() { Ok(None) } else { self.required().map(Some) }
+    }
+
+    /// The term, or the `len` constants that the field `name` points to in its place.
+    pub unsafe fn term_or_vector(
+        &self,
+        name: &'static str,
+        vector: *const f64,
+        len: usize,
+    ) -> Result<Term<'_>> {
+        match self.term()? {
+            term if vector.is_null() => Ok(term),
+            term if term.is_zero() => input(name, vector, len).map(Term::Vector),
+            _ => Err(Error::invalid(name, "is given, and so is the term that it stands for")),
+        }
     }
 
     pub fn term(&self) -> Result<Term<'_>> {
@@ -141,7 +177,7 @@ pub(super) unsafe fn with_pde(
         (&given.left, "left"),
         (&given.right, "right"),
     ];
-    let [diffusion, drift, initial, left, right] = named.map(|(term, name)| Callback(term, name));
+    let [diffusion, drift, initial, left, right] = Callback::each(named);
     let reaction: [Callback<'_>; TERMS] =
         core::array::from_fn(|k| Callback(&given.reaction[k], REACTION_NAMES[k]));
     let mut pde = Pde::new(diffusion.term()?, initial.term()?);
@@ -152,12 +188,7 @@ pub(super) unsafe fn with_pde(
     }
     // The dimension must be sound before it sizes an array.
     pde.validate()?;
-    if !given.drift_vector.is_null() {
-        if !pde.drift.is_zero() {
-            return Err(Error::invalid("drift_vector", "is given, and so is drift"));
-        }
-        pde.drift = Term::Vector(input("drift_vector", given.drift_vector, given.dimension)?);
-    }
+    pde.drift = drift.term_or_vector("drift_vector", given.drift_vector, given.dimension)?;
     if !given.data_bounds.is_null() {
         pde.data_bounds = Some(input("data_bounds", given.data_bounds.cast(), 1)?[0]);
     }

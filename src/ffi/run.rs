@@ -139,10 +139,14 @@ pub(super) struct Call {
 }
 
 impl Call {
+    pub fn on(run: *const qw_run) -> Self {
+        Self { run, reached_solver: false.into() }
+    }
+
     /// Runs an entry point. Other ranks must hear even of a refusal that comes before the solver.
     pub unsafe fn guard(run: *const qw_run, body: &dyn Fn(&Self) -> Result) -> qw_status {
         guard(|| {
-            let call = Self { run, reached_solver: false.into() };
+            let call = Self::on(run);
             let outcome = body(&call);
             if let (Err(_), false, Ok(run)) =
                 (outcome, call.reached_solver.get(), qw_run::read_or_default(run))

@@ -181,10 +181,10 @@ pub(super) unsafe fn with_trees(
         max_depth: given.max_depth,
         share: flag("share", given.share.into())?,
     };
-    let (sampling, mut filled) = (read_sampling(sampling)?, qw_pde_report::defaults());
-    let size = if report.is_null() { None } else { Some(qw_pde_report::size_at(report)?) };
-    with_pde(pde, &mut |pde| body(&Trees { pde, sampling, options }, &mut filled))?;
-    size.map_or(Ok(()), |size| filled.write(size, report))
+    let sampling = read_sampling(sampling)?;
+    qw_pde_report::fill(report, &mut |report| {
+        with_pde(pde, &mut |pde| body(&Trees { pde, sampling, options }, report))
+    })
 }
 
 pub(super) unsafe fn read_points<'a>(

@@ -3,10 +3,14 @@
 mod compiled;
 mod document;
 mod ensemble;
+mod front;
+mod ground_state;
 mod pde;
 mod sde;
 mod text;
 
+pub use front::FrontProblem;
+pub use ground_state::GroundStateProblem;
 pub use pde::{Method, PdeProblem};
 pub use sde::SdeProblem;
 
@@ -45,8 +49,12 @@ impl core::error::Error for FileError {}
 pub enum Kind {
     /// A parabolic equation.
     Pde(PdeProblem),
+    /// One that is to be solved by walks.
+    Front(FrontProblem),
     /// A system of SDEs.
     Sde(SdeProblem),
+    /// A Hamiltonian.
+    GroundState(GroundStateProblem),
 }
 
 type Reader = fn(&Table<'_>) -> Read<Kind>;
@@ -79,10 +87,14 @@ impl Problem {
         let root = document.root();
         let fingerprint = root.fingerprint().finish();
         if root.get("kind").is_none() {
-            root.allow(&[pde::KEYS, sde::KEYS].concat())?;
+            root.allow(&[pde::KEYS, front::KEYS, sde::KEYS, ground_state::KEYS].concat())?;
         }
         let readers: &[(&str, Reader)] = &[
-            ("pde", |root| pde::read(root).map(Kind::Pde)),
+            ("pde", |root| match pde::solver(root)? {
+                "walk" => front::read(root).map(Kind::Front),
+                _ => pde::read(root).map(Kind::Pde),
+            }),
+            ("ground-state", |root| ground_state::read(root).map(Kind::GroundState)),
             ("sde", |root| sde::read(root).map(Kind::Sde)),
         ];
         Ok(Self {
@@ -101,7 +113,11 @@ impl Problem {
     /// A solver's refusal, placed at the key that caused it.
     pub fn locate(&self, error: Error) -> FileError {
         let keys: &[&str] = match error.subject().split('[').next().unwrap_or_default() {
-            "x" | "t" | "points" => &["at"],
+            "x" | "t" | "points" | "level" | "speed" => &["at"],
+            "convection" => &["drift"],
+            "the drift" => &["log_trial"],
+            "the local energy" => &["potential"],
+            "walkers" | "spacing" | "levels" | "renumbering" => &["continuation"],
             "data_bounds" => &["range"],
             "the solution" | "the variance" => &["reaction"],
             "max_work" => &["max_work", "tolerance", "samples"],

@@ -70,7 +70,7 @@ impl PdeProblem {
     }
 }
 
-fn inputs(dimension: usize) -> BTreeMap<String, Input> {
+pub(super) fn inputs(dimension: usize) -> BTreeMap<String, Input> {
     let mut inputs: BTreeMap<_, _> =
         (0..dimension).map(|k| (format!("x{}", k + 1), Input::Coordinate(k))).collect();
     inputs.extend([
@@ -95,6 +95,9 @@ pub(super) fn read(root: &Table<'_>) -> Read<PdeProblem> {
     let inputs = &inputs(dimension);
     root.parameters(inputs, KEYS)?;
     let scope = Scope { parameters, inputs };
+    let is_line = dimension == 1 && root.get("domain").is_none();
+    let walks =
+        if is_line { "; method = \"walk\" takes a drift of -u, or any reaction f(u)" } else { "" };
     let compile = |entries: &[Entry<'_>]| {
         let mut graph = Graph::default();
         let roots = entries
@@ -102,7 +105,8 @@ pub(super) fn read(root: &Table<'_>) -> Read<PdeProblem> {
             .map(|entry| entry.formula(&mut graph, scope))
             .collect::<Read<Vec<_>>>()?;
         if graph.uses(&roots, |input| input == Input::Solution) {
-            return Err(entries[0].error("cannot depend on u: only `reaction` can"));
+            let hint = if entries[0].key.eq_ignore_ascii_case("drift") { walks } else { "" };
+            return Err(entries[0].error(format!("cannot depend on u: only `reaction` can{hint}")));
         }
         Ok(Compiled::new(&graph, &roots))
     };
@@ -141,18 +145,21 @@ pub(super) fn read(root: &Table<'_>) -> Read<PdeProblem> {
         range: root.read("range", |entry| entry.pair(parameters))?,
         diffusion: compile(&[root.require("diffusion")?])?,
         drift: drift.unwrap_or_else(zero),
-        reaction: root.read("reaction", |entry| reaction(entry, scope))?.unwrap_or_default(),
+        reaction: root.read("reaction", |entry| reaction(entry, scope, walks))?.unwrap_or_default(),
         initial: compile(&[root.require("initial")?])?,
         walls: [wall(domain[0], "left")?, wall(domain[1], "right")?],
     })
 }
 
-fn reaction(entry: Entry<'_>, scope: Scope<'_>) -> Read<Vec<Compiled>> {
+fn reaction(entry: Entry<'_>, scope: Scope<'_>, hint: &str) -> Read<Vec<Compiled>> {
     let mut graph = Graph::default();
     let root = entry.formula(&mut graph, scope)?;
     let terms = graph.coefficients(root).filter(|terms| terms.len() <= Pde::MAX_DEGREE + 1);
     let terms = terms.ok_or_else(|| {
-        entry.error(format!("must be a polynomial in u, of degree {} at most", Pde::MAX_DEGREE))
+        entry.error(format!(
+            "must be a polynomial in u, of degree {} at most{hint}",
+            Pde::MAX_DEGREE
+        ))
     })?;
     Ok(terms.into_iter().map(|term| Compiled::new(&graph, &[term])).collect())
 }
@@ -183,9 +190,14 @@ fn points(at: Entry<'_>, dimension: usize, parameters: &Parameters) -> Read<(Vec
     Ok((x, t))
 }
 
+/// The value of `method`.
+pub(super) fn solver(root: &Table<'_>) -> Read<&'static str> {
+    let names = ["trees", "pdd", "walk"].map(|name| (name, name));
+    Ok(root.read("method", |entry| entry.choice(&names))?.unwrap_or("trees"))
+}
+
 fn method(root: &Table<'_>, parameters: &Parameters) -> Read<Method> {
-    if root.read("method", |entry| entry.choice(&[("trees", false), ("pdd", true)]))? != Some(true)
-    {
+    if solver(root)? != "pdd" {
         let stray =
             ["subdomains", "cells", "steps", "frames"].into_iter().find_map(|key| root.get(key));
         return stray.map_or(Ok(Method::Trees), |entry| {

@@ -1,6 +1,7 @@
 //! Exact derivatives of formulas.
 
 use std::collections::HashMap;
+use std::vec::Vec;
 
 use super::graph::{Binary, Graph, Id, Input, Node, Unary};
 
@@ -12,6 +13,26 @@ impl Graph {
     pub fn slopes(&mut self, root: Id, coordinate: usize) -> Result<[Id; 2], &'static str> {
         let first = self.derivative(root, coordinate)?;
         Ok([first, self.derivative(first, coordinate)?])
+    }
+
+    /// The drift and the local energy that a trial function gives to walkers.
+    pub fn guide(
+        &mut self,
+        potential: Id,
+        log_trial: Id,
+        masses: &[f64],
+    ) -> Result<(Vec<Id>, Id), &'static str> {
+        let (mut drift, mut energy) = (Vec::new(), potential);
+        for (k, mass) in masses.iter().enumerate() {
+            let [first, second] = self.slopes(log_trial, k)?;
+            let [whole, half] = [1.0, 0.5].map(|share| self.constant(share / mass));
+            drift.push(self.binary(Binary::Multiply, first, whole));
+            let square = self.binary(Binary::Multiply, first, first);
+            let sum = self.binary(Binary::Add, second, square);
+            let kinetic = self.binary(Binary::Multiply, sum, half);
+            energy = self.binary(Binary::Subtract, energy, kinetic);
+        }
+        Ok((drift, energy))
     }
 
     fn derivative(&mut self, root: Id, coordinate: usize) -> Result<Id, &'static str> {
@@ -97,7 +118,11 @@ impl Graph {
         };
         // A slope of zero must cancel its factor even where that is not a number.
         let [first, second] = [(da, by_a), (db, by_b)].map(|(slope, factor)| {
-            if self.value(slope) == Some(0.0) { slope } else { self.binary(Multiply, slope, factor) }
+            if self.value(slope) == Some(0.0) {
+                slope
+            } else {
+                self.binary(Multiply, slope, factor)
+            }
         });
         Some(self.binary(Add, first, second))
     }

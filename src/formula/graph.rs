@@ -16,6 +16,8 @@ pub(crate) enum Input {
     Time,
     /// The solution, which is split off before a formula is compiled.
     Solution,
+    /// A formula that has been given a name.
+    Defined(Id),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -138,7 +140,7 @@ impl Graph {
     }
 
     pub(super) fn input(&mut self, input: Input) -> Id {
-        self.intern(Node::Input(input))
+        if let Input::Defined(id) = input { id } else { self.intern(Node::Input(input)) }
     }
 
     pub(super) fn unary(&mut self, function: Unary, operand: Id) -> Id {

@@ -60,7 +60,7 @@ impl Program {
                 Node::Constant(bits) => Operand::Constant(f64::from_bits(bits)),
                 Node::Input(Input::Coordinate(k)) => Operand::Coordinate(k),
                 Node::Input(Input::Time) => Operand::Time,
-                Node::Input(Input::Solution) => continue,
+                Node::Input(Input::Solution | Input::Defined(_)) => continue,
                 Node::Input(Input::SquaredRadius) => emit(Operation::SquaredRadius),
                 Node::Unary(function, a) => emit(Operation::Unary(function, operands[a])),
                 Node::Binary(operator, a, b) => {

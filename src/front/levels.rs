@@ -38,7 +38,8 @@ pub(super) fn grade(particles: usize, tails: bool, edges: &mut [f64]) {
     let unit = 1.0 / (n - 2.0 * (tail as f64 - per_e_fold));
     for (k, edge) in edges.iter_mut().enumerate() {
         let beyond = k as f64 - tail as f64;
-        *edge = unit * if k < tail { per_e_fold * exp(beyond / per_e_fold) } else { beyond + per_e_fold };
+        *edge = unit
+            * if k < tail { per_e_fold * exp(beyond / per_e_fold) } else { beyond + per_e_fold };
     }
     edges[0] = 0.0;
 }

@@ -208,8 +208,7 @@ impl<'a> Front<'a> {
             let len = self.workspace_len(queries.len(), executor.workers())?;
             require_len("estimates", estimates.len(), queries.len())?;
             let (mut survey, order) = Self::carve(&mut carver, queries.len());
-            let rest = len.least - carver.wanted();
-            let mut findings = study.begin(carver.rest(rest)?, len.map(|_| rest))?;
+            let mut findings = study.begin(carver, len)?;
             survey.take(&self.equation)?;
             let mut inquiry = Inquiry::new(self, &survey, queries, order)?;
             executor.begin(&mut || inquiry.fingerprint(&study))?;
@@ -240,6 +239,13 @@ impl<'a> Front<'a> {
         Ok((estimates, report))
     }
 
+    pub(crate) fn trace_particles(&self) -> Result<usize> {
+        let is_budget = self.sampling.tolerance_asked().is_none();
+        require(is_budget, "tolerance", "has no use for one ensemble: give samples", 0.0)?;
+        let (samples, most) = (self.sampling.first_round(), self.options.most_particles(1));
+        require_count("samples", samples, 1, most as u64).map(|()| samples as usize)
+    }
+
     /// Walks one ensemble, and shows `visit` the whole of u at each of the rising `times`. It needs
     /// a number of samples, a step, and the workspace of one query and one worker. Each seed gives
     /// an independent replicate.
@@ -250,18 +256,15 @@ impl<'a> Front<'a> {
         visit: &mut dyn FnMut(Profile<'_>) -> Result,
     ) -> Result {
         let (len, mut carver) = (self.workspace_len(1, 1)?, Carver::new(workspace));
-        let is_budget = self.sampling.tolerance_asked().is_none();
-        require(is_budget, "tolerance", "has no use for one ensemble: give samples", 0.0)?;
+        let (particles, key) = (self.trace_particles()?, self.sampling.seed);
         let has_step = self.is_exact() || self.step != Step::Auto;
         require(has_step, "step", "must be given for one ensemble", 0.0)?;
         require(times.is_sorted(), "times", "must rise", 0.0)?;
         times.iter().try_for_each(|&t| readings::require_time(t))?;
         let (mut survey, _) = Self::carve(&mut carver, 1);
-        let rest = len.least - carver.wanted();
-        let scratch = carver.rest(rest)?;
+        let scratch = carver.require(len.least).and_then(|()| carver.rest(0))?;
         survey.take(&self.equation)?;
         let route = Route::new(self, &survey, times.last().copied().unwrap_or(0.0))?;
-        let (particles, key) = (self.study(1)?.capacity()?, self.sampling.seed);
         self.sampling.require_affordable(particles as f64 * route.end / route.step)?;
         let mut walk = Walk::start(&route, Trial { particles, level: 0, key }, scratch)?;
         times.iter().try_for_each(|&t| visit(walk.until(t)?))

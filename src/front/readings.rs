@@ -84,8 +84,10 @@ impl Profile<'_> {
                 let is_front = (left - right).abs() > 1e-9 * max(left.abs(), right.abs()) + 1e-100;
                 let growth = growth.transpose()?.unwrap_or(Some(0.0)).filter(|_| is_front);
                 let complaint = "needs a front between two different states of rest, not {} and {}";
-                let growth = growth.ok_or(Error::invalid("speed", complaint).with([left, right]))?;
-                Ok(growth / (left - right) + 0.5 * equation.convection * (left + right) - equation.drift)
+                let growth =
+                    growth.ok_or(Error::invalid("speed", complaint).with([left, right]))?;
+                Ok(growth / (left - right) + 0.5 * equation.convection * (left + right)
+                    - equation.drift)
             }
         }
     }
@@ -129,11 +131,13 @@ impl<'a> Inquiry<'a> {
     pub fn fingerprint(&self, study: &Study) -> Result<u64> {
         let Route { front, survey, .. } = self.route;
         let Equation { diffusion, drift, convection, reaction, span, .. } = front.equation;
-        let mut levels = [0.2, 0.5, 0.9].map(|share| {
-            survey.range[0] + share * (survey.range[1] - survey.range[0])
-        });
-        reaction.map_or(Ok(()), |f| Reaction(f).advance(false, [0.5 * self.route.end, 1.0], &mut levels))?;
-        let hash = study.fingerprint("front").words([front.scheme as u64, front.resamples().into()]);
+        let mut levels = [0.2, 0.5, 0.9]
+            .map(|share| survey.range[0] + share * (survey.range[1] - survey.range[0]));
+        reaction.map_or(Ok(()), |f| {
+            Reaction(f).advance(false, [0.5 * self.route.end, 1.0], &mut levels)
+        })?;
+        let hash =
+            study.fingerprint("front").words([front.scheme as u64, front.resamples().into()]);
         let hash = hash.numbers(&[diffusion, drift, convection]).numbers(&span);
         let add = |hash: crate::job::Fingerprint, query: &Query| {
             hash.words([query.reading as u64]).numbers(&[query.at, query.t])

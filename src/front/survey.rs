@@ -134,7 +134,8 @@ impl<'w> Survey<'w> {
                     (left[i], on_left[i]) = if is_short { (places[i], u) } else { (left[i], a) };
                     (right[i], on_right[i]) = if is_short { (right[i], b) } else { (places[i], u) };
                 });
-                straight = if batch::all_within(&bends[..n], f64::MIN, 0.0) { straight + 1 } else { 0 };
+                straight =
+                    if batch::all_within(&bends[..n], f64::MIN, 0.0) { straight + 1 } else { 0 };
                 if straight == 2 {
                     break;
                 }

@@ -32,7 +32,8 @@ impl<'a> Route<'a> {
         let Equation { diffusion, convection, reaction, .. } = front.equation;
         let (speed, span) = (convection * (survey.range[1] - survey.range[0]), max(end, 1e-300));
         let has_layers = diffusion > 0.0 && convection != 0.0;
-        let resolving_step = if has_layers { 8.0 * diffusion / (speed * speed) } else { f64::INFINITY };
+        let resolving_step =
+            if has_layers { 8.0 * diffusion / (speed * speed) } else { f64::INFINITY };
         let step = match (front.step.given(), reaction) {
             (Some(step), _) => step,
             (None, Some(f)) => min(span / FEWEST_STEPS, 0.5 / Reaction(f).steepest(survey.range)?),
@@ -97,12 +98,28 @@ impl<'a, 'w> Walk<'a, 'w> {
         grade(n, front.resamples(), edges);
         let (feed, range) = (Self::feed(front, n, trial.key), survey.range);
         let (t, steps) = (0.0, 0);
-        let mut walk =
-            Self { route, trial, feed, particles, levels, spare_levels, edges, tracker, range, t, steps };
+        let mut walk = Self {
+            route,
+            trial,
+            feed,
+            particles,
+            levels,
+            spare_levels,
+            edges,
+            tracker,
+            range,
+            t,
+            steps,
+        };
 
         let shift = walk.shift(u64::MAX);
         let (states, picked, picks) = walk.particles.all_parts();
-        Cut { levels: walk.levels, picks, picked }.make(survey.u, survey.variation, walk.edges, shift);
+        Cut { levels: walk.levels, picks, picked }.make(
+            survey.u,
+            survey.variation,
+            walk.edges,
+            shift,
+        );
         let ((x, own), weights) = (states.split_at_mut(n), &mut walk.spare_levels[..n]);
         differences(walk.levels, weights);
         own.copy_from_slice(&weights[..own.len()]);
@@ -182,7 +199,12 @@ impl<'a, 'w> Walk<'a, 'w> {
     fn resample(&mut self) {
         let (variation, shift) = (sum_of(self.particles.row(1), f64::abs), self.shift(self.steps));
         let (_, picked, picks) = self.particles.all_parts();
-        Cut { levels: self.spare_levels, picks, picked }.make(self.levels, variation, self.edges, shift);
+        Cut { levels: self.spare_levels, picks, picked }.make(
+            self.levels,
+            variation,
+            self.edges,
+            shift,
+        );
         core::mem::swap(&mut self.levels, &mut self.spare_levels);
         self.particles.settle();
         differences(self.levels, &mut self.particles.states()[self.trial.particles..]);
@@ -195,14 +217,18 @@ impl<'a, 'w> Walk<'a, 'w> {
         let Equation { diffusion, drift, .. } = self.route.front.equation;
         let spread = sqrt(2.0 * diffusion * h);
         self.steps += 1;
-        self.particles.advance(&self.feed, self.steps - 1, &mut |Block { inputs, to, ends, .. }| {
-            let (n, (states, z)) = (ends.len(), inputs.split_at(to.len()));
-            lanewise!(i in n, write [to], read [states, z] {
-                to[i] = states[i] + (spread * z[i] - drift * h);
-            });
-            to[n..].copy_from_slice(&states[n..]);
-            Ok(false)
-        })
+        self.particles.advance(
+            &self.feed,
+            self.steps - 1,
+            &mut |Block { inputs, to, ends, .. }| {
+                let (n, (states, z)) = (ends.len(), inputs.split_at(to.len()));
+                lanewise!(i in n, write [to], read [states, z] {
+                    to[i] = states[i] + (spread * z[i] - drift * h);
+                });
+                to[n..].copy_from_slice(&states[n..]);
+                Ok(false)
+            },
+        )
     }
 
     /// Ranks the rising jumps before the falling ones, so that each kind gets well-spread points.

@@ -158,7 +158,7 @@ impl<'a> Trees<'a> {
     /// Chooses the rule, checks its variance and forecasts its cost, without sampling.
     pub fn plan(&self, x: &[f64], t: &[f64], workspace: &mut [f64]) -> Result<Plan> {
         let (sampler, scratch) = self.sampler(x, t, workspace, 1)?;
-        sampler.plan(scratch)
+        sampler.plan(scratch).map_err(|error| self.pde.advise(error))
     }
 
     /// Estimates u at each point, in a lent workspace and without allocating.
@@ -181,7 +181,8 @@ impl<'a> Trees<'a> {
             let plan = sampler.plan(scratch)?;
             sampler.settle(&plan, scratch, executor)?;
             Ok((sampler, plan))
-        })?;
+        })
+        .map_err(|error| self.pde.advise(error))?;
         estimates
             .iter_mut()
             .enumerate()

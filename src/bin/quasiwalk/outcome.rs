@@ -29,13 +29,20 @@ pub fn margin(estimate: &Estimate) -> f64 {
     estimate.half_width(0.95).unwrap_or(f64::INFINITY)
 }
 
+/// A number as it stands in a name.
+pub fn short(number: f64) -> String {
+    let rounded: f64 = format!("{number:.8e}").parse().unwrap_or(number);
+    format!("{rounded:?}").trim_end_matches(".0").into()
+}
+
 /// The warning, if there is cause for one.
 pub fn missed_tolerance(results: &[(String, Estimate)], sampling: &Sampling) -> Option<String> {
     let Accuracy::Tolerance(tolerance) = sampling.accuracy else { return None };
     let misses = |(_, result): &&(_, Estimate)| result.stderr.max(result.bias.total()) > tolerance;
     let missed = results.iter().filter(misses).count();
-    (missed > 0)
-        .then(|| format!("{missed} of the results miss the tolerance; their errors say by how much"))
+    (missed > 0).then(|| {
+        format!("{missed} of the results miss the tolerance; their errors say by how much")
+    })
 }
 
 /// `members` is what the solver calls its particles.
@@ -120,8 +127,12 @@ impl Table {
     }
 }
 
-/// Named estimates at times that lie `interval` apart, from 0.
-pub fn over_time(interval: f64, axis: &str, traces: &[(String, Vec<Estimate>)]) -> (Table, Figure) {
+/// Named estimates at times that lie `interval` apart.
+pub fn over_time(
+    [first, interval]: [f64; 2],
+    axis: &str,
+    traces: &[(String, Vec<Estimate>)],
+) -> (Table, Figure) {
     let names = traces
         .iter()
         .flat_map(|(name, _)| [name.clone(), format!("{name} stderr"), format!("{name} bias")]);
@@ -129,10 +140,11 @@ pub fn over_time(interval: f64, axis: &str, traces: &[(String, Vec<Estimate>)]) 
     let row = |frame: usize| {
         let cells = traces.iter().map(move |(_, trace)| trace[frame]);
         let cells = cells.flat_map(|cell| [cell.value, cell.stderr, cell.bias.total()]);
-        [frame as f64 * interval].into_iter().chain(cells)
+        [first + frame as f64 * interval].into_iter().chain(cells)
     };
     let series = |(name, trace): &(String, Vec<Estimate>)| {
-        let all = trace.iter().enumerate().map(|(frame, cell)| (frame as f64 * interval, cell));
+        let all =
+            trace.iter().enumerate().map(|(frame, cell)| (first + frame as f64 * interval, cell));
         let marked = all.clone().step_by(frames.div_ceil(12).max(1));
         Series {
             name: name.clone(),

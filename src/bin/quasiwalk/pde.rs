@@ -9,7 +9,7 @@ use quasiwalk::pdd::{Pdd, Strip, Subdomains};
 use quasiwalk::tree::{Report, Rule, Trees};
 use quasiwalk::{Estimate, Result};
 
-use crate::outcome::{Outcome, Table, margin, missed_tolerance};
+use crate::outcome::{Outcome, Table, margin, missed_tolerance, short};
 use crate::plot::{Figure, Series};
 
 /// A node of the field: x, t, u, the standard error and the bias.
@@ -91,11 +91,6 @@ impl Point<'_> {
         };
         format!("u(x = {x}, t = {})", short(self.t))
     }
-}
-
-fn short(number: f64) -> String {
-    let rounded: f64 = format!("{number:.8e}").parse().unwrap_or(number);
-    format!("{rounded:?}").trim_end_matches(".0").into()
 }
 
 fn describe(report: &Report) -> String {

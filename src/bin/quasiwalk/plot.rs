@@ -74,14 +74,17 @@ fn draw(
     figure: &Figure,
     svg: &mut String,
 ) -> Result<(), DrawingAreaErrorKind<std::io::Error>> {
-    let corners =
-        || {
-            figure.series.iter().flat_map(|series| {
-                series.curve.iter().copied().chain(
-                    series.marks.iter().map(bounded).flat_map(|[x, y, bar]| [(x, y - bar), (x, y + bar)]),
-                )
-            })
-        };
+    let corners = || {
+        figure.series.iter().flat_map(|series| {
+            series.curve.iter().copied().chain(
+                series
+                    .marks
+                    .iter()
+                    .map(bounded)
+                    .flat_map(|[x, y, bar]| [(x, y - bar), (x, y + bar)]),
+            )
+        })
+    };
     let area = SVGBackend::with_string(svg, (SIZE.0 * FINE, SIZE.1 * FINE)).into_drawing_area();
     area.fill(&WHITE)?;
     let (plot, legend) = area.split_horizontally(640 * FINE);

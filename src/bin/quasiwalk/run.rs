@@ -16,7 +16,7 @@ use signal_hook::flag;
 
 use crate::machine::{self, Machine};
 use crate::output::{self, Destination};
-use crate::{Failure, pde, plot, remark, sde};
+use crate::{Failure, front, ground_state, pde, plot, remark, sde};
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -85,6 +85,8 @@ fn run_on(machine: &mut Machine, options: &Options) -> Result<(), Failure> {
         let (seed, wants_table) = (options.seed, options.out.is_some() || options.plot.is_some());
         match &problem.kind {
             Kind::Pde(problem) => pde::solve(problem, seed, wants_table, &mut executor),
+            Kind::Front(problem) => front::solve(problem, seed, wants_table, &mut executor),
+            Kind::GroundState(problem) => ground_state::solve(problem, seed, &mut executor),
             Kind::Sde(problem) => sde::solve(problem, seed, wants_table, &mut executor),
             _ => unreachable!("the command and the library have the same kinds"),
         }

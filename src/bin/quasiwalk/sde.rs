@@ -45,6 +45,12 @@ pub fn solve(
         });
         columns.push(("exit density".into(), density.collect()));
     }
-    let (table, figure) = over_time(interval, "mean", &columns);
-    Ok(Outcome { summary: describe_effort(report.effort, "paths"), results, warnings, table, figure })
+    let (table, figure) = over_time([0.0, interval], "mean", &columns);
+    Ok(Outcome {
+        summary: describe_effort(report.effort, "paths"),
+        results,
+        warnings,
+        table,
+        figure,
+    })
 }

@@ -1,0 +1,186 @@
+//! The paths of systems of SDEs.
+
+use super::arguments::{Growable, choice, flag, growable, input};
+use super::chain::{observe, step_once};
+use super::ensemble::{Settings, qw_ensemble_options, qw_ensemble_report, with_settings};
+use super::model::{Callback, qw_term};
+use super::run::{Call, put_workspace_size, qw_run, qw_workspace_size};
+use super::sampling::{qw_estimate, qw_sampling};
+use super::status::{guard, qw_status};
+use crate::chain::Observables;
+use crate::error::Result;
+use crate::paths::{Paths, Scheme, System};
+
+/// Scheme of paths: weak order 2 without derivatives.
+pub const QW_PATHS_SECOND_ORDER: i32 = 0;
+/// Scheme of paths: Euler's.
+pub const QW_PATHS_EULER: i32 = 1;
+/// Scheme of paths: Euler's with +1 or -1 in place of each normal.
+pub const QW_PATHS_RANDOM_WALK: i32 = 2;
+/// Scheme of paths: Taylor's of weak order 2, in one dimension. `scheme_term` writes the first and
+/// second derivatives of the drift, and then those of the noise.
+pub const QW_PATHS_TAYLOR: i32 = 3;
+/// Scheme of paths: steps of exponential duration, for exits in one dimension without a time.
+pub const QW_PATHS_EXPONENTIAL: i32 = 4;
+/// Scheme of paths: `scheme_term` writes the next states. Its coordinates are the state's, a normal
+/// for each Brownian motion, and the step's length.
+pub const QW_PATHS_EXACT: i32 = 5;
+
+/// dX = drift dt + noise dW in Ito's sense, and the means that are wanted of its paths.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct qw_paths {
+    /// Set by `qw_paths_init`.
+    pub size: usize,
+    /// The coordinates, up to 1,000; 1 by default.
+    pub dimension: usize,
+    /// The independent Brownian motions; 1 by default.
+    pub noises: usize,
+    /// It has a row for each coordinate.
+    pub drift: qw_term,
+    /// Row `k * noises + r` is the response of coordinate k to motion r.
+    pub noise: qw_term,
+    /// X at time 0. A function's coordinates are `dimension` normals and as many uniforms.
+    pub initial: qw_term,
+    /// Null, or constant rows in place of `drift`.
+    pub drift_vector: *const f64,
+    /// Null, or constant rows in place of `noise`.
+    pub noise_vector: *const f64,
+    /// Null, or constant rows in place of `initial`.
+    pub initial_vector: *const f64,
+    /// Null, or both ends of each coordinate's interval in turn. A path ends when it leaves.
+    pub inside: *const f64,
+    /// When the paths end, or 0 to go on until all have left.
+    pub time: f64,
+    /// Without a time, a path that is still inside by this one is an error; 0 for 2^20 steps.
+    pub max_time: f64,
+    /// A `QW_PATHS_` constant.
+    pub scheme: i32,
+    /// 1 (the default) if a Brownian bridge tests for exits within a step, or 0.
+    pub bridge: i32,
+    /// What Taylor's scheme or the exact one needs.
+    pub scheme_term: qw_term,
+    /// As in `qw_chain`. A path that has left lies on its wall.
+    pub observables: qw_term,
+    /// As in `qw_chain`.
+    pub count: usize,
+    /// As in `qw_chain`.
+    pub frames: usize,
+}
+growable!(qw_paths as "paths" { dimension: 1, noises: 1, bridge: 1, count: 1 });
+
+/// Fills in the defaults. `size` is `sizeof *paths`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_paths_init(size: usize, paths: *mut qw_paths) -> qw_status {
+    guard(|| qw_paths::defaults().write(size, paths))
+}
+
+unsafe fn with_paths(
+    paths: *const qw_paths,
+    settings: Settings,
+    body: &mut dyn FnMut(&Paths<'_>) -> Result,
+) -> Result {
+    let given = qw_paths::read(paths)?;
+    let [drift, noise, initial, own, observed] = Callback::each([
+        (&given.drift, "drift"),
+        (&given.noise, "noise"),
+        (&given.initial, "initial"),
+        (&given.scheme_term, "scheme_term"),
+        (&given.observables, "observables"),
+    ]);
+    let (dimension, mut system) =
+        (given.dimension, System::new(0.0, 0.0).shape(given.dimension, given.noises));
+    system.validate_shape()?;
+    system.drift = drift.term_or_vector("drift_vector", given.drift_vector, dimension)?;
+    system.noise =
+        noise.term_or_vector("noise_vector", given.noise_vector, dimension * given.noises)?;
+    system.initial = initial.term_or_vector("initial_vector", given.initial_vector, dimension)?;
+    if !given.inside.is_null() {
+        system.inside = input("inside", given.inside.cast(), dimension)?;
+    }
+    let schemes = [
+        (QW_PATHS_SECOND_ORDER, Scheme::SecondOrder),
+        (QW_PATHS_EULER, Scheme::Euler),
+        (QW_PATHS_RANDOM_WALK, Scheme::RandomWalk),
+        (QW_PATHS_TAYLOR, Scheme::Taylor(&own)),
+        (QW_PATHS_EXPONENTIAL, Scheme::Exponential),
+        (QW_PATHS_EXACT, Scheme::Exact(&own)),
+    ];
+    let (scheme, bridge) =
+        (choice("scheme", given.scheme, &schemes)?, flag("bridge", given.bridge.into())?);
+    own.require_if(matches!(given.scheme, QW_PATHS_TAYLOR | QW_PATHS_EXACT))?;
+    let [time, max_time] = [given.time, given.max_time].map(|time| (time != 0.0).then_some(time));
+    let observables = Observables::new(&observed, given.count).frames(given.frames);
+    with_settings(settings, &mut |sampling, options, step| {
+        let paths = Paths::new(system, time, observables, sampling).stepping(scheme, step);
+        body(&Paths { max_time, bridge, options, ..paths })
+    })
+}
+
+/// The workspace that `qw_paths_solve` needs on the executor of `run`. That of `n` samples is also
+/// enough for `qw_paths_step` on `n` states.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_paths_workspace(
+    paths: *const qw_paths,
+    sampling: *const qw_sampling,
+    options: *const qw_ensemble_options,
+    run: *const qw_run,
+    size: *mut qw_workspace_size,
+) -> qw_status {
+    guard(|| {
+        with_paths(paths, (sampling, options), &mut |paths| {
+            put_workspace_size(run, &|workers| paths.workspace_len(workers), size)
+        })
+    })
+}
+
+/// Estimates the means at the moment when each path ends, and their trace, as `qw_chain_solve` does.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_paths_solve(
+    paths: *const qw_paths,
+    sampling: *const qw_sampling,
+    options: *const qw_ensemble_options,
+    run: *const qw_run,
+    means: *mut qw_estimate,
+    trace: *mut qw_estimate,
+    report: *mut qw_ensemble_report,
+) -> qw_status {
+    Call::guard(run, &|call| {
+        qw_paths::read(paths)
+            .and_then(|own| Callback::new(&own.observables, "observables").require_if(true))?;
+        with_paths(paths, (sampling, options), &mut |paths| {
+            observe(
+                call,
+                &paths.observables,
+                (&|workers| paths.workspace_len(workers), &|workspace, executor, out| {
+                    paths.solve_in(workspace, executor, out)
+                }),
+                (means, trace, report),
+            )
+        })
+    })
+}
+
+/// Takes step number `index`, from `t` to `t + h`, as `qw_chain_step` does.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_paths_step(
+    paths: *const qw_paths,
+    sampling: *const qw_sampling,
+    options: *const qw_ensemble_options,
+    run: *const qw_run,
+    index: u64,
+    t: f64,
+    h: f64,
+    n: usize,
+    states: *mut f64,
+    live: *mut usize,
+) -> qw_status {
+    guard(|| {
+        with_paths(paths, (sampling, options), &mut |paths| {
+            let lens = [paths.step_workspace_len(n)?, n.saturating_mul(paths.system.dimension)];
+            step_once(run, lens, (states, live), &|states, workspace| {
+                paths.step(index, [t, h], states, workspace)
+            })
+        })
+    })
+}
