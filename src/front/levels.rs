@@ -25,23 +25,27 @@ pub(super) fn differences(levels: &[f64], weights: &mut [f64]) {
     });
 }
 
-/// How many edges [`grade`] writes.
-pub(super) fn edges_len(particles: usize) -> usize {
-    particles.div_ceil(2) + 1
-}
+/// For each end, the share of the variation that lies before each of its particles.
+pub(super) type Edges<'e> = [&'e [f64]; 2];
 
-/// The share of the variation that lies before each particle, counted from its nearer end. With
-/// `tails`, the last sixteenth shrink geometrically to about N^-4: a front is pulled by its tail.
-pub(super) fn grade(particles: usize, tails: bool, edges: &mut [f64]) {
-    let (n, tail) = (particles as f64, if tails { particles / 16 } else { 0 });
-    let per_e_fold = if tail > 0 { tail as f64 / (3.0 * ln(n)) } else { 0.0 };
-    let unit = 1.0 / (n - 2.0 * (tail as f64 - per_e_fold));
-    for (k, edge) in edges.iter_mut().enumerate() {
-        let beyond = k as f64 - tail as f64;
-        *edge = unit
-            * if k < tail { per_e_fold * exp(beyond / per_e_fold) } else { beyond + per_e_fold };
+/// The cells are equal but for the `tails`, shares of the particles whose cells shrink geometrically
+/// to about N^-4 at each end. `room` has two more values than there are particles.
+pub(super) fn grade(tails: [f64; 2], room: &mut [f64]) -> Edges<'_> {
+    let n = room.len() - 2;
+    let tails = tails.map(|share| if n < 16 { 0 } else { (share * n as f64) as usize });
+    let per_e_fold = tails.map(|tail| tail as f64 / (3.0 * ln(n as f64 + 1.0)));
+    let bulk = n - tails[0] - tails[1];
+    let unit = 1.0 / (bulk as f64 + per_e_fold[0] + per_e_fold[1]);
+    let (left, right) = room.split_at_mut(tails[0] + bulk.div_ceil(2) + 1);
+    for (side, edges) in [&mut *left, &mut *right].into_iter().enumerate() {
+        let (tail, scale) = (tails[side], per_e_fold[side]);
+        for (k, edge) in edges.iter_mut().enumerate() {
+            let beyond = k as f64 - tail as f64;
+            *edge = unit * if k < tail { scale * exp(beyond / scale) } else { beyond + scale };
+        }
+        edges[0] = 0.0;
     }
-    edges[0] = 0.0;
+    [left, right]
 }
 
 /// A new staircase, cut from an old one at equal or graded shares of its variation.
@@ -56,31 +60,29 @@ pub(super) struct Cut<'a> {
 
 impl Cut<'_> {
     /// Each pick lies the same `shift`, from 0 to 1, through its cell.
-    pub fn make(&mut self, old: &[f64], variation: f64, edges: &[f64], shift: f64) {
-        let n = self.picks.len();
-        self.sweep::<true>(old, variation, &edges[..=n / 2], 1.0 - shift);
-        self.sweep::<false>(old, variation, edges, shift);
+    pub fn make(&mut self, old: &[f64], variation: f64, [left, right]: Edges<'_>, shift: f64) {
+        self.sweep::<true>(old, variation, right, 1.0 - shift);
+        self.sweep::<false>(old, variation, left, shift);
     }
 
     fn sweep<const BACK: bool>(&mut self, old: &[f64], variation: f64, edges: &[f64], shift: f64) {
         let turned = |k: usize, last: usize| if BACK { last - k } else { k };
         let (n, jumps) = (self.picks.len(), old.len() - 1);
         let level = |j: usize| old[turned(j, jumps)];
-        // Jump j, and the variation before it.
         let (mut j, mut jump, mut before) = (0, level(1) - level(0), 0.0);
-        let mut reach = |share: f64| {
-            while before + jump.abs() < share * variation && j + 1 < jumps {
-                (j, before) = (j + 1, before + jump.abs());
-                jump = level(j + 1) - level(j);
-            }
-            (j, level(j) + (share * variation - before).copysign(jump))
-        };
         self.levels[turned(0, n)] = level(0);
         for (k, cell) in edges.windows(2).enumerate() {
-            let (jump, at) = reach(cell[0] + shift * (cell[1] - cell[0]));
-            self.picks[turned(k, n - 1)] = turned(jump, jumps - 1) as u32;
-            self.picked[turned(k, n - 1)] = at;
-            self.levels[turned(k + 1, n)] = reach(cell[1]).1;
+            let mut found = [(0, 0.0); 2];
+            for (found, share) in found.iter_mut().zip([cell[0] + shift * (cell[1] - cell[0]), cell[1]]) {
+                // `before` is the variation before jump j.
+                while before + jump.abs() < share * variation && j + 1 < jumps {
+                    (j, before) = (j + 1, before + jump.abs());
+                    jump = level(j + 1) - level(j);
+                }
+                *found = (j, level(j) + (share * variation - before).copysign(jump));
+            }
+            self.picks[turned(k, n - 1)] = turned(found[0].0, jumps - 1) as u32;
+            (self.picked[turned(k, n - 1)], self.levels[turned(k + 1, n)]) = (found[0].1, found[1].1);
         }
     }
 }
@@ -105,11 +107,10 @@ mod tests {
             let mut old = vec![0.0; weights.len() + 1];
             old[weights.len()] = weights.iter().sum();
             accumulate(&weights, &mut old);
-            let (mut edges, variation) = (vec![0.0; edges_len(n)], weights.iter().map(|w| w.abs()).sum());
-            grade(n, false, &mut edges);
+            let (mut edges, variation) = (vec![0.0; n + 2], weights.iter().map(|w| w.abs()).sum());
             let (mut levels, mut picks, mut picked) = (vec![0.0; n + 1], vec![0; n], vec![0.0; n]);
             Cut { levels: &mut levels, picks: &mut picks, picked: &mut picked }
-                .make(&old, variation, &edges, shift);
+                .make(&old, variation, grade([0.0; 2], &mut edges), shift);
             prop_assert!(picks.is_sorted() && (levels[n] - old[weights.len()]).abs() < 1e-12);
             for j in 0..weights.len() {
                 let new = levels[picks.partition_point(|&pick| (pick as usize) < j)];

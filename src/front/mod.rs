@@ -119,8 +119,8 @@ pub struct Front<'a> {
     pub scheme: Scheme,
     /// The step. It is shortened to fit evenly between the times that are asked for.
     pub step: Step,
-    /// Whether the particles of a reaction are drawn afresh at each step, an eighth of them far
-    /// into the tails. Without that a front outruns them. By default the randomised forms do it.
+    /// Whether the particles of a reaction are drawn afresh at each step, many of them far
+    /// into a tail that grows. Without that a front outruns them. By default the randomised forms do it.
     pub resample: Option<bool>,
     /// The points. The ordering is always by value.
     pub options: Options<'a>,

@@ -48,6 +48,14 @@ impl Reaction<'_> {
         Ok(rates.windows(2).fold(0.0, |most, pair| max((pair[1] - pair[0]).abs() / gap, most)))
     }
 
+    /// f′ at time 0 at two levels, from differences that stay within `range`.
+    pub fn slopes(self, [a, b]: [f64; 2], [low, high]: [f64; 2]) -> Result<[f64; 2]> {
+        let inward = |u: f64| u + 1e-4 * if u - low < high - u { high - low } else { low - high };
+        let (u, mut rates) = ([a, inward(a), b, inward(b)], [0.0; 4]);
+        self.rates(&u, &[0.0; 4], &mut rates)?;
+        Ok([0, 2].map(|k| (rates[k + 1] - rates[k]) / (u[k + 1] - u[k])))
+    }
+
     /// ∫ f(u) dx over a staircase, or none if f does not vanish at its ends.
     pub fn integral(self, t: f64, x: &[f64], levels: &[f64]) -> Result<Option<f64>> {
         let (now, mut rates, mut total, mut largest) = ([t; BLOCK], [0.0; BLOCK], 0.0, 0.0);

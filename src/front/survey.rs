@@ -60,6 +60,11 @@ impl<'w> Survey<'w> {
         Err(Error::new(ErrorKind::InvalidModel, "initial", complaint).with(ends))
     }
 
+    /// u far to the left and to the right.
+    pub fn ends(&self) -> [f64; 2] {
+        [self.u[0], self.u[self.u.len() - 1]]
+    }
+
     /// Drops the far nodes at which a formula such as e^x/(1 + e^x) overflows.
     fn trim(&mut self, equation: &Equation<'_>) -> Result {
         let is_lost = |u: &&f64| !u.is_finite();

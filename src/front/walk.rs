@@ -1,6 +1,6 @@
 //! One ensemble of jumps on its way through time.
 
-use super::levels::{Cut, accumulate, differences, edges_len, grade};
+use super::levels::{Cut, Edges, accumulate, differences, grade};
 use super::reaction::{Reaction, reweigh};
 use super::survey::Survey;
 use super::tracking::Tracker;
@@ -15,6 +15,7 @@ use crate::workspace::Carver;
 /// Steps at the coarsest level, at the least, and at the most for the sake of a shock's layer.
 const FEWEST_STEPS: f64 = 3.0;
 const MOST_STEPS: f64 = 16_384.0;
+const MOST_IN_TAILS: f64 = 0.75;
 
 /// What all the ensembles of a run share.
 #[derive(Clone, Copy)]
@@ -25,6 +26,8 @@ pub(super) struct Route<'a> {
     /// The step at level 0.
     pub step: f64,
     pub resolving_step: f64,
+    /// The shares of the particles that go far into each tail.
+    tails: [f64; 2],
 }
 
 impl<'a> Route<'a> {
@@ -40,7 +43,14 @@ impl<'a> Route<'a> {
             (None, None) if front.is_exact() => span,
             (None, None) => clamp(resolving_step, span / MOST_STEPS, span / FEWEST_STEPS),
         };
-        Ok(Self { front, survey, end, step, resolving_step })
+        let mut tails = [0.0; 2];
+        if let Some(f) = reaction.filter(|_| front.resamples()) {
+            // A front that invades an unstable state is pulled by its tail, the more the longer.
+            let growth = Reaction(f).slopes(survey.ends(), survey.range)?.map(|slope| slope * end);
+            let wanted = growth.map(|growth| clamp(growth / 12.0, 0.0, MOST_IN_TAILS));
+            tails = wanted.map(|own| own * min(MOST_IN_TAILS / (wanted[0] + wanted[1]), 1.0));
+        }
+        Ok(Self { front, survey, end, step, resolving_step, tails })
     }
 
     /// The steps that cover `time`. Each level doubles them, however short it is.
@@ -64,7 +74,7 @@ pub(super) struct Walk<'a, 'w> {
     particles: Particles<'w>,
     levels: &'w mut [f64],
     spare_levels: &'w mut [f64],
-    edges: &'w mut [f64],
+    edges: Edges<'w>,
     tracker: Tracker<'w>,
     /// What the solution cannot leave.
     range: [f64; 2],
@@ -76,7 +86,7 @@ type Memory<'w> = (Particles<'w>, [&'w mut [f64]; 3], Tracker<'w>);
 
 fn carve<'w>(carver: &mut Carver<'w>, n: usize, rows: usize) -> Memory<'w> {
     let particles = Particles::carve(carver, Shape { rows, draws: 1, scratch: 0 }, n);
-    let arrays = [n + 1, n + 1, edges_len(n)].map(|len| carver.take(len));
+    let arrays = [n + 1, n + 1, n + 2].map(|len| carver.take(len));
     (particles, arrays, Tracker::carve(carver, n))
 }
 
@@ -95,7 +105,7 @@ impl<'a, 'w> Walk<'a, 'w> {
         let rows = if route.has_fixed_levels() { 1 } else { 2 };
         let (particles, [levels, spare_levels, edges], tracker) =
             carve(&mut Carver::new(scratch), n, rows);
-        grade(n, front.resamples(), edges);
+        let edges = grade(route.tails, edges);
         let (feed, range) = (Self::feed(front, n, trial.key), survey.range);
         let (t, steps) = (0.0, 0);
         let mut walk = Self {

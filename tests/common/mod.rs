@@ -2,7 +2,10 @@
 
 pub mod chains;
 pub mod double_double;
+pub mod fronts;
+pub mod ground_states;
 pub mod pdes;
+pub mod sdes;
 
 use std::sync::Mutex;
 
