@@ -91,7 +91,8 @@ test-rust:
 	cargo test --profile dev --lib
 
 test-long:
-	cargo test --features cli,headers,mpi --test trees --test pdd -- --ignored
+	cargo test --features cli,headers,mpi --test trees --test pdd --test paths --test fronts \
+		--test ground_states -- --ignored
 	$(MAKE) test-mpi SEEDS="$$(seq -s ' ' 0 49)"
 
 # Each stage and each kind of fault, between them.

@@ -14,3 +14,9 @@ target_link_libraries(keister_c quasiwalk::quasiwalk)
 
 add_executable(kpp_f90 kpp.f90)
 target_link_libraries(kpp_f90 quasiwalk::fortran)
+
+add_executable(exit_time_c exit_time.c)
+target_link_libraries(exit_time_c quasiwalk::quasiwalk)
+
+add_executable(shock_f90 shock.f90)
+target_link_libraries(shock_f90 quasiwalk::fortran)

@@ -246,7 +246,8 @@ contains
 
     drift%eval => upwards
     pde%dimension = 2
-    pde%drift = qw_term_of(drift, vector=.true.)
+    drift%rows = 2
+    pde%drift = qw_term_of(drift)
     call qw_trees_solve(pde, sampling, reshape([9.0_dp, 0.05_dp], [2, 1]), t, u, status)
     call near(u(1), exact, 'a drift in two dimensions')
     call qw_trees_solve(pde, sampling, x, t, u, status)

@@ -31,7 +31,7 @@ fn check(path: &Path) {
     let text = std::fs::read_to_string(path).unwrap();
     let words = text.lines().filter(|line| line.starts_with('#')).flat_map(str::split_whitespace);
     let exact: Vec<f64> = words
-        .filter(|word| word.len() >= 10)
+        .filter(|word| word.len() >= 10 || text.contains(&format!("Exact: {word}\n")))
         .filter_map(|word| word.trim_end_matches(['.', ',']).parse().ok())
         .collect();
     let json: Value = serde_json::from_str(&stdout(&[path.to_str().unwrap(), "--json"])).unwrap();
@@ -60,7 +60,7 @@ fn the_example_problems_give_their_stated_values() {
 
 #[test]
 fn the_shared_sample_problems_run_as_they_are_where_they_are_at_hand() {
-    let files = ["kpp", "allen-cahn-100d"]
+    let files = ["kpp", "allen-cahn-100d", "first-passage", "max-call", "burgers", "oscillator"]
         .map(|name| Path::new("../shared/problems").join(name).with_extension("toml"));
     files.iter().filter(|file| file.exists()).for_each(|file| check(file));
 }

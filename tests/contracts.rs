@@ -5,9 +5,15 @@ mod common;
 use std::ops::ControlFlow;
 
 use common::pdes::{self, kpp, of_x, of_xt, paper};
+use common::{chains, fronts, ground_states, sdes};
 use proptest::prelude::*;
+use quasiwalk::chain::{Chain, Observables};
+use quasiwalk::dmc::GroundState;
+use quasiwalk::ensemble::Step;
 use quasiwalk::estimate::Source;
+use quasiwalk::front::{Front, Query};
 use quasiwalk::job::{Executor, Observed, Serial, WorkspaceLen};
+use quasiwalk::paths::Paths;
 use quasiwalk::pdd::{Boundary, Grid, Pdd, Strip, Subdomains};
 use quasiwalk::run::Threads;
 use quasiwalk::tree::{Rule, Trees};
@@ -20,6 +26,10 @@ const T: [f64; 3] = [0.3, 0.3, 0.2];
 enum Solver<'a> {
     Trees(Trees<'a>),
     Pdd(Pdd<'a>),
+    Chain(Chain<'a>),
+    Paths(Paths<'a>),
+    Front(Front<'a>),
+    GroundState(GroundState<'a>),
 }
 
 impl<'a> Solver<'a> {
@@ -33,6 +43,10 @@ impl<'a> Solver<'a> {
         match self {
             Self::Trees(trees) => trees.workspace_len(3, workers),
             Self::Pdd(pdd) => pdd.workspace_len(3, workers),
+            Self::Chain(chain) => chain.workspace_len(workers),
+            Self::Paths(paths) => paths.workspace_len(workers),
+            Self::Front(front) => front.workspace_len(3, workers),
+            Self::GroundState(solver) => solver.workspace_len(workers),
         }
     }
 
@@ -48,6 +62,20 @@ impl<'a> Solver<'a> {
                 trees.solve_in(&X, &T, workspace, executor, &mut estimates).map(drop)
             }
             Self::Pdd(pdd) => pdd.solve_in(&X, &T, workspace, executor, &mut estimates).map(drop),
+            Self::Chain(chain) => {
+                chain.solve_in(workspace, executor, [&mut estimates[..1], &mut []]).map(drop)
+            }
+            Self::Paths(paths) => {
+                paths.solve_in(workspace, executor, [&mut estimates[..1], &mut []]).map(drop)
+            }
+            Self::Front(front) => {
+                let queries =
+                    [Query::value(0.3, 0.5), Query::position(0.5, 0.2), Query::speed(0.5)];
+                front.solve_in(&queries, workspace, executor, &mut estimates).map(drop)
+            }
+            Self::GroundState(solver) => solver
+                .solve_in(workspace, executor, &mut estimates[1..])
+                .map(|(energy, _)| estimates[0] = energy),
         };
         assert!(outcome.is_ok() || estimates == [Estimate::default(); 3]);
         outcome.map(|()| estimates)
@@ -65,27 +93,40 @@ fn models() -> Vec<Pde<'static>> {
     others.chain([paper(3), paper(6)]).map(|case| case.pde).collect()
 }
 
+fn ensembles(sampling: Sampling) -> [Solver<'static>; 5] {
+    let square = Observables::new(sdes::SQUARE, 1);
+    let mut walkers = GroundState::new(ground_states::oscillator(), sampling);
+    (walkers.frames, walkers.step) = (2, Step::Extrapolated(0.4));
+    [
+        Solver::Chain(chains::asian(sampling).chain),
+        Solver::Paths(Paths::new(sdes::relaxing_passage().0, None, square, sampling)),
+        Solver::Front(Front::new(fronts::kpp(), sampling)),
+        Solver::Front(Front::new(fronts::burgers(0.1), sampling)),
+        Solver::GroundState(walkers),
+    ]
+}
+
 #[test]
 fn threads_levels_and_workspaces_change_no_bit() {
-    for pde in models() {
-        for solver in Solver::both(&pde, Sampling::tolerance(0.02).replicates(3)) {
-            let expected = solver.solve(&mut Serial).unwrap();
-            for threads in [2, 3, 7] {
-                assert_eq!(solver.solve(&mut Threads::new(threads).unwrap()).unwrap(), expected);
-            }
-            assert!(
-                common::at_each_level(|| solver.solve(&mut Serial).unwrap())
-                    .iter()
-                    .all(|found| *found == expected)
-            );
-            let WorkspaceLen { least, best } = solver.workspace_len(1).unwrap();
-            for len in [least, least + 777, best.midpoint(least)] {
-                let mut stale = vec![f64::NAN; len + 1];
-                assert_eq!(solver.solve_in(&mut stale[1..], &mut Serial).unwrap(), expected);
-            }
-            let short = solver.solve_in(&mut vec![0.0; least - 1], &mut Serial).unwrap_err();
-            assert_eq!((short.kind(), short.subject()), (ErrorKind::ShortWorkspace, "workspace"));
+    let (models, sampling) = (models(), Sampling::tolerance(0.02).replicates(3));
+    let by_trees = models.iter().flat_map(|pde| Solver::both(pde, sampling));
+    for solver in by_trees.chain(ensembles(Sampling::samples(1100).replicates(3))) {
+        let expected = solver.solve(&mut Serial).unwrap();
+        for threads in [2, 3, 7] {
+            assert_eq!(solver.solve(&mut Threads::new(threads).unwrap()).unwrap(), expected);
         }
+        assert!(
+            common::at_each_level(|| solver.solve(&mut Serial).unwrap())
+                .iter()
+                .all(|found| *found == expected)
+        );
+        let WorkspaceLen { least, best } = solver.workspace_len(1).unwrap();
+        for len in [least, least + 777, best.midpoint(least)] {
+            let mut stale = vec![f64::NAN; len + 1];
+            assert_eq!(solver.solve_in(&mut stale[1..], &mut Serial).unwrap(), expected);
+        }
+        let short = solver.solve_in(&mut vec![0.0; least - 1], &mut Serial).unwrap_err();
+        assert_eq!((short.kind(), short.subject()), (ErrorKind::ShortWorkspace, "workspace"));
     }
 }
 
@@ -93,6 +134,10 @@ fn threads_levels_and_workspaces_change_no_bit() {
 fn a_lent_workspace_is_all_the_memory_that_a_solver_takes() {
     let count = |work: &mut dyn FnMut()| allocation_counter::measure(work).count_total;
     assert_eq!(count(&mut || drop(std::hint::black_box(vec![1]))), 1);
+    for solver in ensembles(Sampling::tolerance(0.02)) {
+        let mut workspace = vec![0.0; solver.workspace_len(1).unwrap().best];
+        assert_eq!(count(&mut || _ = solver.solve_in(&mut workspace, &mut Serial).unwrap()), 0);
+    }
     for pde in models() {
         let sampling = Sampling::tolerance(0.02);
         for solver in Solver::both(&pde, sampling) {

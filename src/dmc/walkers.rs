@@ -62,7 +62,11 @@ impl<'a, 'w> Walkers<'a, 'w> {
     ) -> Result<(Ordering<'a>, Feed)> {
         let (Options { ordering, form, .. }, reduced) =
             (solver.options, solver.system.reduced_dimension());
-        let ordering = ordering.resolve(reduced, solver.sampling.source)?;
+        // Resampling needs neighbours all along the order, which batches lack.
+        let ordering = match (ordering, ordering.resolve(reduced, solver.sampling.source)?) {
+            (Ordering::Auto, Ordering::Batch) => Ordering::Hilbert,
+            (_, ordering) => ordering,
+        };
         let labels = ordering.labels(reduced);
         require(labels > 0 || form != Form::Lattice, "ordering", "is needed by a lattice", 0.0)?;
         let feed = Feed::new(form, &solver.sampling, key, walkers, labels, draws(solver));

@@ -28,7 +28,7 @@ impl Ladder {
         (self.rungs[0], self.len) = ([value, stderr], (self.len + 1).min(RUNGS as u64));
     }
 
-    /// The bias at the finest step, averaged over the orders up to the one whose ratio is `fastest`,
+    /// The bias at the finest step: the RMS over the orders up to the one whose ratio is `fastest`,
     /// each weighted by how well it fits.
     pub fn bias(&self, fastest: f64) -> f64 {
         if self.len < 2 {
@@ -38,9 +38,9 @@ impl Ladder {
         let best = fits.iter().fold(f64::INFINITY, |best, fit| min(fit[1], best));
         let [total, weight] = fits.iter().fold([0.0; 2], |[total, weight], [bias, misfit]| {
             let own = exp(0.5 * (best - misfit));
-            [total + own * bias, weight + own]
+            [total + own * bias * bias, weight + own]
         });
-        max(total / weight, self.least_bias(fastest))
+        max(sqrt(total / weight), self.least_bias(fastest))
     }
 
     /// What the last two changes demand at the least. Where the bias turns, they differ in sign or
@@ -49,11 +49,11 @@ impl Ladder {
         let [[fine, fine_error], [middle, middle_error], [coarse, _], _] = self.rungs;
         let noise = 2.0 * sqrt(fine_error * fine_error + middle_error * middle_error);
         let change = (fine - middle).abs() - noise;
-        if change <= 0.0 || self.len < 3 {
-            return 0.0;
-        }
-        let before = (middle - coarse) * (fine - middle).signum() + noise;
-        change / (clamp(before / change, SLOWEST, fastest) - 1.0)
+        let before = (middle - coarse) * (fine - middle).signum();
+        let after_turn = change / (clamp((before + noise) / change, SLOWEST, fastest) - 1.0);
+        // A change can vanish by accident, but no bias falls faster than the scheme's order.
+        let foretold = (before.abs() - noise) / (fastest * (fastest - 1.0));
+        if self.len < 3 { 0.0 } else { max(after_turn, max(foretold, 0.0)) }
     }
 
     /// The bias and the χ² of a least-squares fit with one ratio.

@@ -130,7 +130,7 @@ pub unsafe extern "C" fn qw_require_length(
 }
 
 /// Checks that this build, on this CPU, gives the bits that every other gives. It takes a few
-/// milliseconds, and 160 KiB: of the stack, in a build without `std`.
+/// milliseconds, and 200 KiB: of the stack, in a build without `std`.
 #[unsafe(no_mangle)]
 pub extern "C" fn qw_self_test() -> qw_status {
     guard(crate::self_test)

@@ -73,7 +73,9 @@ impl Cut<'_> {
         self.levels[turned(0, n)] = level(0);
         for (k, cell) in edges.windows(2).enumerate() {
             let mut found = [(0, 0.0); 2];
-            for (found, share) in found.iter_mut().zip([cell[0] + shift * (cell[1] - cell[0]), cell[1]]) {
+            for (found, share) in
+                found.iter_mut().zip([cell[0] + shift * (cell[1] - cell[0]), cell[1]])
+            {
                 // `before` is the variation before jump j.
                 while before + jump.abs() < share * variation && j + 1 < jumps {
                     (j, before) = (j + 1, before + jump.abs());
@@ -82,7 +84,8 @@ impl Cut<'_> {
                 *found = (j, level(j) + (share * variation - before).copysign(jump));
             }
             self.picks[turned(k, n - 1)] = turned(found[0].0, jumps - 1) as u32;
-            (self.picked[turned(k, n - 1)], self.levels[turned(k + 1, n)]) = (found[0].1, found[1].1);
+            (self.picked[turned(k, n - 1)], self.levels[turned(k + 1, n)]) =
+                (found[0].1, found[1].1);
         }
     }
 }

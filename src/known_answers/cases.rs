@@ -2,7 +2,7 @@
 
 use core::hint::black_box;
 
-use super::Digest;
+use super::{Digest, ensembles};
 use crate::error::Result;
 use crate::estimate::{Accuracy, Estimate, Sampling, Source};
 use crate::integral::Integral;
@@ -71,6 +71,10 @@ pub(super) const CASES: &[(&str, Case)] = &[
     ("trees, three dimensions", in_space),
     ("pdd, linear", |digest, workspace| pdd(digest, workspace, 0.0)),
     ("pdd, nonlinear", |digest, workspace| pdd(digest, workspace, 1.0)),
+    ("chains", ensembles::chains),
+    ("paths and exits", ensembles::paths),
+    ("fronts", ensembles::fronts),
+    ("ground states", ensembles::ground_states),
 ];
 
 /// Some whole vectors and a remainder.
@@ -206,11 +210,11 @@ fn exponential_steps(digest: &mut Digest, _: &mut [f64]) -> Result {
     Ok(())
 }
 
-fn sampling(accuracy: Accuracy) -> Sampling {
+pub(super) fn sampling(accuracy: Accuracy) -> Sampling {
     Sampling::new(accuracy, Directions::SMALL).replicates(3).seed(black_box(5))
 }
 
-fn record(digest: &mut Digest, estimates: &[Estimate]) -> Result {
+pub(super) fn record(digest: &mut Digest, estimates: &[Estimate]) -> Result {
     for estimate in estimates {
         digest.add(&[
             estimate.value,

@@ -1,13 +1,14 @@
 //! The bits that every build must give, and the self-test that checks them.
 
 mod cases;
+mod ensembles;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Fingerprint;
 
 const ANSWERS: &str = include_str!("answers.txt");
 /// Words of workspace in which every case fits.
-const WORKSPACE_LEN: usize = 16 * 1024;
+const WORKSPACE_LEN: usize = 20 * 1024;
 
 /// A hash of everything that a case computes.
 #[derive(Default)]
@@ -26,7 +27,7 @@ impl Digest {
 }
 
 /// Checks that this build, on this CPU, gives the bits that every other gives. It takes a few
-/// milliseconds, and 160 KiB: of the stack, without `std`.
+/// milliseconds, and 200 KiB: of the stack, without `std`.
 ///
 /// # Errors
 /// One that names the first kernel or solver that differs.

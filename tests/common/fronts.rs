@@ -41,10 +41,30 @@ pub struct Experiment {
 }
 
 pub const EXPERIMENTS: [Experiment; 4] = [
-    Experiment { name: "Euler", scheme: Scheme::Euler, steps: 1024, fits: [[0.77, 0.70], [0.64, 0.50]] },
-    Experiment { name: "Heun", scheme: Scheme::Heun, steps: 512, fits: [[0.72, 0.69], [0.69, 0.51]] },
-    Experiment { name: "Strang", scheme: Scheme::Strang, steps: 128, fits: [[0.72, 0.69], [0.70, 0.51]] },
-    Experiment { name: "Burgers", scheme: Scheme::Euler, steps: 2048, fits: [[0.89, 0.71], [1.31, 0.54]] },
+    Experiment {
+        name: "Euler",
+        scheme: Scheme::Euler,
+        steps: 1024,
+        fits: [[0.77, 0.70], [0.64, 0.50]],
+    },
+    Experiment {
+        name: "Heun",
+        scheme: Scheme::Heun,
+        steps: 512,
+        fits: [[0.72, 0.69], [0.69, 0.51]],
+    },
+    Experiment {
+        name: "Strang",
+        scheme: Scheme::Strang,
+        steps: 128,
+        fits: [[0.72, 0.69], [0.70, 0.51]],
+    },
+    Experiment {
+        name: "Burgers",
+        scheme: Scheme::Euler,
+        steps: 2048,
+        fits: [[0.89, 0.71], [1.31, 0.54]],
+    },
 ];
 
 impl Experiment {
@@ -59,8 +79,10 @@ impl Experiment {
 
     /// The largest error on either side of any jump, averaged over the steps up to t = 1.
     pub fn error(&self, front: &Front<'_>) -> f64 {
-        let times: Vec<f64> = (1..=self.steps).map(|k| f64::from(k) / f64::from(self.steps)).collect();
-        let (mut workspace, mut total) = (vec![0.0; front.workspace_len(1, 1).expect("valid").best], 0.0);
+        let times: Vec<f64> =
+            (1..=self.steps).map(|k| f64::from(k) / f64::from(self.steps)).collect();
+        let (mut workspace, mut total) =
+            (vec![0.0; front.workspace_len(1, 1).expect("valid").best], 0.0);
         let mut exact = Vec::new();
         let outcome = front.trace(&times, &mut workspace, &mut |profile| {
             exact.clear();
@@ -70,7 +92,9 @@ impl Experiment {
                 exact.extend(profile.x.iter().map(|&x| wave(x, profile.t)));
             }
             let gaps = profile.u.windows(2).zip(&exact);
-            total += gaps.fold(0.0, |most: f64, (u, exact)| most.max((u[0] - exact).abs().max((u[1] - exact).abs())));
+            total += gaps.fold(0.0, |most: f64, (u, exact)| {
+                most.max((u[0] - exact).abs().max((u[1] - exact).abs()))
+            });
             Ok(())
         });
         outcome.map(|()| total / f64::from(self.steps)).expect("it walks")

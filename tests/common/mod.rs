@@ -9,6 +9,7 @@ pub mod sdes;
 
 use std::sync::Mutex;
 
+use quasiwalk::Estimate;
 use quasiwalk::math::{SimdLevel, limit_simd};
 use quasiwalk::points::Points;
 
@@ -51,4 +52,25 @@ pub fn draw(points: Points, first: u64, count: usize) -> Vec<Vec<f64>> {
     let mut values = vec![f64::NAN; points.dimension * count];
     points.fill(first, &mut values).unwrap();
     values.chunks(count).map(<[f64]>::to_vec).collect()
+}
+
+/// The estimate must hold `exact` within its errors, and its standard error be at most `error`.
+#[track_caller]
+pub fn assert_near(found: Estimate, exact: f64, error: f64) {
+    let holds = (found.value - exact).abs() <= found.half_width(0.9995).unwrap() + 1e-12;
+    assert!(holds && found.stderr <= error, "{found:?}, not {exact} to {error}");
+}
+
+/// The 95% intervals of as many seeds must cover about that often, and the 50% ones not always.
+#[track_caller]
+pub fn assert_covers(seeds: u64, exact: f64, solve: impl Fn(u64) -> Estimate) {
+    let found: Vec<_> = (0..seeds).map(solve).collect();
+    let share = |confidence| {
+        let covers = |found: &&Estimate| {
+            (found.value - exact).abs() <= found.half_width(confidence).unwrap()
+        };
+        found.iter().filter(covers).count() as f64 / seeds as f64
+    };
+    println!("coverage {} and {}", share(0.95), share(0.5));
+    assert!(share(0.95) >= 0.9 && share(0.5) < 0.95, "{} {}", share(0.95), share(0.5));
 }

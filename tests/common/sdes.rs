@@ -52,11 +52,14 @@ pub fn crossed() -> System<'static> {
 
 /// Brownian motion from 2 down to 1, and the chance that it has arrived.
 pub fn brownian_passage() -> (System<'static>, fn(f64) -> f64) {
-    (brownian().inside(&[[1.0, f64::INFINITY]]), |t| 1.0 - quasiwalk::math::erf((2.0 * t).sqrt().recip()))
+    (brownian().inside(&[[1.0, f64::INFINITY]]), |t| {
+        1.0 - quasiwalk::math::erf((2.0 * t).sqrt().recip())
+    })
 }
 
 /// dX = (1 − X) dt + dW from 0 up to 1, and the chance that it has arrived.
 pub fn relaxing_passage() -> (System<'static>, fn(f64) -> f64) {
-    let system = System::new(Term::OfX(&|x: f64, _| 1.0 - x), 1.0).inside(&[[f64::NEG_INFINITY, 1.0]]);
+    let system =
+        System::new(Term::OfX(&|x: f64, _| 1.0 - x), 1.0).inside(&[[f64::NEG_INFINITY, 1.0]]);
     (system, |t| 1.0 - quasiwalk::math::erf((2.0 * t).exp_m1().sqrt().recip()))
 }
