@@ -1,11 +1,15 @@
-//! The solvers on the PDD paper's examples, on one thread.
+//! The solvers on their papers' examples, on one thread.
 
-#[allow(dead_code, reason = "the tests use the rest")]
-#[path = "../tests/common/pdes.rs"]
-mod pdes;
+#[path = "../tests/common/mod.rs"]
+mod common;
 
+use common::{chains, fronts, ground_states, pdes, sdes};
 use criterion::Criterion;
 use quasiwalk::Sampling;
+use quasiwalk::chain::Observables;
+use quasiwalk::dmc::{GroundState, Symmetry};
+use quasiwalk::front::{Front, Query};
+use quasiwalk::paths::Paths;
 use quasiwalk::pdd::{Pdd, Subdomains};
 use quasiwalk::tree::Trees;
 
@@ -23,5 +27,26 @@ fn main() {
         group.bench_function("pdd", |bench| bench.iter(|| pdd.solve(&x, &t).expect("it solves")));
         group.finish();
     }
+    ensembles(&mut criterion);
     criterion.final_summary();
+}
+
+fn ensembles(criterion: &mut Criterion) {
+    let (sampling, square) = (Sampling::tolerance(1e-3), Observables::new(sdes::SQUARE, 1));
+    let mut group = criterion.benchmark_group("ensembles to 1e-3");
+    let mut time = |name: &str, solve: &dyn Fn() -> bool| {
+        group.bench_function(name, |bench| bench.iter(|| assert!(solve())));
+    };
+    time("Asian call", &|| chains::asian(sampling).chain.solve().is_ok());
+    for (name, system) in
+        [("Duffing", sdes::duffing(1.0)), ("first passage", sdes::relaxing_passage().0)]
+    {
+        time(name, &|| Paths::new(system, Some(1.0), square, sampling).solve().is_ok());
+    }
+    for (name, equation) in [("KPP wave", fronts::kpp()), ("Burgers", fronts::burgers(0.1))] {
+        time(name, &|| Front::new(equation, sampling).solve(&[Query::value(0.75, 1.0)]).is_ok());
+    }
+    let helium = ground_states::helium().symmetry(Symmetry::Rotation);
+    time("helium", &|| GroundState::new(helium, sampling).solve().is_ok());
+    group.finish();
 }

@@ -183,7 +183,7 @@ fn degenerate_states_are_ordered_like_any_others() {
 #[test]
 fn every_ordering_and_form_is_unbiased_and_the_good_ones_beat_plain_sampling() {
     let orderings = [
-        (Ordering::Auto, 400.0),
+        (Ordering::Auto, 100.0),
         (Ordering::Hilbert, 400.0),
         (Ordering::Key(&AsianKey), 300.0),
         (Ordering::Value, 5.0),

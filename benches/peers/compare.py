@@ -84,6 +84,30 @@ def ensemble_rows() -> list[Row]:
     ]
 
 
+def walker_rows() -> list[Row]:
+    def against_plain(name: str, work: str, aim: float) -> Row:
+        return (name, ours(work, "1"), {"our pseudo-random mode": ours(work, "0")}, aim)
+
+    numpy, size = "NumPy + SciPy", str(1 << 16)
+    return [
+        ("Walk, KPP step", ours("walk-kpp", size), {numpy: particles.kpp_step}, 3),
+        ("Walk, Burgers step", ours("walk-burgers", size), {numpy: particles.burgers_step}, 3),
+        *(
+            (
+                f"Walk, {name} step, N = 655,360",
+                ours(work, "655360"),
+                {"65,536": ours(work, size)},
+                0.83,
+            )
+            for name, work in (("KPP", "walk-kpp"), ("Burgers", "walk-burgers"))
+        ),
+        against_plain("Walk, KPP wave to 1e-3", "wave-to-error", 20),
+        against_plain("Ground state, oscillator to 1e-5", "oscillator-to-error", 50),
+        against_plain("Ground state, helium to 1e-3", "helium-to-error", 10),
+        ("Ground state, helium step", ours("helium-step"), {numpy: particles.helium_step}, 5),
+    ]
+
+
 def side_by_side() -> float:
     """The seconds for each of two runs that share nothing: the most that two cores can give."""
     with ThreadPoolExecutor() as pool:
@@ -121,6 +145,7 @@ def rows() -> list[Row]:
         ("Example 3 as formulas", ours("kpp-typed"), {"in Rust": ours("kpp")}, 1 / 1.5),
         ("Example 5 as formulas", ours("fifth-typed"), {"in Rust": ours("fifth")}, 1 / 1.5),
         *ensemble_rows(),
+        *walker_rows(),
         ("Two threads", ours("kpp-two-threads"), one_thread, 1.8),
         ("Two processes, as a control for threads", side_by_side, one_thread, None),
     ]

@@ -3,9 +3,18 @@
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/common/chains.rs"]
 mod chains;
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../../tests/common/fronts.rs"]
+mod fronts;
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../../tests/common/ground_states.rs"]
+mod ground_states;
 
 use quasiwalk::chain::{Chain, Observables};
-use quasiwalk::ensemble::{Form, Ordering};
+use quasiwalk::dmc::{GroundState, Symmetry};
+use quasiwalk::ensemble::{Form, Ordering, Step};
+use quasiwalk::estimate::Source;
+use quasiwalk::front::{Front, Query, Scheme};
 use quasiwalk::integral::Integral;
 use quasiwalk::points::{Distribution, Points, Randomize, Sobol};
 use quasiwalk::sde::{Construction, brownian_paths};
@@ -74,9 +83,89 @@ fn asian_by_bridge() -> f64 {
     time_to(1e-4, chains::asian(integral.sampling).exact, || integral.solve().expect("it solves"))
 }
 
+/// The seconds for one particle's step of one of Lécot's experiments, over 128 steps.
+fn walking(experiment: usize, particles: u64) -> f64 {
+    let mut front =
+        fronts::EXPERIMENTS[experiment].front(particles, Form::Randomized, Source::Sobol);
+    front.step = Step::Unchecked(1.0 / 128.0);
+    let exact =
+        if experiment == 3 { fronts::shock(0.1, 0.75, 1.0) } else { fronts::wave(0.75, 1.0) };
+    let mut workspace = vec![0.0; front.workspace_len(1, 1).expect("valid").best];
+    let seconds = least_seconds(if particles > 1 << 16 { 1 } else { 4 }, || {
+        let outcome = front.trace(&[1.0], &mut workspace, &mut |profile| {
+            assert!((profile.value(0.75) - exact).abs() < 5e-3);
+            Ok(())
+        });
+        outcome.expect("it walks");
+    });
+    seconds / (128 * particles) as f64
+}
+
+/// The seconds for one ensemble of the fewest particles whose largest error at t = 1 is under 1e-3 in
+/// the mean. Four of Strang's steps leave a bias of 2e-4.
+fn wave_to_error(source: Source) -> f64 {
+    let mut front = Front::new(fronts::kpp(), Sampling::samples(1))
+        .stepping(Scheme::Strang, Step::Unchecked(0.25));
+    front.resample = Some(false);
+    let attempt = |particles: u64| {
+        front.sampling = Sampling::samples(particles).source(source);
+        let (mut workspace, mut total) =
+            (vec![0.0; front.workspace_len(1, 1).expect("valid").best], 0.0);
+        for seed in 0..12 {
+            front.sampling.seed = seed;
+            let outcome = front.trace(&[1.0], &mut workspace, &mut |profile| {
+                let gaps =
+                    profile.x.iter().zip(profile.u).map(|(&x, u)| (u - fronts::wave(x, 1.0)).abs());
+                total += gaps.fold(0.0, f64::max);
+                Ok(())
+            });
+            outcome.expect("it walks");
+        }
+        let walk = || front.trace(&[1.0], &mut workspace, &mut |_| Ok(())).expect("it walks");
+        (total / 12.0 <= 1e-3).then(|| least_seconds(5, walk))
+    };
+    (10..20).flat_map(|size| [2 << size, 3 << size]).find_map(attempt).expect("a budget suffices")
+}
+
+/// The seconds for a ground state to `error`, from walkers that fall a little short of it.
+fn energy_to_error(is_helium: bool, source: Source) -> f64 {
+    let (system, h, error, exact, walkers) = if is_helium {
+        (ground_states::helium(), 0.04, 1e-3, ground_states::HELIUM, 1 << 10)
+    } else {
+        (ground_states::oscillator(), 0.15, 1e-5, ground_states::OSCILLATOR_CHAIN, 1 << 11)
+    };
+    // Plain sampling is the quicker without reducing and rebuilding its walkers.
+    let symmetry = if source == Source::Sobol { Symmetry::Rotation } else { Symmetry::None };
+    let mut solver = GroundState::new(
+        system.symmetry(symmetry),
+        Sampling::samples(walkers).replicates(100).source(source),
+    );
+    solver.step = Step::Unchecked(h);
+    time_to(error, exact, || solver.solve().expect("it solves").energy)
+}
+
+fn helium_step() -> f64 {
+    let system = ground_states::helium().symmetry(Symmetry::Rotation);
+    let mut solver = GroundState::new(system, Sampling::samples(1 << 13).replicates(2));
+    (solver.step, solver.warm_up) = (Step::Unchecked(0.03), Some(2.999));
+    let seconds = least_seconds(2, || {
+        assert!(
+            (solver.solve().expect("it solves").energy.value - ground_states::HELIUM).abs() < 5e-3
+        );
+    });
+    seconds / f64::from(300 << 14)
+}
+
 /// The seconds for the named work, if it is one of these.
 pub fn time(work: &str, number: usize) -> Option<f64> {
+    let source = if number == 0 { Source::PseudoRandom } else { Source::Sobol };
     Some(match work {
+        "walk-kpp" => walking(2, number as u64),
+        "walk-burgers" => walking(3, number as u64),
+        "wave-to-error" => wave_to_error(source),
+        "oscillator-to-error" => energy_to_error(false, source),
+        "helium-to-error" => energy_to_error(true, source),
+        "helium-step" => helium_step(),
         "step-value" => stepping(1, Ordering::Value, 1 << number),
         "step-batch" => stepping(2, Ordering::Batch, 1 << number),
         "step-hilbert" => stepping(2, Ordering::Hilbert, 1 << number),

@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import special
+from scipy import optimize, special
 from scipy.stats import qmc
 
 Array = NDArray[np.float64]
@@ -135,3 +135,95 @@ def asian_by_quantlib() -> float:
         if abs(option.NPV() - ASIAN_PRICE) < 1e-4:
             return time.perf_counter() - started
     raise SystemExit("QuantLib did not reach the error")
+
+
+def kpp_step() -> float:
+    """Strang's scheme, whose two half steps share one sort."""
+    n, h, normals = 1 << 16, 1 / 128, Normals(16, 1)
+    x = np.sqrt(6) * np.log(((1 - (np.arange(n) + 0.5) / n) ** -0.5 - 1) / (np.sqrt(2) - 1))
+    weights, u = np.full(n, 1 / n), np.zeros(n + 1)
+
+    def step() -> None:
+        order = np.argsort(x)
+        np.cumsum(weights[order], out=u[1:])
+        # These levels are of 1 - u, which falls at the rate u(1 - u).
+        for _ in range(2):
+            rate = u * (u - 1)
+            guess = u + 0.5 * h * rate
+            np.add(u, 0.25 * h * (rate + guess * (guess - 1)), out=u)
+        np.subtract(u[1:], u[:-1], out=weights)
+        np.add(x[order], normals.draw(np.sqrt(2 * h))[0], out=x)
+
+    seconds = per_step(128, n, step)
+    np.testing.assert_allclose(weights[x > 0].sum(), 0.71816, atol=3e-3)
+    return seconds
+
+
+def burgers_step() -> float:
+    n, h, normals = 1 << 16, 1 / 128, Normals(16, 1)
+    x, moves = np.zeros(n), h * (1 - (np.arange(n) + 0.5) / n)
+
+    def step() -> None:
+        x.sort()
+        np.add(optimize.isotonic_regression(x + moves).x, normals.draw(np.sqrt(0.2 * h))[0], out=x)
+
+    seconds = per_step(128, n, step)
+    np.testing.assert_allclose(np.mean(x > 0.75), 0.17626, atol=5e-3)
+    return seconds
+
+
+def lengths(x: Array) -> tuple[Array, Array, Array]:
+    """For the places of two electrons: both radii, their difference, and its length."""
+    apart = x[0] - x[1]
+    return (
+        np.sqrt(np.einsum("eki,eki->ei", x, x)),
+        apart,
+        np.sqrt(np.einsum("ki,ki->i", apart, apart)),
+    )
+
+
+def helium_drift(x: Array) -> Array:
+    radii, apart, distance = lengths(x)
+    apart *= 0.5 / (distance * (1 + 0.2 * distance) ** 2)
+    drift = x * (-2 / radii)[:, None]
+    drift[0] += apart
+    drift[1] -= apart
+    return drift
+
+
+def helium_step() -> float:
+    """Helfand and Greenside's step with the same reduction, curve and resampling as ours."""
+    n, h, normals, random = 1 << 12, 0.03, Normals(12, 12), np.random.default_rng(0)
+    state = np.stack([*random.gamma(3, 0.28, (2, n)), random.uniform(-1, 1, n), np.full(n, -2.9)])
+    weights, energies, x = np.ones(n), [], np.zeros((2, 3, n))
+    # A table of any curve costs the same to look up, and this one is a snake.
+    cells = np.arange(64**3, dtype=np.int32).reshape(64, 64, 64)
+    cells[:, 1::2] = cells[:, 1::2, ::-1]
+
+    def step() -> None:
+        z = (state[:3] - state[:3].mean(axis=1, keepdims=True)) / state[:3].std(
+            axis=1, keepdims=True
+        )
+        order = np.argsort(cells[tuple((32 + 31.9 * np.tanh(0.8 * z)).astype(np.int32))])
+        reached = (np.cumsum(weights[order]) * (n / weights.sum()) + random.random()).astype(int)
+        r1, r2, cosine, old = state.take(np.repeat(order, np.diff(reached, prepend=0))[:n], axis=1)
+        x[0, 0], x[1, 0], x[1, 1] = r1, r2 * cosine, r2 * np.sqrt(1 - cosine * cosine)
+        w, v = normals.draw(np.sqrt(h)).reshape(2, 2, 3, n)
+        moved = x + w
+        g1 = helium_drift(x + 0.271608 * v)
+        g2 = helium_drift(x + 0.516719 * h * g1 + 0.516719 * w + 0.499720 * v)
+        g3 = helium_drift(x - 0.3973 * h * g1 + 0.42769 * h * g2 + 0.03039 * w - 0.171658 * v)
+        g4 = helium_drift(moved - 1.587731 * h * g1 + 1.417263 * h * g2 + 1.170469 * h * g3)
+        moved += 0.644468 * h * g2 + 0.19445 * h * g3 + 0.161082 * h * g4
+        state[:2], _, distance = lengths(moved)
+        state[2] = np.einsum("ki,ki->i", *moved) / (state[0] * state[1])
+        q = 1 / (1 + 0.2 * distance)
+        square = q * q
+        turned = (state[0] + state[1]) * (1 - state[2]) * square
+        state[3] = (1 - q * square + turned) / distance - 4 - 0.25 * square * square
+        np.exp(-0.5 * h * (old + state[3] + 5.8), out=weights)
+        energies.append(weights @ state[3] / weights.sum())
+
+    seconds = per_step(300, n, step)
+    np.testing.assert_allclose(np.mean(energies[100:]), -2.9037, atol=5e-3)
+    return seconds
