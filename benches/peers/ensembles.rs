@@ -14,7 +14,7 @@ use quasiwalk::chain::{Chain, Observables};
 use quasiwalk::dmc::{GroundState, Symmetry};
 use quasiwalk::ensemble::{Form, Ordering, Step};
 use quasiwalk::estimate::Source;
-use quasiwalk::front::{Front, Query, Scheme};
+use quasiwalk::front::{Front, Scheme};
 use quasiwalk::integral::Integral;
 use quasiwalk::points::{Distribution, Points, Randomize, Sobol};
 use quasiwalk::sde::{Construction, brownian_paths};

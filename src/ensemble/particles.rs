@@ -4,7 +4,7 @@ use super::feed::{Draws, Feed, MAX_SKIPPED};
 use super::ordering::{Arranger, Ordering, Rows};
 use super::sort::number;
 use crate::error::Result;
-use crate::math::batch;
+use crate::math::quick_normals;
 use crate::math::lanes::gather_row;
 use crate::model::{Batch, Term, fill, require_numbers};
 use crate::points::Points;
@@ -210,7 +210,7 @@ impl<'w> Particles<'w> {
                 points.fill(start + first as u64, &mut inputs[shape.rows * n..])?;
                 let inputs = &mut inputs[skipped * n..];
                 let (x, draws) = inputs.split_at_mut(shape.rows * n);
-                batch::inverse_normal(&mut draws[..feed.draws.normals * n]);
+                quick_normals(&mut draws[..feed.draws.normals * n]);
                 for (x, row) in x.chunks_exact_mut(n).zip(self.states.chunks_exact(capacity)) {
                     gather_row(order, row, x);
                 }

@@ -15,6 +15,7 @@ mod hyperbolic;
 pub(crate) mod lanes;
 mod normal;
 mod power;
+mod quick_normal;
 mod tables;
 mod trig;
 
@@ -26,6 +27,7 @@ pub use simd::{SimdLevel, limit_simd, simd_level};
 pub use trig::{cos, sin, tan};
 
 pub(crate) use exp_log::ln_of_normal;
+pub(crate) use quick_normal::quick_normals;
 
 /// Adding this to a number below 2^51 rounds it to an integer, held in the sum's low bits.
 pub(crate) const ROUNDER: f64 = 6_755_399_441_055_744.0;
