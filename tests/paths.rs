@@ -136,6 +136,30 @@ fn first_passages_fill_their_histogram_and_the_bridge_removes_the_bias() {
 }
 
 #[test]
+fn a_singular_drift_at_the_start_does_not_fool_the_choice_of_step() {
+    // The radius of Brownian motion in the plane, which leaves the unit disc at ½ in the mean.
+    let radius = System::new(Term::OfX(&|r: f64, _| 0.5 / r), 1.0).initial(0.004);
+    let system = radius.inside(&[[-1.0, 1.0]]);
+    let paths = Paths::new(system, None, Observables::new(TIME, 1), Sampling::tolerance(0.01));
+    assert_near(paths.solve().unwrap().means[0], 0.5, 0.01);
+}
+
+#[test]
+fn square_roots_that_touch_zero_are_stepped_finely_enough_however_they_are_spelt() {
+    let roots: [&dyn Function; 3] =
+        [&|x: f64, _| x.sqrt(), &|x: f64, _| x.max(0.0).sqrt(), &|x: f64, _| x.abs().sqrt()];
+    for root in roots {
+        // Feller's branching process has died out with the chance exp(−2x/t).
+        let system = System::new(0.0, Term::OfX(root)).initial(0.5).inside(&[[0.0, f64::INFINITY]]);
+        let mut paths = mean_at_one(system, &Each(|_, alive| [1.0 - alive]), 1);
+        paths.sampling = Sampling::tolerance(1e-3);
+        let solution = paths.solve().unwrap();
+        assert_near(solution.means[0], (-1_f64).exp(), 1e-3);
+        assert!(solution.report.effort.step < 0.01);
+    }
+}
+
+#[test]
 fn an_open_horizon_has_a_cap() {
     let system = System::new(0.0, 1.0).inside(&[[-1.0, 1.0]]);
     let mut paths = Paths::new(system, None, Observables::new(TIME, 1), Sampling::samples(256));

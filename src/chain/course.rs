@@ -20,7 +20,8 @@ const MAX_FRAMES: usize = 10_000;
 const ALIVE: usize = 0;
 const LIFETIME: usize = 1;
 const UNDEFINED: usize = 2;
-const TALLIES: usize = 3;
+const ROUGH: usize = 3;
+const TALLIES: usize = 4;
 
 /// A Markov process that moves blocks of states.
 pub(crate) trait Process: Sync {
@@ -31,9 +32,17 @@ pub(crate) trait Process: Sync {
     /// Rows of a block that a step works in.
     fn scratch_rows(&self) -> usize;
 
-    /// Moves a block from `t` to `t + h`, and says whether any of it stopped. It counts in
-    /// `undefined` the states at which it took the noise as zero.
-    fn advance(&self, t: f64, h: f64, block: Block<'_>, undefined: &mut u64) -> Result<bool>;
+    /// Moves a block from `t` to `t + h`, and says whether any of it stopped.
+    fn advance(&self, t: f64, h: f64, block: Block<'_>, strain: &mut Strain) -> Result<bool>;
+}
+
+/// Counts of the steps at which a model was not smooth.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Strain {
+    /// The noise was not a number, and was taken as zero.
+    pub undefined: u64,
+    /// An entry of the noise bent, within the step, by much of its size.
+    pub bent: u64,
 }
 
 /// When an ensemble steps, and when it is observed.
@@ -72,7 +81,7 @@ pub(crate) struct Journey<'a, 'w> {
     pub particles: Particles<'w>,
     feed: Feed,
     ordering: Ordering<'a>,
-    undefined: u64,
+    strain: Strain,
 }
 
 impl<'a> Course<'a> {
@@ -101,6 +110,7 @@ impl<'a> Course<'a> {
             step,
             order,
             extrapolates,
+            has_rare_events: true,
             max_particles: self.options.most_particles(dimension),
             results: self.trace_start() + self.observables.trace_len(),
             judged: count,
@@ -138,7 +148,7 @@ impl<'a> Course<'a> {
     ) -> Result<Journey<'_, 'w>> {
         let (ordering, feed) = self.feed(particles, key)?;
         let particles = Particles::carve(carver, self.shape(), particles);
-        Ok(Journey { course: self, particles, feed, ordering, undefined: 0 })
+        Ok(Journey { course: self, particles, feed, ordering, strain: Strain::default() })
     }
 
     pub fn start<'w>(&self, trial: Trial, carver: &mut Carver<'w>) -> Result<Journey<'_, 'w>> {
@@ -233,9 +243,9 @@ impl<'a> Course<'a> {
 
 impl Journey<'_, '_> {
     pub fn step(&mut self, index: u64, t: f64, h: f64) -> Result {
-        let Self { course: Course { process, .. }, particles, undefined, .. } = self;
+        let Self { course: Course { process, .. }, particles, strain, .. } = self;
         particles.arrange(self.ordering, process.dimension(), t)?;
-        particles.advance(&self.feed, index, &mut |block| process.advance(t, h, block, undefined))
+        particles.advance(&self.feed, index, &mut |block| process.advance(t, h, block, strain))
     }
 
     /// Adds the observables and their squares to `sums`: of the live particles at time `t`, or of
@@ -363,7 +373,9 @@ impl Experiment for Course<'_> {
             );
         }
         (tallies[ALIVE], tallies[LIFETIME]) = (live, tallies[LIFETIME] + live * horizon);
-        tallies[UNDEFINED] = n * journey.undefined as f64 / moves as f64;
+        let Strain { undefined, bent } = journey.strain;
+        (tallies[UNDEFINED], tallies[ROUGH]) =
+            (n * undefined as f64 / moves as f64, (undefined + bent) as f64);
         out.iter_mut().for_each(|sum| *sum /= n);
         Ok(())
     }
@@ -373,7 +385,7 @@ impl Experiment for Course<'_> {
     }
 
     fn is_rough(&self, results: &dyn Fn(usize) -> Estimate) -> bool {
-        results(2 * self.observables.count + UNDEFINED).value > 1e-3
+        results(2 * self.observables.count + ROUGH).value > 0.02
     }
 
     fn grain(&self, result: usize, results: &dyn Fn(usize) -> Estimate) -> f64 {

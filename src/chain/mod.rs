@@ -18,7 +18,7 @@
 
 mod course;
 
-pub(crate) use course::{Clock, Course, Process};
+pub(crate) use course::{Clock, Course, Process, Strain};
 
 use crate::ensemble::{Block, Draws, Effort, Options, Step, Study, at_time};
 use crate::error::{Result, require_count};
@@ -250,7 +250,7 @@ impl Process for Chain<'_> {
         1
     }
 
-    fn advance(&self, t: f64, h: f64, block: Block<'_>, _: &mut u64) -> Result<bool> {
+    fn advance(&self, t: f64, h: f64, block: Block<'_>, _: &mut Strain) -> Result<bool> {
         let Block { inputs, to, ends, scratch } = block;
         let times = &mut scratch[..ends.len()];
         let at = at_time(inputs, times, t);

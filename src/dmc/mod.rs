@@ -132,6 +132,7 @@ impl<'a> GroundState<'a> {
             step: self.step,
             order: if self.scheme == Scheme::Euler { 1 } else { 2 },
             extrapolates: true,
+            has_rare_events: false,
             max_particles: self.options.most_particles(self.system.reduced_dimension()),
             results: projection::TRACE + self.frames,
             judged: 1,

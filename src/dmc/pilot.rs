@@ -5,7 +5,7 @@ use super::{GroundState, Scheme, Symmetry, System};
 use crate::ensemble::{Options, moments};
 use crate::error::{Error, ErrorKind, Result};
 use crate::estimate::Source;
-use crate::math::{inverse_normal, max, min};
+use crate::math::{exp, inverse_normal, ln, max, min};
 use crate::model::Batch;
 use crate::points::{open_unit, word_at};
 use crate::workspace::{Carver, rows};
@@ -61,13 +61,15 @@ impl<'w> Pilot<'w> {
     /// Walks until the scales have held for several times of relaxation.
     fn settle(&mut self, solver: &GroundState<'_>, mut scratch: &mut [f64]) -> Result {
         let (system, [slopes]) = (&solver.system, rows(&mut scratch, self.places.len()));
+        // A cloud spreads to any scale in a few steps, but would shrink slowly.
         for (i, x) in self.places.iter_mut().enumerate() {
             let centre = system.centre.get(i / WALKERS).copied().unwrap_or(0.0);
-            *x = centre + 0.1 * inverse_normal(open_unit(word_at(0, i as u64)));
+            *x = centre
+                + 1e-9 * (1.0 + centre.abs()) * inverse_normal(open_unit(word_at(0, i as u64)));
         }
         let mut walkers = Walkers::carve(solver, WALKERS, 0, &mut Carver::new(scratch))?;
         walkers.start(&|first, x| self.place(first, x))?;
-        let (mut h, mut held, mut anchor, mut sums) = (1e-3, 0.0, [0.0; 2], [0.0; 3]);
+        let (mut h, mut held, mut anchor, mut sums) = (1e-20, 0.0, [0.0; 2], [0.0; 3]);
         for _ in 0..MAX_LOOKS {
             let scales = self.look(system, &mut walkers, slopes)?;
             let holds = (0..2).all(|k| scales[k] < 4.0 * anchor[k] && anchor[k] < 4.0 * scales[k]);
@@ -81,9 +83,9 @@ impl<'w> Pilot<'w> {
             }
             h = min(2.0 * h, 0.1 / scales[0]);
             held += f64::from(holds) * min(STRIDE as f64 * h / scales[1], 0.25);
-            sums = [sums[0] + 1.0, sums[1] + 1.0 / scales[0], sums[2] + scales[1]];
+            sums = [sums[0] + 1.0, sums[1] + ln(scales[0]), sums[2] + ln(scales[1])];
             if held > 12.0 {
-                (self.rate, self.relaxation) = (sums[0] / sums[1], sums[2] / sums[0]);
+                (self.rate, self.relaxation) = (exp(sums[1] / sums[0]), exp(sums[2] / sums[0]));
                 return Ok(());
             }
             for _ in 0..STRIDE {
@@ -113,6 +115,6 @@ impl<'w> Pilot<'w> {
             rate = max(2.0 * mass * drift * drift, rate);
             relaxation = max(2.0 * mass * self.spread[k] * self.spread[k], relaxation);
         }
-        Ok([max(rate, 1e-100), relaxation])
+        Ok([max(rate, 1e-100), max(relaxation, 1e-100)])
     }
 }

@@ -27,6 +27,8 @@ pub(crate) struct Study {
     pub order: u32,
     /// Whether a step that is left open is extrapolated.
     pub extrapolates: bool,
+    /// Whether a result that never differs may hang on an event that no particle has met yet.
+    pub has_rare_events: bool,
     pub max_particles: usize,
     pub results: usize,
     /// The leading results, to which a tolerance applies.
@@ -162,6 +164,7 @@ impl Findings<'_> {
     pub fn run(&mut self, experiment: &mut dyn Experiment, executor: &mut dyn Executor) -> Result {
         let Study { sampling, step, order, form, .. } = self.study;
         let (is_open, mut refinement) = (order > 0 && step == Step::Auto, Refinement::default());
+        let mut least_crowding = f64::INFINITY;
         loop {
             if is_open {
                 self.descend(experiment, executor)?;
@@ -179,7 +182,9 @@ impl Findings<'_> {
                 return Ok(());
             } else {
                 let crowding = self.check_crowding(experiment, executor)?;
-                let can_grow = 4 * self.samples <= self.study.max_particles as u64;
+                let can_grow = 4 * self.samples <= self.study.max_particles as u64
+                    && crowding < least_crowding;
+                least_crowding = crowding;
                 if !can_grow
                     || sampling.tolerance_asked().is_none_or(|tolerance| crowding <= tolerance)
                 {
@@ -340,9 +345,9 @@ impl Findings<'_> {
         };
         self.require_affordable(experiment, hoped, self.level.into())?;
         let next = refinement.next(tolerance, source.at_most(if can_grow { 0.75 } else { 0.5 }));
-        // A result that never differs may hang on an event that no particle has met yet.
         let all = self.samples as f64 * self.study.replicates() as f64;
-        let is_unproven = all < min(3.0 / tolerance, ENOUGH_TO_AGREE)
+        let is_unproven = self.study.has_rare_events
+            && all < min(3.0 / tolerance, ENOUGH_TO_AGREE)
             && self.judged().iter().any(|found| found.stderr == 0.0);
         Ok(if is_unproven { next.max(8 * self.samples) } else { next })
     }

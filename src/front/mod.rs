@@ -169,6 +169,7 @@ impl<'a> Front<'a> {
             step: self.step,
             order: if self.is_exact() { 0 } else { order },
             extrapolates: false,
+            has_rare_events: false,
             max_particles: self.options.most_particles(1),
             results: queries,
             judged: queries,

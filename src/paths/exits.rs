@@ -3,7 +3,7 @@
 use super::System;
 use super::schemes::Start;
 use crate::ensemble::{MAX_BLOCK, at_time};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::math::batch::all_within;
 use crate::math::{clamp, inverse_normal, max, sqrt};
 use crate::model::{Batch, fill};
@@ -26,6 +26,27 @@ impl System<'_> {
 
     pub(super) fn exit_rows(&self) -> usize {
         self.dimension * (self.noises + 1) + 7
+    }
+
+    /// Refuses a first step in which the drift alone throws most paths out. Next to a singular drift,
+    /// many halvings of such a step would all give one wrong answer.
+    pub(super) fn require_slow_start(&self, from: &Start<'_>) -> Result {
+        let Start { h, n, x, drift, noise, .. } = *from;
+        for (k, Walls { left, right }) in self.walled() {
+            let is_thrown = |i: &usize| {
+                let (x, push) = (x[k * n + i], h * drift[k * n + i]);
+                let row = noise[k * self.noises * n + i..].iter().step_by(n).take(self.noises);
+                let is_inside = |x: f64| left < x && x < right;
+                is_inside(x)
+                    && !is_inside(x + push)
+                    && push * push > 16.0 * h * row.map(|b| b * b).sum::<f64>()
+            };
+            if 2 * (0..n).filter(is_thrown).count() > n {
+                let complaint = "is {}, in which the drift at the start throws the paths out";
+                return Err(Error::new(ErrorKind::BlowUp, "step", complaint).with([h]));
+            }
+        }
+        Ok(())
     }
 
     /// Ends the paths that touched a wall on their way to `to`. Without `uniforms`, only the ends

@@ -19,7 +19,7 @@ use self::exits::UNIFORMS_PER_WALL;
 use self::schemes::Start;
 #[cfg(feature = "std")]
 use crate::chain::Solution;
-use crate::chain::{Clock, Course, Observables, Process, Report};
+use crate::chain::{Clock, Course, Observables, Process, Report, Strain};
 use crate::ensemble::{Block, Draws, Options, Step, Study, Trial, at_time};
 use crate::error::{
     Error, ErrorKind, Result, require, require_count, require_finite, require_len, require_positive,
@@ -306,7 +306,8 @@ impl<'a> Paths<'a> {
         self.validate_scheme()?;
         require_finite("t", t)?;
         require_positive("h", h)?;
-        self.course(Clock::until(1.0, 1.0)).step_in([t, h], index, states, workspace)
+        let given = Self { step: Step::Unchecked(h), ..*self };
+        given.course(Clock::until(1.0, 1.0)).step_in([t, h], index, states, workspace)
     }
 
     /// Without a time, a small ensemble finds the scales.
@@ -363,7 +364,7 @@ impl Process for Paths<'_> {
             + self.scheme.scratch_rows(&self.system).max(exits)
     }
 
-    fn advance(&self, t: f64, h: f64, block: Block<'_>, undefined: &mut u64) -> Result<bool> {
+    fn advance(&self, t: f64, h: f64, block: Block<'_>, strain: &mut Strain) -> Result<bool> {
         let (Block { inputs, to, ends, mut scratch }, system) = (block, &self.system);
         let (n, (x, draws)) = (ends.len(), inputs.split_at(to.len()));
         let ([drift], [noise]) =
@@ -374,15 +375,18 @@ impl Process for Paths<'_> {
             if t == 0.0 {
                 system.noise.eval("noise", at, noise)?;
             } else {
-                *undefined += system.noise_at(at, noise)?;
+                strain.undefined += system.noise_at(at, noise)?;
             }
         }
         let from = Start { t, h, n, x, drift, noise };
+        if t == 0.0 && self.step == Step::Auto && system.drift.on_x() {
+            system.require_slow_start(&from)?;
+        }
         if let Scheme::Exponential = self.scheme {
             return system.step_exponentially(&from, draws, [to, ends], scratch);
         }
         let (own, for_walls) = draws.split_at(self.scheme.draws(system).len() * n);
-        self.scheme.step(system, &from, own, to, scratch)?;
+        strain.bent += self.scheme.step(system, &from, own, to, scratch)?;
         if self.has_walls() {
             system.find_exits(&from, for_walls, [to, ends], scratch)
         } else {

@@ -4,6 +4,7 @@ use super::{Scheme, System};
 use crate::ensemble::{Draws, at_time};
 use crate::error::{Error, ErrorKind, Result};
 use crate::math::batch::all_within;
+use crate::math::lanes::sum_of;
 use crate::math::sqrt;
 use crate::model::{Batch, Term, fill, require_from};
 use crate::points::mix;
@@ -64,13 +65,13 @@ impl Scheme<'_> {
     pub(super) fn scratch_rows(&self, system: &System<'_>) -> usize {
         let (s, m) = (system.dimension, system.noises);
         match self {
-            Self::SecondOrder => s * m + 2 * s + 2 * m + 1,
+            Self::SecondOrder => 2 * s * m + 2 * s + 2 * m + 1,
             Self::Taylor(_) => 5,
             _ => s + m + 2,
         }
     }
 
-    /// Any scheme but the exponential one.
+    /// Any scheme but the exponential one. It returns how many entries of the noise it saw bend.
     pub(super) fn step(
         &self,
         system: &System<'_>,
@@ -78,8 +79,8 @@ impl Scheme<'_> {
         draws: &[f64],
         to: &mut [f64],
         mut scratch: &mut [f64],
-    ) -> Result {
-        let Start { t, h, n, x, drift, noise } = *from;
+    ) -> Result<u64> {
+        let (Start { t, h, n, x, drift, noise }, mut bent) = (*from, 0);
         let (normals, root) = (&draws[..system.noises * n], sqrt(h));
         match self {
             Self::Exact(step) => {
@@ -89,7 +90,7 @@ impl Scheme<'_> {
                 states.copy_from_slice(x);
                 rest[..normals.len()].copy_from_slice(normals);
                 fill(&mut rest[normals.len()..], h);
-                return Term::OfXT(*step).eval("the exact step", at_time(inputs, times, t), to);
+                Term::OfXT(*step).eval("the exact step", at_time(inputs, times, t), to)?;
             }
             Self::Taylor(derivatives) => {
                 let ([slopes], [times]) = (rows(&mut scratch, 4 * n), rows(&mut scratch, n));
@@ -108,12 +109,12 @@ impl Scheme<'_> {
                 shifted(x, h, drift, to);
                 add_product(n, root, noise, normals, to);
                 if let Self::SecondOrder = self {
-                    system.correct(from, draws, to, scratch)?;
+                    bent = system.correct(from, draws, to, scratch)?;
                 }
             }
         }
         if is_finite(to) {
-            return Ok(());
+            return Ok(bent);
         }
         let complaint = "overflows at t = {}: it blows up, or the step {} is too long";
         Err(Error::new(ErrorKind::BlowUp, "the state", complaint).with([t, h]))
@@ -165,9 +166,9 @@ impl System<'_> {
         draws: &[f64],
         to: &mut [f64],
         mut scratch: &mut [f64],
-    ) -> Result {
+    ) -> Result<u64> {
         let (Start { t, h, n, x, drift, noise }, m) = (*from, self.noises);
-        let ([other], [support, aside]) =
+        let ([other, opposite], [support, aside]) =
             (rows(&mut scratch, noise.len()), rows(&mut scratch, x.len()));
         let ([signs, iterated], [times]) = (rows(&mut scratch, m * n), rows(&mut scratch, n));
         let ((normals, uniforms), root) = (draws.split_at(m * n), sqrt(h));
@@ -180,22 +181,28 @@ impl System<'_> {
             });
         }
         if !self.noise.varies() {
-            return Ok(());
+            return Ok(0);
         }
         add_product(n, -root, noise, normals, to);
         if !self.noise.on_x() {
             self.noise_at(at_time(x, times, t + 0.5 * h), other)?;
             add_product(n, root, other, normals, to);
-            return Ok(());
+            return Ok(0);
         }
         random_signs(uniforms, n, signs);
         fill(times, t + 0.5 * h);
-        for side in [1.0, -1.0] {
+        for (side, other) in [(1.0, &mut *other), (-1.0, &mut *opposite)] {
             shifted(x, 0.5 * h, drift, support);
             add_product(n, side * sqrt(0.5 * h), noise, signs, support);
             self.noise_at(Batch { x: support, t: times }, other)?;
             add_product(n, 0.5 * root, other, normals, to);
         }
+        lanewise!(i in noise.len(), write [opposite], read [other, noise] {
+            let (above, below) = (other[i], opposite[i]);
+            let bend = (above + below - 2.0 * noise[i]).abs() - 0.25 * (above.abs() + below.abs());
+            opposite[i] = f64::from((bend > 0.0) & (above != below));
+        });
+        let bent = sum_of(opposite, |count| count);
         fill(times, t);
         for r in 0..m {
             let (z_r, sign_r) = (&normals[r * n..], &signs[r * n..]);
@@ -217,7 +224,7 @@ impl System<'_> {
                 }
             }
         }
-        Ok(())
+        Ok(bent as u64)
     }
 }
 

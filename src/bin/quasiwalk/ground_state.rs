@@ -26,13 +26,13 @@ pub fn solve(
     });
     let drifting = (!report.is_converged).then(|| {
         format!(
-            "the energy was still drifting after a warm-up of {:.3}: lengthen it",
+            "the energy was still drifting after a warm-up of {:.2e}: lengthen it",
             report.warm_up
         )
     });
     let warnings = missed_tolerance(&results, &solver.sampling).into_iter();
     let summary = format!(
-        "{}; {:.0} effective walkers in each, after a warm-up of {:.3}",
+        "{}; {:.0} effective walkers in each, after a warm-up of {:.2e}",
         describe_effort(report.effort, "walkers"),
         report.effective_walkers,
         report.warm_up

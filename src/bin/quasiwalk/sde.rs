@@ -19,8 +19,8 @@ pub fn solve(
     let Solution { means, trace, report, .. } = paths.solve_on(executor)?;
     let results: Vec<_> = problem.names().iter().cloned().zip(means).collect();
 
-    // A square root that touches zero gives a few percent.
-    let undefined = (report.undefined > 0.25).then(|| {
+    // A square root that touches zero gives a few percent, or tens if it clings there.
+    let undefined = (report.undefined > 0.5).then(|| {
         format!(
             "the noise was not a number at {:.0}% of the steps, and counted as 0 there",
             100.0 * report.undefined
