@@ -15,7 +15,7 @@ BOARD := thumbv7em-none-eabihf
 export CC FC OUT STAGE TARGET
 
 .NOTPARALLEL:
-.PHONY: library install firmware headers known-answers packages lint test test-rust test-long \
+.PHONY: library install firmware headers known-answers api packages lint test test-rust test-long \
 	test-installed test-targets test-package test-mpi test-mpich bench-peers bench-mpi
 
 # Rust's archive also exports its runtime and its own `sqrt`, which a host must not pick up. So it
@@ -63,6 +63,16 @@ headers:
 known-answers:
 	cargo test --features cli,headers,mpi --lib known_answers::tests::rewrite -- --ignored
 
+# What programs depend on. `make lint` fails if a line of api/ no longer holds, or one is missing.
+record-api = RUSTDOCFLAGS=-Dwarnings cargo doc --no-deps --features cli,mpi && mkdir -p "$(1)" && \
+	python3 tools/public_api.py rust "$(TARGET)/doc/quasiwalk" > "$(1)/rust.txt" && \
+	python3 tools/public_api.py fortran include > "$(1)/fortran.txt" && \
+	python3 tools/fortran_abi.py record < include/quasiwalk.h > "$(1)/c.txt"
+
+api:
+	$(call record-api,$(OUT)/api)
+	python3 tools/public_api.py extend api "$(OUT)/api"
+
 test: packages lint test-installed test-rust test-mpi test-targets test-package
 
 packages:
@@ -74,7 +84,8 @@ lint:
 	cargo clippy --locked --all-targets --all-features -- -D warnings
 	for features in "" capi panic-handler std std,capi cli capi,mpi; do \
 		cargo clippy --no-default-features --features "$$features" -- -D warnings || exit; done
-	RUSTDOCFLAGS=-Dwarnings cargo doc --no-deps --features cli,mpi
+	$(call record-api,$(OUT)/api)
+	python3 tools/public_api.py check api "$(OUT)/api"
 	$(TOOLS)/ruff check --quiet .
 	$(TOOLS)/ruff format --check --quiet .
 	$(TOOLS)/mypy --strict --ignore-missing-imports --cache-dir "$(OUT)/mypy" tools benches/peers

@@ -86,8 +86,17 @@ pub(crate) fn require_workspace(lent: usize, needed: usize) -> Result {
 /// A workspace of `len` words for the one-call forms. Pages that stay unused are never touched.
 #[cfg(feature = "std")]
 pub(crate) fn allocate(len: usize) -> Result<std::vec::Vec<f64>> {
+    // A system that promises more memory than it has would end the host later, with no message.
+    const MAX_BYTES: f64 = 3.2e10;
+    let bytes = len as f64 * WORD as f64;
+    if bytes > MAX_BYTES {
+        let complaint = "would take {} GB, and the library allocates at most {}: \
+                         ask for fewer particles, results, replicates or threads";
+        let error = Error::new(ErrorKind::OverBudget, "workspace", complaint);
+        return Err(error.with([bytes / 1e9, MAX_BYTES / 1e9]));
+    }
     bytemuck::allocation::try_zeroed_vec(len).map_err(|()| {
         Error::new(ErrorKind::System, "workspace", "of {} bytes could not be allocated")
-            .with([len as f64 * WORD as f64])
+            .with([bytes])
     })
 }

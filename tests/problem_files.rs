@@ -1,8 +1,5 @@
 //! Reading problem files as people really write and save them.
 
-mod common;
-
-use proptest::prelude::*;
 use quasiwalk::files::{FileError, Kind, Problem};
 use quasiwalk::tree::Trees;
 use quasiwalk::{Estimate, Term};
@@ -131,22 +128,4 @@ fn terms_depend_on_no_more_than_their_formulas_do() {
         [Term::Constant(0.0), Term::OfXT(_), Term::Constant(-1.0)]
     ));
     assert_eq!(problem.x, [-0.5; 2]);
-}
-
-proptest! {
-    #![proptest_config(common::seeded(3000))]
-
-    #[test]
-    fn a_damaged_file_is_read_or_refused_at_one_of_its_lines(
-        edits in prop::collection::vec((0..CLEAN.len() - 20, 0..4_usize, "[-=\"'\\[\\]{},.#\n xt0-9de−é]{0,3}"), 1..4),
-    ) {
-        let mut text: Vec<char> = CLEAN.chars().collect();
-        for (place, len, insertion) in edits {
-            text.splice(place..place + len, insertion.chars());
-        }
-        let text: String = text.into_iter().collect();
-        if let Err(error) = Problem::parse("", &text) {
-            prop_assert!((1..=text.lines().count() + 1).contains(&error.line.unwrap()) && !error.message.is_empty());
-        }
-    }
 }

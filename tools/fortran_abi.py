@@ -1,6 +1,7 @@
 """Writes the Fortran view of the C header: its constants, structs and functions.
 
-Usage: fortran_abi.py module|c-layout|fortran-layout < quasiwalk.h
+Usage: fortran_abi.py module|record|c-layout|fortran-layout < quasiwalk.h
+`record` lists all that compiled programs depend on, one fact to a line.
 The last two write programs that print every struct's layout, as each compiler sees it.
 """
 
@@ -47,6 +48,7 @@ class Header:
         text = re.sub(r"/\*.*?\*/", "", text, flags=re.DOTALL)
         self.constants = re.findall(r"^#define (QW_\w+) (\S+)", text, flags=re.MULTILINE)
         self.callbacks = set(re.findall(r"typedef \w+ \(\*(\w+)\)", text))
+        self.callback_types = re.findall(r"typedef (\w+ \(\*\w+\)\([^)]*\));", text)
         self.structs = {
             name: [declaration(field) for field in body.split(";")[:-1]]
             for name, body in re.findall(r"typedef struct (\w+) \{(.*?)\}", text, flags=re.DOTALL)
@@ -111,6 +113,22 @@ def module(header: Header) -> list[str]:
     return [*lines, "  end interface", "end module"]
 
 
+def record(header: Header) -> list[str]:
+    def typed(item: Declaration) -> str:
+        length = item.length and f"[{item.length}]"
+        return f"{'const ' * item.constant}{item.base}{'*' * item.stars}{length}"
+
+    lines = [f"{name} = {value}" for name, value in header.constants]
+    lines += [" ".join(text.split()) for text in header.callback_types]
+    for name, fields in header.structs.items():
+        lines += [f"{name} field {k}: {typed(f)} {f.name}" for k, f in enumerate(fields)]
+        if fields[0].name != "size":
+            lines.append(f"{name} has {len(fields)} fields, and cannot grow")
+    for head, arguments in header.functions:
+        lines.append(f"{head.name}({', '.join(map(typed, arguments))}): {typed(head)}")
+    return sorted(lines)
+
+
 def c_layout(header: Header) -> list[str]:
     lines = ["#include <stdio.h>", '#include "quasiwalk.h"', "int main(void) {"]
     for name, fields in header.structs.items():
@@ -132,5 +150,5 @@ def fortran_layout(header: Header) -> list[str]:
 
 
 if __name__ == "__main__":
-    writers = {"module": module, "c-layout": c_layout, "fortran-layout": fortran_layout}
+    writers = {"module": module, "record": record, "c-layout": c_layout, "fortran-layout": fortran_layout}
     print("\n".join(writers[sys.argv[1]](Header(sys.stdin.read()))))

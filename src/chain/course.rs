@@ -342,16 +342,28 @@ impl Experiment for Course<'_> {
         let interval = span / self.observables.frames.max(1) as f64;
         let mut frames = Frames { rows, width: count + 1, interval };
         let (mut journey, mut moves) = (self.start(trial, &mut carver)?, 0);
+        let mut lacks_start = false;
         stopped.fill(0.0);
         for step in 0.. {
             let (now, live) = (time(step), journey.particles.live);
             let is_last = step == steps || live == 0;
-            let before = if step == 0 { -h } else { time(step - 1) };
+            let before = if step == 0 {
+                -h
+            } else if lacks_start && step == 1 {
+                f64::NEG_INFINITY
+            } else {
+                time(step - 1)
+            };
             let after = if is_last { f64::INFINITY } else { time(step + 1) };
             if is_last || !frames.between(before, after).is_empty() {
                 sums.copy_from_slice(stopped);
-                journey.observe(Whom::Live { t: now }, sums)?;
-                frames.add([before, now, after], sums);
+                match journey.observe(Whom::Live { t: now }, sums) {
+                    // Such as a mean over time, which starts as 0/0.
+                    Err(error) if step == 0 && error.kind() == ErrorKind::InvalidModel => {
+                        lacks_start = true
+                    }
+                    outcome => outcome.map(|()| frames.add([before, now, after], sums))?,
+                }
             }
             if is_last {
                 break;
@@ -363,6 +375,8 @@ impl Experiment for Course<'_> {
                 frames.count_end(end);
             }
             moves += live as u64;
+            // No forecast knows how long the last paths will stay.
+            self.sampling.require_affordable(moves as f64)?;
         }
         let (n, live) = (trial.particles as f64, journey.particles.live as f64);
         if self.clock.is_cap && live > 0.0 {

@@ -57,7 +57,8 @@ impl<'a> Observables<'a> {
 
     /// The estimates in a trace. It has a row for time 0 and for the end of each interval: the
     /// means, and then the share of the particles that stopped in that interval, which is the
-    /// histogram of first passages. Between steps, the means are interpolated linearly.
+    /// histogram of first passages. Between steps, the means are interpolated linearly; those
+    /// that are not finite at time 0 are taken from the first step.
     pub const fn trace_len(&self) -> usize {
         let rows = if self.frames == 0 { 0 } else { self.frames.saturating_add(1) };
         rows.saturating_mul(self.count.saturating_add(1))
@@ -100,11 +101,13 @@ impl Solution {
         executor: &mut dyn Executor,
         solve_in: impl FnOnce(&mut [f64], &mut dyn Executor, [&mut [Estimate]; 2]) -> Result<Report>,
     ) -> Result<Self> {
-        let mut workspace = job::allocate_for(executor, len)?;
-        let [mut means, mut trace] = [observables.count, observables.trace_len()]
-            .map(|len| std::vec![Estimate::default(); len]);
-        let report = solve_in(&mut workspace, executor, [&mut means, &mut trace])?;
-        Ok(Self { means, trace, report })
+        let (count, all) =
+            (observables.count, observables.count.saturating_add(observables.trace_len()));
+        let (mut means, report) =
+            job::solve_allocating(executor, (len, all), |workspace, executor, out| {
+                solve_in(workspace, executor, out.split_at_mut(count).into())
+            })?;
+        Ok(Self { trace: means.split_off(count), means, report })
     }
 }
 

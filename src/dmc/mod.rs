@@ -188,9 +188,10 @@ impl<'a> GroundState<'a> {
     #[cfg(feature = "std")]
     pub fn solve_on(&self, executor: &mut dyn Executor) -> Result<Solution> {
         let len = self.workspace_len(executor.workers());
-        let mut workspace = job::allocate_for(executor, len)?;
-        let mut trace = std::vec![Estimate::default(); self.frames];
-        let (energy, report) = self.solve_in(&mut workspace, executor, &mut trace)?;
+        let (trace, (energy, report)) =
+            job::solve_allocating(executor, (len, self.frames), |workspace, executor, out| {
+                self.solve_in(workspace, executor, out)
+            })?;
         Ok(Solution { energy, trace, report })
     }
 }

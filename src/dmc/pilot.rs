@@ -70,7 +70,10 @@ impl<'w> Pilot<'w> {
         let mut walkers = Walkers::carve(solver, WALKERS, 0, &mut Carver::new(scratch))?;
         walkers.start(&|first, x| self.place(first, x))?;
         let (mut h, mut held, mut anchor, mut sums) = (1e-20, 0.0, [0.0; 2], [0.0; 3]);
-        for _ in 0..MAX_LOOKS {
+        for look in 0..MAX_LOOKS {
+            solver
+                .sampling
+                .require_affordable(look as f64 * (STRIDE * self.places.len()) as f64)?;
             let scales = self.look(system, &mut walkers, slopes)?;
             let holds = (0..2).all(|k| scales[k] < 4.0 * anchor[k] && anchor[k] < 4.0 * scales[k]);
             if !holds {

@@ -130,6 +130,22 @@ proptest! {
     }
 
     #[test]
+    fn derivatives_agree_with_differences(
+        outer in prop::sample::select(&["exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "k^"][..]),
+        inner in prop::sample::select(&["x", "x/(1 + x*x)", "x^x", "x^1.5 + t", "1/x - x*k/9"][..]),
+        x in 0.8..1.0,
+    ) {
+        let mut graph = Graph::default();
+        let mut ids = [parse(&mut graph, &std::format!("x*{outer}({inner})")).unwrap(); 3];
+        [ids[1], ids[2]] = graph.slopes(ids[0], 0).unwrap();
+        for pair in ids.windows(2) {
+            let [below, above] = [x - 1e-6, x + 1e-6].map(|x| evaluate(&graph, pair[0], x));
+            let slope = evaluate(&graph, pair[1], x);
+            prop_assert!((slope - (above - below) / 2e-6).abs() < 1e-6 * (1.0 + slope.abs()));
+        }
+    }
+
+    #[test]
     fn a_fault_lies_within_its_formula(text in "([-+*/^(),<=.xtue0-9 ²≤é]|min|exp){0,24}") {
         if let Err(fault) = parse(&mut Graph::default(), &text) {
             prop_assert!(text.is_char_boundary(fault.place) && !fault.message.is_empty());

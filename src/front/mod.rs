@@ -234,10 +234,9 @@ impl<'a> Front<'a> {
         executor: &mut dyn Executor,
     ) -> Result<(std::vec::Vec<Estimate>, Report)> {
         let len = self.workspace_len(queries.len(), executor.workers());
-        let mut workspace = job::allocate_for(executor, len)?;
-        let mut estimates = std::vec![Estimate::default(); queries.len()];
-        let report = self.solve_in(queries, &mut workspace, executor, &mut estimates)?;
-        Ok((estimates, report))
+        job::solve_allocating(executor, (len, queries.len()), |workspace, executor, out| {
+            self.solve_in(queries, workspace, executor, out)
+        })
     }
 
     pub(crate) fn trace_particles(&self) -> Result<usize> {

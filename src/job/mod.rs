@@ -73,6 +73,18 @@ pub(crate) fn allocate_for(
         .or_else(|error| concluding(executor, |_| Err(error)))
 }
 
+/// A one-call form that gives `count` estimates: it allocates what `solve_in` needs, and calls it.
+#[cfg(feature = "std")]
+pub(crate) fn solve_allocating<E: Clone + Default, R>(
+    executor: &mut dyn Executor,
+    (len, count): (Result<WorkspaceLen>, usize),
+    solve_in: impl FnOnce(&mut [f64], &mut dyn Executor, &mut [E]) -> Result<R>,
+) -> Result<(std::vec::Vec<E>, R)> {
+    let mut workspace = allocate_for(executor, len)?;
+    let mut estimates = std::vec![E::default(); count];
+    solve_in(&mut workspace, executor, &mut estimates).map(|report| (estimates, report))
+}
+
 /// Called after each merge with the number of tasks merged and the totals. An error stops the job.
 pub type Watch<'a> = dyn FnMut(u64, &[f64]) -> Result + Send + 'a;
 

@@ -55,12 +55,7 @@ fn pack<S: Simd, const POSITIVE: bool>(
 /// Picks `lanes` out of each row of length `n`.
 pub(crate) fn gather<T: Copy>(lanes: &[u64], from: &[T], n: usize, to: &mut [T]) {
     for (to, from) in to.chunks_exact_mut(lanes.len()).zip(from.chunks_exact(n)) {
-        let ((fours, rest), (lanes, last)) = (to.as_chunks_mut::<4>(), lanes.as_chunks::<4>());
-        fours
-            .iter_mut()
-            .zip(lanes)
-            .for_each(|(to, lanes)| *to = lanes.map(|lane| from[lane as usize]));
-        rest.iter_mut().zip(last).for_each(|(to, &lane)| *to = from[lane as usize]);
+        pick(lanes, |lane| from[lane as usize], to);
     }
 }
 
@@ -76,9 +71,15 @@ pub(crate) fn scatter(lanes: &[u64], from: &[f64], to: &mut [f64]) {
 
 /// Picks the values of `from` that `order` lists.
 pub(crate) fn gather_row(order: &[u32], from: &[f64], to: &mut [f64]) {
-    let ((fours, rest), (order, last)) = (to.as_chunks_mut::<4>(), order.as_chunks::<4>());
-    fours.iter_mut().zip(order).for_each(|(to, order)| *to = order.map(|i| from[i as usize]));
-    rest.iter_mut().zip(last).for_each(|(to, &i)| *to = from[i as usize]);
+    pick(order, |i| from[i as usize], to);
+}
+
+/// Four at a time, so that the loads overlap.
+#[inline(always)]
+fn pick<I: Copy, T>(places: &[I], value: impl Fn(I) -> T + Copy, to: &mut [T]) {
+    let ((fours, rest), (places, last)) = (to.as_chunks_mut::<4>(), places.as_chunks::<4>());
+    fours.iter_mut().zip(places).for_each(|(to, places)| *to = places.map(value));
+    rest.iter_mut().zip(last).for_each(|(to, &place)| *to = value(place));
 }
 
 /// The sum of `term` over the values, in an order that no vector width changes.

@@ -296,10 +296,9 @@ impl<'a> Pdd<'a> {
         executor: &mut dyn Executor,
     ) -> Result<(std::vec::Vec<Estimate>, Report)> {
         let len = self.workspace_len(t.len(), executor.workers());
-        let mut workspace = job::allocate_for(executor, len)?;
-        let mut estimates = std::vec![Estimate::default(); t.len()];
-        let report = self.solve_in(x, t, &mut workspace, executor, &mut estimates)?;
-        Ok((estimates, report))
+        job::solve_allocating(executor, (len, t.len()), |workspace, executor, out| {
+            self.solve_in(x, t, workspace, executor, out)
+        })
     }
 
     /// Asks more of the cuts beside each point that misses the tolerance, and says if any does.

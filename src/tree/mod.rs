@@ -205,10 +205,9 @@ impl<'a> Trees<'a> {
         executor: &mut dyn Executor,
     ) -> Result<(std::vec::Vec<Estimate>, Report)> {
         let len = self.workspace_len(t.len(), executor.workers());
-        let mut workspace = job::allocate_for(executor, len)?;
-        let mut estimates = std::vec![Estimate::default(); t.len()];
-        let report = self.solve_in(x, t, &mut workspace, executor, &mut estimates)?;
-        Ok((estimates, report))
+        job::solve_allocating(executor, (len, t.len()), |workspace, executor, out| {
+            self.solve_in(x, t, workspace, executor, out)
+        })
     }
 
     fn sampler<'w>(

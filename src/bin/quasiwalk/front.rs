@@ -13,6 +13,8 @@ use crate::plot::{Figure, Series};
 /// The places in a profile, and the most times that get one.
 const PLACES: usize = 201;
 const MAX_PROFILES: usize = 24;
+/// More than this would not show in a picture.
+const MAX_PARTICLES: usize = 4096;
 
 pub fn solve(
     problem: &FrontProblem,
@@ -31,8 +33,8 @@ pub fn solve(
         )
     });
     let warnings = missed_tolerance(&results, &front.sampling).into_iter().chain(blunt).collect();
-    let field =
-        if wants_profiles { profiles(front, &report, &problem.queries, executor)? } else { vec![] };
+    let wants_profiles = wants_profiles && executor.leads();
+    let field = if wants_profiles { profiles(front, &report, &problem.queries)? } else { vec![] };
 
     let row =
         |(query, u): &(Query, Estimate)| [query.at, query.t, u.value, u.stderr, u.bias.total()];
@@ -69,13 +71,12 @@ fn name(query: &Query) -> String {
     }
 }
 
-/// u at time 0 and at the times of the queries, from a second run at the first one's effort. One
+/// u at time 0 and at the times of the queries, from a second run that a checkpoint leaves out. One
 /// ensemble shows where it varies.
 fn profiles(
     mut front: Front<'_>,
     report: &Report,
     queries: &[Query],
-    executor: &mut dyn Executor,
 ) -> Result<Vec<(Query, Estimate)>> {
     let mut times: Vec<f64> = queries.iter().map(|query| query.t).chain([0.0]).collect();
     times.sort_by(f64::total_cmp);
@@ -83,7 +84,7 @@ fn profiles(
     let stride = times.len().div_ceil(MAX_PROFILES);
     let times: Vec<f64> =
         times.iter().copied().skip((times.len() - 1) % stride).step_by(stride).collect();
-    front.sampling.accuracy = Accuracy::Samples(report.effort.particles as u64);
+    front.sampling.accuracy = Accuracy::Samples(report.effort.particles.min(MAX_PARTICLES) as u64);
     if front.step == Step::Auto {
         front.step = Step::Fixed(report.effort.step);
     }
@@ -105,6 +106,6 @@ fn profiles(
     };
     let grid: Vec<_> =
         times.iter().flat_map(|&t| (0..PLACES).map(move |k| Query::value(place(k), t))).collect();
-    let (field, _) = front.solve_on(&grid, executor)?;
+    let (field, _) = front.solve(&grid)?;
     Ok(grid.into_iter().zip(field).collect())
 }

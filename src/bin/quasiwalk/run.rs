@@ -87,7 +87,13 @@ fn run_on(machine: &mut Machine, options: &Options) -> Result<(), Failure> {
             Kind::Pde(problem) => pde::solve(problem, seed, wants_table, &mut executor),
             Kind::Front(problem) => front::solve(problem, seed, wants_table, &mut executor),
             Kind::GroundState(problem) => ground_state::solve(problem, seed, &mut executor),
-            Kind::Sde(problem) => sde::solve(problem, seed, wants_table, &mut executor),
+            // A checkpoint keeps the trace, in case a resumed run asks for it.
+            Kind::Sde(problem) => sde::solve(
+                problem,
+                seed,
+                wants_table || options.checkpoint.is_some(),
+                &mut executor,
+            ),
             _ => unreachable!("the command and the library have the same kinds"),
         }
     };
