@@ -22,7 +22,8 @@ use quasiwalk::estimate::Source;
 use quasiwalk::paths::{Paths, Scheme, System};
 use quasiwalk::{Estimate, Result, Sampling};
 
-const HALTON: Form = Form::Halton { first_base: 2, resonant: false };
+/// Three divides the paper's sizes, but Taylor's second normal has no effect in its example.
+const HALTON: Form = Form::Halton { first_base: 2, resonant: true };
 
 /// The slope of the least-squares line through the logarithms, with its sign turned.
 fn rate(errors: &[(u64, f64)]) -> f64 {
@@ -97,9 +98,7 @@ fn sde_tables() -> Result {
     ];
     for (name, system, scheme, clock, ordering, exact) in cases {
         let run = moments(system, scheme, clock, ordering);
-        // Three divides 999, which a second normal's base does not bear.
-        let has_two_bases = system.noises > 1 || matches!(scheme, Scheme::Taylor(_));
-        let sizes = if has_two_bases { [1001, 10_001, 100_001] } else { [999, 9999, 99_999] };
+        let sizes = if system.noises > 1 { [1001, 10_001, 100_001] } else { [999, 9999, 99_999] };
         let errors = |form, source| -> Result<Vec<_>> {
             let skipped = if clock[1] > 1.0 { 50 } else { 0 };
             let error = |n| {

@@ -240,7 +240,12 @@ fn the_batch_sort_selects_one_to_one_in_five_dimensions() {
     });
     let chain =
         Chain::new(5, &transition, 3, Observables::new(PLACE, 1), Sampling::samples(2)).draws(4, 0);
-    for (form, n) in [(Form::Randomized, 1000), (Form::Niederreiter, 1024), (Form::Faure, 1331)] {
+    for (form, n) in [
+        (Form::Randomized, 1000),
+        (Form::Randomized, 1001),
+        (Form::Niederreiter, 1024),
+        (Form::Faure, 1331),
+    ] {
         let (mut chain, mut states) = (chain, vec![0.0; 5 * n]);
         (chain.options.ordering, chain.options.form) = (Ordering::Batch, form);
         (0..n).for_each(|i| states[i] = i as f64);

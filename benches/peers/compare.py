@@ -66,9 +66,11 @@ def sobol_rows(dimension: int) -> list[Row]:
 def ensemble_rows() -> list[Row]:
     def step(size: int) -> list[Row]:
         work, our_timer = f"1-D step, N = 2^{size}", ours("step-value", str(size))
+        mirrored = partial(particles.step_by_value, size, particles.Mirrored)
         plain = {"a plain step with MKL": program("sequences", "step", str(size))}
         return [
             (work, our_timer, {"NumPy + SciPy": partial(particles.step_by_value, size)}, 3),
+            (work, our_timer, {"the same, mirrored": mirrored}, None),
             (work, our_timer, plain, 1 / 3 if size == 16 else 1 / 4),
         ]
 

@@ -36,6 +36,19 @@ class Normals:
         return self.out
 
 
+class Mirrored(Normals):
+    """Half as many, each of which serves two neighbours with opposite signs, as ours do."""
+
+    def __init__(self, size: int, dimension: int) -> None:
+        super().__init__(size - 1, dimension)
+        self.both = np.empty((dimension, 1 << size))
+
+    def draw(self, spread: float) -> Array:
+        self.both[:, ::2] = super().draw(spread)
+        np.negative(self.out, out=self.both[:, 1::2])
+        return self.both
+
+
 def per_step(steps: int, particles: int, step: Callable[[], object]) -> float:
     started = time.perf_counter()
     for _ in range(steps):
@@ -43,8 +56,8 @@ def per_step(steps: int, particles: int, step: Callable[[], object]) -> float:
     return (time.perf_counter() - started) / steps / particles
 
 
-def step_by_value(size: int) -> float:
-    normals, x = Normals(size, 1), np.zeros(1 << size)
+def step_by_value(size: int, kind: type[Normals] = Normals) -> float:
+    normals, x = kind(size, 1), np.zeros(1 << size)
 
     def step() -> None:
         x.sort()
@@ -193,7 +206,7 @@ def helium_drift(x: Array) -> Array:
 
 def helium_step() -> float:
     """Helfand and Greenside's step with the same reduction, curve and resampling as ours."""
-    n, h, normals, random = 1 << 12, 0.03, Normals(12, 12), np.random.default_rng(0)
+    n, h, normals, random = 1 << 12, 0.03, Mirrored(12, 12), np.random.default_rng(0)
     state = np.stack([*random.gamma(3, 0.28, (2, n)), random.uniform(-1, 1, n), np.full(n, -2.9)])
     weights, energies, x = np.ones(n), [], np.zeros((2, 3, n))
     # A table of any curve costs the same to look up, and this one is a snake.

@@ -52,7 +52,8 @@ pub(super) fn feed(feed: Feed) -> Feed {
     if feed.sampling.source == Source::PseudoRandom {
         return feed;
     }
-    Feed { form: Form::Niederreiter, ranked_from: Some(1 + (feed.sampling.seed >> 34)), ..feed }
+    let ranked_from = Some(1 + (feed.sampling.seed >> 34));
+    Feed { form: Form::Niederreiter, ranked_from, is_paired: false, ..feed }
 }
 
 impl Continuation {

@@ -79,6 +79,9 @@ pub(crate) struct Feed {
     pub block: usize,
     /// For a deterministic form: rank i takes point i of the block, and blocks start here.
     pub ranked_from: Option<u64>,
+    /// Whether neighbours share a point, the second taking its mirror image. What is odd in the noise
+    /// then cancels between them, and a short step's effect on a smooth mean is mostly that.
+    pub is_paired: bool,
 }
 
 impl Feed {
@@ -92,13 +95,22 @@ impl Feed {
         draws: Draws,
     ) -> Self {
         let ranked_from = matches!(form, Form::Halton { .. }).then_some(1);
-        Self { form, sampling: sampling.seed(key), draws, labels, block: particles, ranked_from }
+        let is_paired = labels > 0 && !form.is_deterministic() && sampling.source == Source::Sobol;
+        Self {
+            form,
+            sampling: sampling.seed(key),
+            draws,
+            labels,
+            block: particles,
+            ranked_from,
+            is_paired,
+        }
     }
 
     /// The points that place the particles at the start.
     pub fn for_start(self, draws: Draws) -> Self {
         let sampling = self.sampling.seed(word_at(self.sampling.seed, u64::MAX));
-        Self { sampling, draws, labels: 0, ..self }
+        Self { sampling, draws, labels: 0, is_paired: false, ..self }
     }
 
     pub fn validate(&self) -> Result {
@@ -125,6 +137,11 @@ impl Feed {
         }
         self.with_points(0, |points, _| points.validate().map(|_| ()))
             .map_err(|error| error.about("the number of draws in a step"))
+    }
+
+    /// The points that `particles` take.
+    pub(super) fn points_for(&self, particles: usize) -> usize {
+        if self.is_paired { particles.div_ceil(2) } else { particles }
     }
 
     /// The coordinates of a point that select its state; none if it goes by rank.

@@ -114,7 +114,7 @@ impl<'w> Arranger<'w> {
             Ordering::Auto | Ordering::None => number(order),
             Ordering::Value => self.sorter.sort(states.row(0), order),
             Ordering::Key(_) => self.by_keys(order),
-            Ordering::Batch => self.in_batches(states, order),
+            Ordering::Batch => self.in_batches(states, states.len, order),
             Ordering::Hilbert => {
                 standard_hilbert_keys(states, keys);
                 self.by_keys(order);
@@ -133,12 +133,13 @@ impl<'w> Arranger<'w> {
         }
     }
 
-    pub(super) fn in_batches(&mut self, states: Rows<'_>, order: &mut [u32]) {
+    /// Into as many groups as an ensemble of `particles` has.
+    pub(super) fn in_batches(&mut self, states: Rows<'_>, particles: usize, order: &mut [u32]) {
         let axes = states.count.min(MAX_AXES);
         self.sorter.sort(states.row(0), order);
         for axis in 1..axes {
             gather_row(order, states.row(axis), &mut self.keys[..states.len]);
-            let bits = states.len.next_power_of_two().ilog2() as usize;
+            let bits = particles.next_power_of_two().ilog2() as usize;
             self.within_groups(1 << (bits * axis).div_ceil(axes), order);
         }
     }

@@ -60,7 +60,7 @@ pub(crate) struct Particles<'w> {
 
 impl Shape {
     fn block_rows(&self) -> usize {
-        2 * self.rows + self.draws + self.scratch + 2
+        2 * self.rows + 2 * self.draws + self.scratch + 2
     }
 
     fn block_len(&self, capacity: usize) -> usize {
@@ -204,13 +204,18 @@ impl<'w> Particles<'w> {
                 if live > len { points.prepare(self.tables)? } else { points.unprepared()? };
             for (first, order) in (0..live).step_by(len).zip(self.order[..live].chunks(len)) {
                 let (n, mut scratch) = (order.len(), &mut *self.block);
-                let [inputs] = rows(&mut scratch, (skipped + shape.rows + feed.draws.len()) * n);
+                let [inputs] = rows(&mut scratch, (shape.rows + feed.draws.len()) * n);
                 let ([to], [ends]) = (rows(&mut scratch, shape.rows * n), rows(&mut scratch, n));
-                // The states then overwrite the coordinates that are skipped.
-                points.fill(start + first as u64, &mut inputs[shape.rows * n..])?;
-                let inputs = &mut inputs[skipped * n..];
-                let (x, draws) = inputs.split_at_mut(shape.rows * n);
-                quick_normals(&mut draws[..feed.draws.normals * n]);
+                let ((x, draws), count) = (inputs.split_at_mut(shape.rows * n), feed.points_for(n));
+                let drawn = &mut scratch[..(skipped + feed.draws.len()) * count];
+                points.fill(start + feed.points_for(first) as u64, drawn)?;
+                let drawn = &mut drawn[skipped * count..];
+                quick_normals(&mut drawn[..feed.draws.normals * count]);
+                if feed.is_paired {
+                    mirror(drawn, [count, feed.draws.normals], draws);
+                } else {
+                    draws.copy_from_slice(drawn);
+                }
                 for (x, row) in x.chunks_exact_mut(n).zip(self.states.chunks_exact(capacity)) {
                     gather_row(order, row, x);
                 }
@@ -238,20 +243,44 @@ impl<'w> Particles<'w> {
     /// Puts `order` in the order of the points. They are sorted in batches as the states were, and
     /// labels are matched, which is one to one whether or not they form a net.
     fn select(&mut self, feed: &Feed, step: u64) -> Result {
-        let (n, count) = (self.live, feed.selectors());
-        if self.selected != n || feed.form.is_deterministic() {
+        let (live, n, count) = (self.live, feed.points_for(self.live), feed.selectors());
+        if self.selected != live || feed.form.is_deterministic() {
             let values = &mut self.spare[..count * n];
             feed.select(step, n, values)?;
             let points = Rows { values, stride: n, count, len: n };
-            self.arranger.in_batches(points, &mut self.selection[..n]);
-            self.selected = n;
+            self.arranger.in_batches(points, live, &mut self.selection[..n]);
+            if live % 2 == 1 && feed.is_paired {
+                // The particle that has no partner must come last.
+                let last = self.selection[..n].iter().position(|&point| point as usize == n - 1);
+                self.selection[last.unwrap_or(0)..n].rotate_left(1);
+            }
+            self.selected = live;
         }
-        for (&point, &particle) in self.selection[..n].iter().zip(&*self.order) {
-            self.arranger.spare[point as usize] = particle;
+        let (points, to) =
+            (self.selection[..n].iter().map(|&point| point as usize), &mut *self.arranger.spare);
+        if feed.is_paired {
+            to[live - 1] = self.order[live - 1];
+            let (pairs, to) = (self.order[..live].as_chunks::<2>().0, to.as_chunks_mut().0);
+            points.zip(pairs).for_each(|(point, &pair)| to[point] = pair);
+        } else {
+            points.zip(&*self.order).for_each(|(point, &particle)| to[point] = particle);
         }
         core::mem::swap(&mut self.order, &mut self.arranger.spare);
         Ok(())
     }
+}
+
+/// Follows each of the `count` draws in a row by its mirror image. The first `normals` rows are
+/// normal, and the rest uniform.
+fn mirror(drawn: &[f64], [count, normals]: [usize; 2], out: &mut [f64]) {
+    let n = out.len() / (drawn.len() / count).max(1);
+    dispatch!(_ => for (k, (drawn, out)) in drawn.chunks_exact(count).zip(out.chunks_exact_mut(n.max(1))).enumerate() {
+        let (sum, (pairs, single)) = (f64::from(k >= normals), out.as_chunks_mut());
+        for (pair, &draw) in pairs.iter_mut().zip(drawn) {
+            *pair = [draw, sum - draw];
+        }
+        single.fill(drawn[count - 1]);
+    });
 }
 
 /// Appends the values of those that go on at `kept`, and puts the others below `stopped`.

@@ -97,7 +97,11 @@ impl<'a, 'w> Walk<'a, 'w> {
 
     pub fn feed(front: &Front<'_>, particles: usize, key: u64) -> Feed {
         let draws = Draws { normals: 1, uniforms: 0 };
-        Feed::new(front.options.form, &front.sampling, key, particles, 1, draws)
+        // A staircase is no smooth mean, and does better with a point for each jump.
+        Feed {
+            is_paired: false,
+            ..Feed::new(front.options.form, &front.sampling, key, particles, 1, draws)
+        }
     }
 
     pub fn start(route: &'a Route<'a>, trial: Trial, scratch: &'w mut [f64]) -> Result<Self> {
