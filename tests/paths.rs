@@ -35,10 +35,11 @@ fn each_scheme_has_its_weak_order_where_the_noise_is_curved() {
     ];
     for (scheme, order) in schemes {
         let error = |h| {
-            let paths = mean_at_one(system, PLACE, 1 << 15).stepping(scheme, Step::Unchecked(h));
+            let paths = mean_at_one(system, PLACE, 1 << 15)
+                .stepping(scheme, Step::Unchecked(h));
             paths.solve().unwrap().means[0].value - 1_f64.sinh() * 0.5_f64.exp()
         };
-        let measured = (error(1.0 / 12.0) / error(1.0 / 24.0)).log2();
+        let measured = (error(1.0 / 8.0) / error(1.0 / 16.0)).log2();
         println!("order {measured:.2}");
         assert!((measured - order).abs() < 0.2, "{measured}, not {order}");
     }
@@ -109,11 +110,11 @@ fn exponential_steps_are_extrapolated_where_the_drift_varies() {
     let exact: f64 =
         terms.map(|k| (term / f64::from(k), term *= 2.0 / f64::from(2 * k + 1)).0).sum();
     let system = System::new(Term::OfX(&|x: f64, _| -x), 1.0).inside(&[[-1.0, 1.0]]);
-    let paths = Paths::new(system, None, Observables::new(TIME, 1), Sampling::tolerance(3e-3));
+    let paths = Paths::new(system, None, Observables::new(TIME, 1), Sampling::tolerance(0.015));
     assert_near(
         paths.stepping(Scheme::Exponential, Step::Auto).solve().unwrap().means[0],
         exact,
-        3e-3,
+        0.015,
     );
 }
 

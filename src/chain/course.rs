@@ -41,7 +41,7 @@ pub(crate) trait Process: Sync {
 pub(crate) struct Strain {
     /// The noise was not a number, and was taken as zero.
     pub undefined: u64,
-    /// An entry of the noise bent, within the step, by much of its size.
+    /// A coefficient bent, within the step, by much of the noise's size.
     pub bent: u64,
 }
 

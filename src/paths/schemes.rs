@@ -71,7 +71,7 @@ impl Scheme<'_> {
         }
     }
 
-    /// Any scheme but the exponential one. It returns how many entries of the noise it saw bend.
+    /// Any scheme but the exponential one. It returns how many coefficients it saw bend sharply.
     pub(super) fn step(
         &self,
         system: &System<'_>,
@@ -172,22 +172,25 @@ impl System<'_> {
             (rows(&mut scratch, noise.len()), rows(&mut scratch, x.len()));
         let ([signs, iterated], [times]) = (rows(&mut scratch, m * n), rows(&mut scratch, n));
         let ((normals, uniforms), root) = (draws.split_at(m * n), sqrt(h));
+        let mut bent = 0.0;
         if self.drift.varies() {
-            let later = &mut *support;
-            self.drift.eval_unchecked(at_time(to, times, t + h), later)?;
+            let change = &mut *support;
+            self.drift.eval_unchecked(at_time(to, times, t + h), change)?;
             // Where the drift is undefined, the next step or a wall deals with it.
-            lanewise!(i in x.len(), write [to], read [later, drift] {
-                to[i] += if later[i].is_nan() { 0.0 } else { 0.5 * h * (later[i] - drift[i]) };
+            lanewise!(i in x.len(), write [to, change], read [drift] {
+                change[i] = if change[i].is_nan() { 0.0 } else { 0.5 * h * (change[i] - drift[i]) };
+                to[i] += change[i];
             });
+            bent = count_lurches(from, change, times);
         }
         if !self.noise.varies() {
-            return Ok(0);
+            return Ok(bent as u64);
         }
         add_product(n, -root, noise, normals, to);
         if !self.noise.on_x() {
             self.noise_at(at_time(x, times, t + 0.5 * h), other)?;
             add_product(n, root, other, normals, to);
-            return Ok(0);
+            return Ok(bent as u64);
         }
         random_signs(uniforms, n, signs);
         fill(times, t + 0.5 * h);
@@ -202,7 +205,7 @@ impl System<'_> {
             let bend = (above + below - 2.0 * noise[i]).abs() - 0.25 * (above.abs() + below.abs());
             opposite[i] = f64::from((bend > 0.0) & (above != below));
         });
-        let bent = sum_of(opposite, |count| count);
+        bent += sum_of(opposite, |count| count);
         fill(times, t);
         for r in 0..m {
             let (z_r, sign_r) = (&normals[r * n..], &signs[r * n..]);
@@ -226,6 +229,23 @@ impl System<'_> {
         }
         Ok(bent as u64)
     }
+}
+
+/// The noisy coordinates whose `change` for the drift's sake rivals their noise, as next to a pole.
+fn count_lurches(from: &Start<'_>, change: &[f64], room: &mut [f64]) -> f64 {
+    let Start { h, n, noise, .. } = *from;
+    let each = change.chunks_exact(n).zip(noise.chunks_exact(noise.len() / change.len() * n));
+    let count = |(change, row): (&[f64], &[f64])| {
+        fill(room, 0.0);
+        for b in row.chunks_exact(n) {
+            lanewise!(i in n, write [room], read [b] { room[i] += b[i] * b[i] });
+        }
+        lanewise!(i in n, write [room], read [change] {
+            room[i] = f64::from((room[i] > 0.0) & (change[i] * change[i] > h * room[i]));
+        });
+        sum_of(room, |count| count)
+    };
+    each.map(count).sum()
 }
 
 /// Rows of ±1. The first is all 1, since only products count; the others are a uniform's digits.
