@@ -120,8 +120,13 @@ impl<'a> Pde<'a> {
     }
 
     /// Adds to a refusal by trees that walks can solve the equation, if they can.
-    pub(crate) fn advise(&self, error: Error) -> Error {
-        let is_reach = matches!(error.kind(), ErrorKind::InfiniteVariance | ErrorKind::OverBudget);
+    pub(crate) fn advise(&self, error: Error, times: &[f64]) -> Error {
+        // A cost is the trees' own only if they have time to grow.
+        let rate: f64 =
+            self.reaction.iter().filter_map(|term| term.constant(0)).map(f64::abs).sum();
+        let is_long = times.iter().any(|t| rate * t > 6.0);
+        let is_reach = error.kind() == ErrorKind::InfiniteVariance
+            || (error.kind() == ErrorKind::OverBudget && is_long);
         let is_plain = !self.motion_varies() && !self.reaction.iter().any(Term::on_x);
         let is_front = self.dimension == 1 && self.walls().is_none() && self.initial.on_x();
         if is_reach && is_plain && is_front { Error { code: 1, ..error } } else { error }

@@ -205,9 +205,10 @@ fn what_is_beyond_walks_is_refused_with_the_reason() {
 #[test]
 fn trees_point_to_walks_only_where_those_apply() {
     let pde = quasiwalk::Pde::new(1.0, quasiwalk::Term::OfX(&wave)).reaction([0.0, 1.0, -1.0]);
-    for (pde, points) in [(pde, true), (pde.between([-1.0, f64::INFINITY], 1.0, 0.0), false)] {
+    let walled = pde.between([-1.0, f64::INFINITY], 1.0, 0.0);
+    for (pde, t, points) in [(pde, 50.0, true), (walled, 50.0, false), (pde, 1.0, false)] {
         let refusal =
-            quasiwalk::tree::Trees::new(&pde, Sampling::tolerance(1e-3)).solve(&[0.0], &[50.0]);
+            quasiwalk::tree::Trees::new(&pde, Sampling::tolerance(1e-13)).solve(&[0.0], &[t]);
         assert_eq!(refusal.unwrap_err().to_string().contains("method = \"walk\""), points);
     }
 }

@@ -35,8 +35,7 @@ fn each_scheme_has_its_weak_order_where_the_noise_is_curved() {
     ];
     for (scheme, order) in schemes {
         let error = |h| {
-            let paths = mean_at_one(system, PLACE, 1 << 15)
-                .stepping(scheme, Step::Unchecked(h));
+            let paths = mean_at_one(system, PLACE, 1 << 15).stepping(scheme, Step::Unchecked(h));
             paths.solve().unwrap().means[0].value - 1_f64.sinh() * 0.5_f64.exp()
         };
         let measured = (error(1.0 / 8.0) / error(1.0 / 16.0)).log2();

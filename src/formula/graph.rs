@@ -193,14 +193,16 @@ impl Graph {
 
     /// The nodes that `roots` need, in order.
     pub(super) fn needed(&self, roots: &[Id]) -> Vec<Id> {
-        let mut needed = std::vec![false; self.nodes.len()];
-        roots.iter().for_each(|&root| needed[root] = true);
-        for id in (0..needed.len()).rev() {
-            if needed[id] {
-                self.nodes[id].operands().for_each(|operand| needed[operand] = true);
+        let (mut seen, mut needed, mut waiting) =
+            (std::vec![false; self.nodes.len()], Vec::new(), roots.to_vec());
+        while let Some(id) = waiting.pop() {
+            if !core::mem::replace(&mut seen[id], true) {
+                needed.push(id);
+                waiting.extend(self.nodes[id].operands());
             }
         }
-        (0..needed.len()).filter(|&id| needed[id]).collect()
+        needed.sort_unstable();
+        needed
     }
 
     /// Whether any of `roots` depends on an input that is `chosen`.

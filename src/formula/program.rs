@@ -5,7 +5,7 @@ use std::vec;
 use std::vec::Vec;
 
 use super::graph::{Binary, Graph, Id, Input, Node, Unary};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::math::batch;
 use crate::model::{Batch, Function, fill};
 
@@ -120,6 +120,9 @@ impl Function for Program {
         std::thread_local!(static REGISTERS: RefCell<Vec<Register>> = const { RefCell::new(Vec::new()) });
         REGISTERS.with_borrow_mut(|registers| {
             if registers.len() < self.registers {
+                let short =
+                    Error::new(ErrorKind::System, "a formula", "needs more memory than there is");
+                registers.try_reserve_exact(self.registers - registers.len()).map_err(|_| short)?;
                 registers.resize(self.registers, Register([0.0; BLOCK]));
             }
             (0..at.len())
@@ -145,6 +148,7 @@ enum Values<'a> {
 }
 
 impl<'a> Block<'a> {
+    #[inline(always)]
     fn read(&self, operand: Operand) -> Values<'a> {
         let row = match operand {
             Operand::Constant(value) => return Values::Same(value),

@@ -138,6 +138,10 @@ proptest! {
         let mut graph = Graph::default();
         let mut ids = [parse(&mut graph, &std::format!("x*{outer}({inner})")).unwrap(); 3];
         [ids[1], ids[2]] = graph.slopes(ids[0], 0).unwrap();
+        let (drift, energy) = graph.guide(ids[0], ids[0], &[2.0]).unwrap();
+        let [f, f1, f2, drift, energy] = [ids[0], ids[1], ids[2], drift[0], energy].map(|id| evaluate(&graph, id, x));
+        let slack = 1e-12 * (1.0 + f1 * f1 + f2.abs());
+        prop_assert!((drift - f1 / 2.0).abs() + (energy - f + (f2 + f1 * f1) / 4.0).abs() < slack);
         for pair in ids.windows(2) {
             let [below, above] = [x - 1e-6, x + 1e-6].map(|x| evaluate(&graph, pair[0], x));
             let slope = evaluate(&graph, pair[1], x);

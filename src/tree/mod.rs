@@ -158,7 +158,7 @@ impl<'a> Trees<'a> {
     /// Chooses the rule, checks its variance and forecasts its cost, without sampling.
     pub fn plan(&self, x: &[f64], t: &[f64], workspace: &mut [f64]) -> Result<Plan> {
         let (sampler, scratch) = self.sampler(x, t, workspace, 1)?;
-        sampler.plan(scratch).map_err(|error| self.pde.advise(error))
+        sampler.plan(scratch).map_err(|error| self.pde.advise(error, t))
     }
 
     /// Estimates u at each point, in a lent workspace and without allocating.
@@ -182,7 +182,7 @@ impl<'a> Trees<'a> {
             sampler.settle(&plan, scratch, executor)?;
             Ok((sampler, plan))
         })
-        .map_err(|error| self.pde.advise(error))?;
+        .map_err(|error| self.pde.advise(error, t))?;
         estimates
             .iter_mut()
             .enumerate()
