@@ -6,7 +6,7 @@ use super::{GroundState, Report};
 use crate::ensemble::{Experiment, Findings, Study, Trial, halved};
 use crate::error::Result;
 use crate::estimate::Estimate;
-use crate::math::{ceil_count, clamp, max};
+use crate::math::{ceil_count, clamp, ln, max};
 use crate::workspace::Carver;
 
 /// The places of the results. A run has six equal blocks: two of warm-up, and four that count.
@@ -20,7 +20,7 @@ const LATE: usize = 4;
 const TREND: usize = 5;
 pub(super) const TRACE: usize = 6;
 
-/// The first warm-up, in times of relaxation.
+/// The first warm-up in times of relaxation, unless a tolerance calls for more.
 const WARM_UP: f64 = 6.0;
 const MAX_DOUBLINGS: u32 = 6;
 
@@ -53,7 +53,8 @@ pub(super) fn record(out: &mut [f64], [step, steps]: [u64; 2], energy: f64) {
 impl<'a> Projection<'a> {
     pub fn new(solver: &'a GroundState<'a>, pilot: &'a Pilot<'a>) -> Self {
         let step = solver.step.given().unwrap_or(0.5 / pilot.rate);
-        let warm_up = solver.warm_up.unwrap_or(WARM_UP * pilot.relaxation);
+        let e_folds = solver.sampling.tolerance_asked().map_or(0.0, |goal| ln(pilot.rate / goal));
+        let warm_up = solver.warm_up.unwrap_or(max(e_folds, WARM_UP) * pilot.relaxation);
         Self { solver, pilot, step, warm_up, doublings: 0 }
     }
 

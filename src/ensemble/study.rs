@@ -301,7 +301,12 @@ impl Findings<'_> {
                 // Without noise or a tolerance, six digits are the aim.
                 let floor =
                     |found: &Finding| if goal > 0.0 { goal } else { 1e-6 * found.value.abs() };
-                let excess = |found: &Finding| found.stepping / max(found.stderr, floor(found));
+                // A round that more samples will replace need not chase its own noise.
+                let is_draft =
+                    goal > 0.0 && self.judged().iter().any(|found| found.stderr > 2.0 * goal);
+                let slack = if is_draft { 4.0 } else { 1.0 };
+                let excess =
+                    |found: &Finding| found.stepping / max(slack * found.stderr, floor(found));
                 let excess =
                     self.judged().iter().map(excess).fold(0.0, |worst, own| max(own, worst));
                 let is_steady = self.judged().iter().all(|found| found.ladder.is_steady());
