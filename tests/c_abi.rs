@@ -57,3 +57,18 @@ fn the_committed_header_is_the_generated_one() {
     let generated = include_str!(concat!(env!("OUT_DIR"), "/quasiwalk.h"));
     assert!(generated == include_str!("../include/quasiwalk.h"), "run `make headers`");
 }
+
+#[test]
+fn the_readme_quotes_programs_that_are_built() {
+    let files =
+        [("rust", "examples/kpp.rs"), ("c", "c_examples/kpp.c"), ("fortran", "c_examples/kpp.f90")];
+    for (language, file) in files {
+        let (_, rest) =
+            include_str!("../README.md").split_once(&format!("```{language}\n")).unwrap();
+        let quoted = rest.split("```").next().unwrap();
+        assert!(
+            quoted.len() > 100 && std::fs::read_to_string(file).unwrap().ends_with(quoted),
+            "{file}"
+        );
+    }
+}

@@ -1,11 +1,11 @@
-//! The normals that drive ensembles, whose steps would otherwise spend a third of their time here.
+//! Normals for ensembles and pseudo-random steps, which would otherwise spend a third of their time here.
 //!
 //! The middle 95% go through Peter Acklam's rational function, whose relative error of 1.15e-9 is far
 //! below what sampling can resolve. The tails go through the full inverse.
 
 use fearless_simd::prelude::*;
 
-use super::normal::inverse_normal_batch;
+use super::normal::{inverse_normal, inverse_normal_batch};
 use super::polynomial;
 
 const MIDDLE: f64 = 0.475_75;
@@ -29,6 +29,11 @@ const BLOCK: usize = 64;
 
 /// Replaces each u, which is strictly between 0 and 1, by nearly Φ⁻¹(u).
 pub(crate) fn quick_normals(values: &mut [f64]) {
+    if cfg!(not(vectors)) {
+        let normal =
+            |u: f64| if (u - 0.5).abs() > MIDDLE { inverse_normal(u) } else { in_middle(u) };
+        return values.iter_mut().for_each(|u| *u = normal(*u));
+    }
     let (mut tails, mut places, mut count) = ([0.0; 2 * BLOCK], [0; 2 * BLOCK], 0);
     dispatch!(simd => for first in (0..values.len()).step_by(BLOCK) {
         let end = values.len().min(first + BLOCK);
@@ -40,8 +45,7 @@ pub(crate) fn quick_normals(values: &mut [f64]) {
             (count, outer) = (count + 1, outer & (outer - 1));
         }
         for u in block {
-            let (offset, square) = (*u - 0.5, (*u - 0.5) * (*u - 0.5));
-            *u = offset * polynomial(square, &ABOVE) / polynomial(square, &BELOW);
+            *u = in_middle(*u);
         }
         if count >= BLOCK - 8 || end == values.len() {
             inverse_normal_batch(&mut tails[..count]);
@@ -49,6 +53,12 @@ pub(crate) fn quick_normals(values: &mut [f64]) {
             count = 0;
         }
     });
+}
+
+#[cfg_attr(vectors, inline(always))]
+fn in_middle(u: f64) -> f64 {
+    let square = (u - 0.5) * (u - 0.5);
+    (u - 0.5) * polynomial(square, &ABOVE) / polynomial(square, &BELOW)
 }
 
 /// A bit for each value that is in a tail.
@@ -71,7 +81,7 @@ mod tests {
     use std::vec::Vec;
 
     use super::*;
-    use crate::math::{inverse_normal, pow};
+    use crate::math::pow;
 
     #[test]
     fn they_are_within_their_stated_error_of_the_full_inverse() {

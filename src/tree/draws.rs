@@ -6,6 +6,7 @@
 
 use super::Trees;
 use crate::estimate::Source;
+use crate::math::{batch, quick_normals};
 use crate::points::{Owen, Window, open_unit, word_at};
 
 /// Coordinates past which a further generation of Sobol' points gains little.
@@ -98,6 +99,15 @@ impl Draws<'_> {
     fn hash(&self, names: &mut [u64]) {
         let key = word_at(self.key, u64::MAX - 1);
         lanewise!(i in names.len(), write [names], read [] { names[i] = word_at(key, names[i]) });
+    }
+
+    /// Each particle's normal for each coordinate.
+    pub fn normals(&self, depth: usize, names: &[u64], out: &mut [f64]) {
+        for (k, out) in out.chunks_exact_mut(names.len()).enumerate() {
+            self.uniforms(depth, self.slots.normals + k, names, out);
+        }
+        // Only Sobol' points could resolve the error of the quick ones.
+        if depth < self.slots.generations { batch::inverse_normal(out) } else { quick_normals(out) }
     }
 
     /// The uniform in `slot` of each particle.

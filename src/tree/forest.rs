@@ -1,4 +1,4 @@
-//! Evaluating a batch of trees: breadth first within a batch, depth first between batches.
+//! Evaluating a batch of trees: breadth first within a depth first between batches.
 //!
 //! A frame is a batch of particles of one generation that waits for the values of its children.
 //! Frame headers lie on a fixed stack, and their arrays in the workspace. Every particle's value
@@ -13,7 +13,7 @@ use super::{Plan, Rule, Trees};
 use crate::error::Result;
 use crate::job::WorkspaceLen;
 use crate::math::lanes::gather;
-use crate::math::{batch, exp_m1, ln_of_normal, min};
+use crate::math::{exp_m1, ln_of_normal, min};
 use crate::model::{Batch, fill};
 use crate::pde::Pde;
 use crate::workspace::{LINE, rows};
@@ -257,10 +257,7 @@ impl<'a, 'w> Forest<'a, 'w> {
         let (keys, branchers): (&mut [u64], &mut [u64]) =
             (cast_slice_mut(keys), cast_slice_mut(branchers));
 
-        for (k, normals) in normals.chunks_exact_mut(n).enumerate() {
-            draws.uniforms(depth, slots.normals + k, names, normals);
-        }
-        batch::inverse_normal(normals);
+        draws.normals(depth, names, normals);
         if self.mover.pde.walls().is_some() {
             draws.uniforms(depth, slots.wall, names, wall_uniforms);
         }

@@ -5,7 +5,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use super::draws::{PATH, stream_uniforms};
 use crate::error::{Error, ErrorKind, Result};
 use crate::math::lanes::{compress, list};
-use crate::math::{batch, exp_m1, max, sqrt};
+use crate::math::{batch, exp_m1, max, quick_normals, sqrt};
 use crate::model::{Batch, fill};
 use crate::pde::{Pde, REACTION_NAMES};
 use crate::points::{open_unit, word_at};
@@ -330,7 +330,7 @@ fn draw_increments(
     batch::sqrt(spread);
     let mut draw = |normals: &mut [f64]| {
         stream_uniforms(keys, *counter, normals);
-        batch::inverse_normal(normals);
+        quick_normals(normals);
         *counter += 1;
     };
     for (w, rest) in w.chunks_exact_mut(n).zip(state.increments.chunks_exact_mut(n)) {
