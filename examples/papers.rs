@@ -249,8 +249,8 @@ fn walker_tables() -> Result {
 }
 
 fn main() -> Result {
-    let papers: [(&str, fn() -> Result); 4] = [
-        ("sdes", sde_tables),
+    let papers = [
+        ("sdes", sde_tables as fn() -> Result),
         ("chains", chain_tables),
         ("fronts", front_tables),
         ("walkers", walker_tables),

@@ -150,5 +150,10 @@ def fortran_layout(header: Header) -> list[str]:
 
 
 if __name__ == "__main__":
-    writers = {"module": module, "record": record, "c-layout": c_layout, "fortran-layout": fortran_layout}
+    writers = {
+        "module": module,
+        "record": record,
+        "c-layout": c_layout,
+        "fortran-layout": fortran_layout,
+    }
     print("\n".join(writers[sys.argv[1]](Header(sys.stdin.read()))))

@@ -90,7 +90,9 @@ def compare(record: Path, found: Path, extends: bool) -> Iterator[str]:
 def main() -> None:
     action, *paths = sys.argv[1:]
     if action in ("check", "extend"):
-        sys.exit("\n".join(sorted(compare(Path(paths[0]), Path(paths[1]), action == "extend"))) or 0)
+        sys.exit(
+            "\n".join(sorted(compare(Path(paths[0]), Path(paths[1]), action == "extend"))) or 0
+        )
     print("\n".join(sorted(set({"rust": rust, "fortran": fortran}[action](Path(paths[0]))))))
 
 

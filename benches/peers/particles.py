@@ -71,7 +71,7 @@ def step_by_value(size: int, kind: type[Normals] = Normals) -> float:
 def step_in_plane(normals: Normals, arrange: Callable[[Array], Indices]) -> float:
     x = np.zeros(normals.out.shape)
     seconds = per_step(
-        32, x.shape[1], lambda: np.add(x.take(arrange(x), axis=1), normals.draw(32**-0.5), out=x)
+        32, len(x[0]), lambda: np.add(x.take(arrange(x), axis=1), normals.draw(32**-0.5), out=x)
     )
     np.testing.assert_allclose(np.mean(x * x), 1, atol=2e-3)
     return seconds

@@ -141,7 +141,8 @@ impl<'a> System<'a> {
                 x[own.clone()].copy_from_slice(&at.x[own]);
                 let size = sqrt(given.iter().map(|value| value * value).sum::<f64>() / n as f64);
                 let slack = 1e-4 * size + 1e-6 / spread[k].min(spread[k] * spread[k]);
-                let mut wrong = (0..n).filter(|&i| !((given[i] - difference[i]).abs() <= slack));
+                let mut wrong =
+                    (0..n).filter(|&i| !(-slack..=slack).contains(&(given[i] - difference[i])));
                 // A few may straddle a cusp.
                 if let Some(i) = wrong.nth(n / 4) {
                     let complaint = "is {} along coordinate {}, where differences give {}";

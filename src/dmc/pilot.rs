@@ -79,7 +79,7 @@ impl<'w> Pilot<'w> {
             if !holds {
                 // A walker next to a singularity makes the rate leap, and only for a moment.
                 anchor = [0, 1].map(|k| min(scales[k], 8.0 * anchor[k] + 1e-30));
-                if !(scales[1] < 1e60) {
+                if !(0.0..1e60).contains(&scales[1]) {
                     break;
                 }
                 (held, sums) = (0.5 * held, sums.map(|sum| 0.5 * sum));

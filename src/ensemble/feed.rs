@@ -126,8 +126,9 @@ impl Feed {
             )?;
             let n = self.block as u64;
             let is_power = |n: u64, base: u64| n >= 16 && base.pow(n.ilog(base)) == n;
-            let resonates =
-                |&base: &u64| n % base == 0 || is_power(n - 1, base) || is_power(n + 1, base);
+            let resonates = |&base: &u64| {
+                n.is_multiple_of(base) || is_power(n - 1, base) || is_power(n + 1, base)
+            };
             let mut bases = primes().skip(self.skipped()).take(self.draws.len());
             if let Some(base) = bases.find(resonates).filter(|_| !resonant) {
                 let complaint = "is {}, which resonates with the base {} of the Halton points: \

@@ -40,6 +40,9 @@ pub(crate) struct Block<'b> {
 /// Moves a block, and says whether any of it stopped.
 pub(crate) type Mover<'a> = dyn FnMut(Block<'_>) -> Result<bool> + 'a;
 
+/// Takes the number of a block's first particle, its states and scratch.
+pub(crate) type Visitor<'a> = dyn FnMut(usize, &mut [f64], &mut [f64]) -> Result + 'a;
+
 pub(crate) struct Particles<'w> {
     shape: Shape,
     capacity: usize,
@@ -166,12 +169,8 @@ impl<'w> Particles<'w> {
         core::mem::swap(&mut self.order, &mut self.arranger.spare);
     }
 
-    /// Calls `visit` for each block of `range`, with its first particle, its states and scratch.
-    pub fn visit(
-        &mut self,
-        range: core::ops::Range<usize>,
-        visit: &mut dyn FnMut(usize, &mut [f64], &mut [f64]) -> Result,
-    ) -> Result {
+    /// Calls `visit` for each block of `range`.
+    pub fn visit(&mut self, range: core::ops::Range<usize>, visit: &mut Visitor<'_>) -> Result {
         let len = self.shape.block_len(self.capacity);
         for first in range.clone().step_by(len) {
             let n = len.min(range.end - first);

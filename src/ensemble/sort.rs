@@ -135,7 +135,7 @@ impl Equaliser {
     fn fit(keys: &[f64], [least, most]: [f64; 2], codes: &mut [u32]) -> Self {
         let half_bits = keys.len().ilog2() / 2;
         // An odd stride does not resonate with the points that moved the particles.
-        let stride = (1_usize << half_bits) / 8 | 1;
+        let stride = ((1_usize << half_bits) / 8) | 1;
         let finite = keys.iter().step_by(4 * stride + 1).filter(|key| key.is_finite());
         let (low, high) =
             finite.fold((f64::MAX, f64::MIN), |(low, high), &key| (min(low, key), max(high, key)));

@@ -102,7 +102,7 @@ pub(super) unsafe fn step_once(
     run: *const qw_run,
     [words, len]: [usize; 2],
     (states, live): (*mut f64, *mut usize),
-    step: &dyn Fn(&mut [f64], &mut [f64]) -> Result<usize>,
+    step: impl Fn(&mut [f64], &mut [f64]) -> Result<usize>,
 ) -> Result {
     checked("live", live, 1)?;
     let states = Call::on(run).output("states", states, len, &[])?;
@@ -169,7 +169,7 @@ pub unsafe extern "C" fn qw_chain_step(
     guard(|| {
         with_chain(chain, (sampling, options), &mut |chain| {
             let lens = [chain.step_workspace_len(n)?, n.saturating_mul(chain.dimension)];
-            step_once(run, lens, (states, live), &|states, workspace| {
+            step_once(run, lens, (states, live), |states, workspace| {
                 chain.step(index, states, workspace)
             })
         })

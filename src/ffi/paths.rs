@@ -178,7 +178,7 @@ pub unsafe extern "C" fn qw_paths_step(
     guard(|| {
         with_paths(paths, (sampling, options), &mut |paths| {
             let lens = [paths.step_workspace_len(n)?, n.saturating_mul(paths.system.dimension)];
-            step_once(run, lens, (states, live), &|states, workspace| {
+            step_once(run, lens, (states, live), |states, workspace| {
                 paths.step(index, [t, h], states, workspace)
             })
         })

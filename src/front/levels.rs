@@ -13,7 +13,7 @@ pub(super) fn accumulate(weights: &[f64], levels: &mut [f64]) {
         (left, right) = (left + rise, right - fall);
         (*low, *high) = (left, right);
     }
-    if n % 2 == 0 {
+    if n.is_multiple_of(2) {
         levels[n / 2] = left + weights[n / 2 - 1];
     }
 }

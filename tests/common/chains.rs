@@ -14,6 +14,8 @@ impl<F: Fn(&[f64], usize, &mut [f64]) + Sync> Function for Rows<F> {
     }
 }
 
+type Plain = Rows<fn(&[f64], usize, &mut [f64])>;
+
 /// The first `K` rows of `n` values.
 pub fn rows<const K: usize>(x: &[f64], n: usize) -> [&[f64]; K] {
     std::array::from_fn(|k| &x[k * n..][..n])
@@ -42,7 +44,7 @@ pub fn asian_payoffs(sums: &[f64], out: &mut [f64]) {
 
 /// The state is ln(S/100) and its sum over the dates so far.
 pub fn asian(sampling: Sampling) -> Priced {
-    static STEP: Rows<fn(&[f64], usize, &mut [f64])> = Rows(|x, n, to| {
+    static STEP: Plain = Rows(|x, n, to| {
         let ([log, sum, z], (next, total)) = (rows(x, n), to.split_at_mut(n));
         let (total, spread) = (&mut total[..n], 0.2 * sqrt(ASIAN_STEP));
         for i in 0..n {
@@ -50,8 +52,7 @@ pub fn asian(sampling: Sampling) -> Priced {
             total[i] = sum[i] + next[i];
         }
     });
-    static PAYOFF: Rows<fn(&[f64], usize, &mut [f64])> =
-        Rows(|x, n, out| asian_payoffs(&x[n..2 * n], out));
+    static PAYOFF: Plain = Rows(|x, n, out| asian_payoffs(&x[n..2 * n], out));
     let chain = Chain::new(2, &STEP, ASIAN_DATES as u64, Observables::new(&PAYOFF, 1), sampling);
     let (exact, variance) = (11.214_467_211, 73.315_810_382);
     Priced { name: "geometric Asian", chain: chain.draws(1, 0), exact, variance }
@@ -71,7 +72,7 @@ impl Function for AsianKey {
 /// The state is the logarithm of each price over 40.
 pub fn max_call(sampling: Sampling) -> Priced {
     const STEP_LENGTH: f64 = 7.0 / 12.0 / 100.0;
-    static STEP: Rows<fn(&[f64], usize, &mut [f64])> = Rows(|x, n, to| {
+    static STEP: Plain = Rows(|x, n, to| {
         let ([a, b, z, w], (first, second)) = (rows(x, n), to.split_at_mut(n));
         let (second, root, own) = (&mut second[..n], sqrt(STEP_LENGTH), sqrt(0.75));
         for i in 0..n {
@@ -80,7 +81,7 @@ pub fn max_call(sampling: Sampling) -> Priced {
                 b[i] + (0.048 - 0.045) * STEP_LENGTH + 0.3 * root * (0.5 * z[i] + own * w[i]);
         }
     });
-    static PAYOFF: Rows<fn(&[f64], usize, &mut [f64])> = Rows(|x, n, out| {
+    static PAYOFF: Plain = Rows(|x, n, out| {
         let [a, b] = rows(x, n);
         let price = |i: usize| exp(a[i].max(b[i]) + ln(40.0));
         (0..n).for_each(|i| out[i] = exp(-0.048 * 7.0 / 12.0) * (price(i) - 35.0).max(0.0));

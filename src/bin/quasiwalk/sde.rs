@@ -6,6 +6,7 @@ use quasiwalk::job::Executor;
 use quasiwalk::{Estimate, Result};
 
 use crate::outcome::{Outcome, describe_effort, missed_tolerance, over_time};
+use crate::plot::Series;
 
 pub fn solve(
     problem: &SdeProblem,
@@ -45,7 +46,9 @@ pub fn solve(
         });
         columns.push(("exit density".into(), density.collect()));
     }
-    let (table, figure) = over_time([0.0, interval], "mean", &columns);
+    let (table, mut figure) = over_time([0.0, interval], "mean", &columns);
+    let (means, density) = figure.series.split_at_mut(results.len());
+    density.iter_mut().for_each(|density| bring_into_view(density, means));
     Ok(Outcome {
         summary: describe_effort(report.effort, "paths"),
         results,
@@ -53,4 +56,20 @@ pub fn solve(
         table,
         figure,
     })
+}
+
+/// Scales a series by a power of ten if it would lie flat beside the others, or flatten them.
+fn bring_into_view(series: &mut Series, others: &[Series]) {
+    let height =
+        |series: &Series| series.curve.iter().fold(0.0, |most: f64, point| most.max(point.1.abs()));
+    let power = (others.iter().map(height).fold(0.0, f64::max) / height(series)).log10().trunc();
+    if power.is_finite() && power != 0.0 {
+        let scale = 10_f64.powf(power);
+        series.name += &format!(" × 1e{power}");
+        series.curve.iter_mut().for_each(|point| point.1 *= scale);
+        series
+            .marks
+            .iter_mut()
+            .for_each(|mark| *mark = [mark[0], scale * mark[1], scale * mark[2]]);
+    }
 }
