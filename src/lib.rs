@@ -38,6 +38,8 @@ pub mod tree;
 
 pub mod pdd;
 
+pub mod vibronic;
+
 mod known_answers;
 
 #[cfg(feature = "std")]

@@ -22,7 +22,7 @@ impl<'w> Carver<'w> {
     }
 
     /// The words that `layout` takes.
-    pub fn measure(layout: impl FnOnce(&mut Carver<'_>)) -> usize {
+    pub fn measure(layout: impl FnOnce(&mut Self)) -> usize {
         let mut carver = Carver::new(&mut []);
         layout(&mut carver);
         carver.wanted

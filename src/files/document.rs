@@ -240,6 +240,17 @@ impl<'a> Entry<'a> {
             .ok_or_else(|| self.error(format!("must be a list of {len}")))
     }
 
+    /// The file that this names, from the folder of the problem file.
+    pub fn path(self) -> Read<std::path::PathBuf> {
+        let name = self.value.get_ref().as_str().filter(|name| !name.is_empty());
+        let name = name.ok_or_else(|| self.error("must be the name of a file, in quotes"))?;
+        Ok(std::path::Path::new(self.source.file).with_file_name("").join(name))
+    }
+
+    pub fn switch(self) -> Read<bool> {
+        self.value.get_ref().as_bool().ok_or_else(|| self.error("must be true or false"))
+    }
+
     pub fn choice<T: Copy>(self, choices: &[(&str, T)]) -> Read<T> {
         let given = folded(self.value.get_ref().as_str().unwrap_or_default());
         choices.iter().find(|choice| folded(choice.0) == given).map(|choice| choice.1).ok_or_else(

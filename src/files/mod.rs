@@ -3,8 +3,10 @@
 mod document;
 mod pde;
 mod text;
+mod vibronic;
 
 pub use pde::{Method, PdeProblem};
+pub use vibronic::{MixtureFile, ModelFile, VibronicProblem};
 
 use std::path::Path;
 use std::string::{String, ToString};
@@ -40,6 +42,8 @@ impl core::error::Error for FileError {}
 pub enum Kind {
     /// A parabolic equation.
     Pde(PdeProblem),
+    /// The partition function of a vibronic model.
+    Vibronic(VibronicProblem),
 }
 
 /// A problem file that has been read.
@@ -70,15 +74,13 @@ impl Problem {
         let root = document.root();
         let fingerprint = root.fingerprint().finish();
         if root.get("kind").is_none() {
-            root.allow(pde::KEYS)?;
+            root.allow(&[pde::KEYS, vibronic::KEYS].concat())?;
         }
-        let read = root.require("kind")?.choice(&[("pde", pde::read)])?;
-        Ok(Self {
-            kind: Kind::Pde(read(&root)?),
-            file: file.into(),
-            fingerprint,
-            lines: root.lines(),
-        })
+        let read = root.require("kind")?.choice(&[
+            ("pde", (|root| pde::read(root).map(Kind::Pde)) as fn(&document::Table<'_>) -> _),
+            ("vibronic", |root| vibronic::read(root).map(Kind::Vibronic)),
+        ])?;
+        Ok(Self { kind: read(&root)?, file: file.into(), fingerprint, lines: root.lines() })
     }
 
     /// A hash of the keys and values, which comments and layout do not change.
@@ -88,6 +90,11 @@ impl Problem {
 
     /// A solver's refusal, placed at the key that caused it.
     pub fn locate(&self, error: Error) -> FileError {
+        if let Kind::Vibronic(problem) = &self.kind
+            && let Some(located) = problem.locate(error)
+        {
+            return located;
+        }
         let keys: &[&str] = match error.subject().split('[').next().unwrap_or_default() {
             "x" | "t" | "points" => &["at"],
             "data_bounds" => &["range"],

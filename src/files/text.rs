@@ -13,12 +13,16 @@ use crate::formula::read_number;
 const MAX_BYTES: u64 = 4 << 20;
 
 pub(super) fn read(path: &Path) -> Result<String, String> {
+    read_up_to(path, MAX_BYTES)
+}
+
+pub(super) fn read_up_to(path: &Path, most: u64) -> Result<String, String> {
     let mut bytes = vec![];
-    let read = File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
+    let read = File::open(path).and_then(|file| file.take(most + 1).read_to_end(&mut bytes));
     match read {
         Err(error) => Err(format!("cannot be read: {error}")),
-        Ok(len) if len as u64 > MAX_BYTES => {
-            Err(format!("is larger than the limit of {} MiB", MAX_BYTES >> 20))
+        Ok(len) if len as u64 > most => {
+            Err(format!("is larger than the limit of {} MiB", most >> 20))
         }
         Ok(_) => decode(&bytes),
     }

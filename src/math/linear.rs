@@ -10,6 +10,10 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).fold(0.0, |sum, (a, b)| sum + a * b)
 }
 
+pub(crate) fn is_symmetric(matrix: &[f64], n: usize) -> bool {
+    (0..n * n).all(|k| matrix[k] == matrix[k % n * n + k / n])
+}
+
 /// Sets `values` to the eigenvalues, least first, and the rows of `vectors` to their eigenvectors.
 /// It overwrites `matrix`.
 pub(crate) fn eigen(matrix: &mut [f64], values: &mut [f64], vectors: &mut [f64]) {

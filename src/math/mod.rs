@@ -13,6 +13,7 @@ pub mod batch;
 mod exp_log;
 mod hyperbolic;
 pub(crate) mod lanes;
+pub(crate) mod linear;
 mod normal;
 mod power;
 mod tables;

@@ -83,9 +83,7 @@ pub(super) fn from_oscillators(
 
 /// Checks all but that the covariances are positive definite, which loading them does.
 pub(crate) fn validate(modes: usize, mixture: &[f64]) -> Result {
-    let is_symmetric = |matrix: &[f64]| {
-        (0..modes * modes).all(|k| matrix[k] == matrix[k % modes * modes + k / modes])
-    };
+    let is_symmetric = |matrix: &[f64]| linear::is_symmetric(matrix, modes);
     let whole =
         count(modes, mixture) > 0 && mixture.len() == mixture_len(modes, count(modes, mixture));
     let complaint = "has {} values, which are not a curvature and whole components";

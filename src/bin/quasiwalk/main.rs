@@ -7,6 +7,7 @@ mod pde;
 mod plot;
 mod points;
 mod run;
+mod vibronic;
 
 use std::io::Write;
 use std::process::ExitCode;

@@ -24,12 +24,13 @@ fn resolved(path: &Path) -> PathBuf {
 }
 
 impl Destination {
-    /// Checks each file that is wanted, and that none would replace `input` or another.
+    /// Checks each file that is wanted, and that none would replace an input or another.
     pub fn check_all<const N: usize>(
         paths: [&Option<PathBuf>; N],
-        input: &Path,
+        inputs: &[&Path],
     ) -> Result<[Option<Self>; N], Failure> {
-        let (mut taken, mut checked) = (vec![resolved(input)], [const { None }; N]);
+        let mut taken: Vec<PathBuf> = inputs.iter().copied().map(resolved).collect();
+        let mut checked = [const { None }; N];
         for (path, slot) in paths.into_iter().zip(&mut checked) {
             let Some(path) = path else { continue };
             let refuse = |cause: &dyn std::fmt::Display| {

@@ -37,6 +37,9 @@ pub struct Options {
     /// Resume from this file if it exists, and keep it up to date
     #[arg(long, value_name = "FILE")]
     checkpoint: Option<PathBuf>,
+    /// For a vibronic model, save the mixture in this file, which `mixture` can then name
+    #[arg(long, value_name = "JSON")]
+    save_mixture: Option<PathBuf>,
     #[command(flatten)]
     machine: machine::Options,
 }
@@ -50,11 +53,20 @@ pub fn run(options: &Options) -> Result<(), Failure> {
 }
 
 /// The problem, and where its table and its picture go.
-fn prepare(options: &Options, leads: bool) -> Result<(Problem, [Option<Destination>; 3]), Failure> {
+fn prepare(options: &Options, leads: bool) -> Result<(Problem, [Option<Destination>; 4]), Failure> {
     let problem =
         Problem::read(&options.file).map_err(|error| Failure::Input(error.to_string()))?;
-    let paths = if leads { [&options.out, &options.plot, &options.checkpoint] } else { [&None; 3] };
-    Ok((problem, Destination::check_all(paths, &options.file)?))
+    let mut inputs = vec![&*options.file];
+    if let Kind::Vibronic(problem) = &problem.kind {
+        inputs.extend(problem.inputs.iter().map(PathBuf::as_path));
+    } else if options.save_mixture.is_some() {
+        return Err(Failure::Input(
+            "--save-mixture has a use only with kind = \"vibronic\"".into(),
+        ));
+    }
+    let paths = [&options.out, &options.plot, &options.save_mixture, &options.checkpoint];
+    let destinations = Destination::check_all(if leads { paths } else { [&None; 4] }, &inputs)?;
+    Ok((problem, destinations))
 }
 
 /// A flag that Ctrl-C sets, so that the run can stop at a checkpoint. A second one ends it at once.
@@ -69,10 +81,11 @@ fn interruption(wanted: bool) -> Arc<AtomicBool> {
 }
 
 fn run_on(machine: &mut Machine, options: &Options) -> Result<(), Failure> {
-    let (problem, [table, picture, _]) =
+    let (problem, [table, picture, saved, _]) =
         prepare(options, machine.executor().leads()).inspect_err(|_| machine.give_up())?;
     let (started, bar, interrupted) =
         (Instant::now(), progress_bar(), interruption(options.checkpoint.is_some()));
+    let mixture = std::cell::OnceCell::new();
     let solve = |executor: &mut dyn Executor| {
         let mut executor = Observed::new(executor, |progress| {
             show(&bar, progress);
@@ -82,6 +95,9 @@ fn run_on(machine: &mut Machine, options: &Options) -> Result<(), Failure> {
                 ControlFlow::Continue(())
             }
         });
+        if let Kind::Vibronic(problem) = &problem.kind {
+            return crate::vibronic::solve(problem, options.seed, &mixture, &mut executor);
+        }
         let Kind::Pde(problem) = &problem.kind else {
             unreachable!("the command and the library have the same kinds")
         };
@@ -128,7 +144,9 @@ fn run_on(machine: &mut Machine, options: &Options) -> Result<(), Failure> {
     let title = options.file.file_stem().unwrap_or_default().to_string_lossy();
     let written = table.map_or(Ok(()), |file| file.write(outcome.table.csv()));
     let drawn = picture.map_or(Ok(()), |file| file.write(plot::svg(&title, &outcome.figure)));
-    printed.and(written).and(drawn)
+    let kept =
+        saved.zip(mixture.into_inner()).map_or(Ok(()), |(file, text)| file.write(Ok(text.into())));
+    printed.and(written).and(drawn).and(kept)
 }
 
 /// It draws only on a terminal.
