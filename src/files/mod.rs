@@ -1,11 +1,15 @@
 //! Problem files, as the command reads them. `docs/problem-files.md` has the format.
 
+mod compiled;
 mod document;
+mod ensemble;
 mod pde;
+mod sde;
 mod text;
 mod vibronic;
 
 pub use pde::{Method, PdeProblem};
+pub use sde::SdeProblem;
 pub use vibronic::{MixtureFile, ModelFile, VibronicProblem};
 
 use std::path::Path;
@@ -13,7 +17,7 @@ use std::string::{String, ToString};
 use std::vec::Vec;
 use std::{fmt, format};
 
-use self::document::Document;
+use self::document::{Document, Read, Table};
 use crate::error::Error;
 
 /// What is wrong with a file, and where.
@@ -39,12 +43,17 @@ impl core::error::Error for FileError {}
 
 /// The kinds of problem.
 #[non_exhaustive]
+#[allow(clippy::large_enum_variant, reason = "a run has one")]
 pub enum Kind {
     /// A parabolic equation.
     Pde(PdeProblem),
+    /// A system of SDEs.
+    Sde(SdeProblem),
     /// The partition function of a vibronic model.
     Vibronic(VibronicProblem),
 }
+
+type Reader = fn(&Table<'_>) -> Read<Kind>;
 
 /// A problem file that has been read.
 #[non_exhaustive]
@@ -74,13 +83,19 @@ impl Problem {
         let root = document.root();
         let fingerprint = root.fingerprint().finish();
         if root.get("kind").is_none() {
-            root.allow(&[pde::KEYS, vibronic::KEYS].concat())?;
+            root.allow(&[pde::KEYS, sde::KEYS, vibronic::KEYS].concat())?;
         }
-        let read = root.require("kind")?.choice(&[
-            ("pde", (|root| pde::read(root).map(Kind::Pde)) as fn(&document::Table<'_>) -> _),
+        let readers: &[(&str, Reader)] = &[
+            ("pde", |root| pde::read(root).map(Kind::Pde)),
+            ("sde", |root| sde::read(root).map(Kind::Sde)),
             ("vibronic", |root| vibronic::read(root).map(Kind::Vibronic)),
-        ])?;
-        Ok(Self { kind: read(&root)?, file: file.into(), fingerprint, lines: root.lines() })
+        ];
+        Ok(Self {
+            kind: root.require("kind")?.choice(readers)?(&root)?,
+            file: file.into(),
+            fingerprint,
+            lines: root.lines(),
+        })
     }
 
     /// A hash of the keys and values, which comments and layout do not change.
@@ -101,6 +116,9 @@ impl Problem {
             "the solution" | "the variance" => &["reaction"],
             "max_work" => &["max_work", "tolerance", "samples"],
             "step" => &["step", "drift", "diffusion"],
+            "an observable" | "observables" => &["expect"],
+            "the state" => &["step", "state"],
+            key @ ("drift" | "noise" | "initial" | "inside") => &[key, "state"],
             key => &[key],
         };
         let line = keys.iter().find_map(|key| self.lines.iter().find(|line| line.0 == *key));

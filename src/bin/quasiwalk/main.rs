@@ -7,6 +7,7 @@ mod pde;
 mod plot;
 mod points;
 mod run;
+mod sde;
 mod vibronic;
 
 use std::io::Write;

@@ -189,6 +189,6 @@ fn options(
         },
         components: count("components")?.unwrap_or(defaults.components),
         fit_samples: root.read("fit_samples", |entry| entry.count(parameters))?,
-        energy: root.read("energy", Entry::switch)?.unwrap_or(defaults.energy),
+        energy: root.read("energy", Entry::flag)?.unwrap_or(defaults.energy),
     })
 }
