@@ -174,9 +174,8 @@ impl<'w> Fit<'w> {
                 let range = [task * chunk, samples.min((task + 1) * chunk)];
                 sampler.run(&sampling, label, range, &mut |paths, count| {
                     Tally::of_mut(output).record(paths.values, count);
-                    let weights = paths.values[0].over(ln_z).map(|f| min(f.abs(), cap));
-                    let sums = &mut output[Tally::WORDS..];
-                    dispatch!(_ => add_moments(paths, weights, mixture, sums));
+                    let (f, sums) = (paths.values[0].over(ln_z), &mut output[Tally::WORDS..]);
+                    dispatch!(_ => add_moments(paths, f, cap, mixture, sums));
                 })
             },
             merge: &|_, output, totals| {
@@ -196,7 +195,10 @@ impl<'w> Fit<'w> {
         let (Setting { model, beads, .. }, modes) = (*setting, self.values.len());
         let (tally, least) = (Tally::of(self.moments), ring::least_stiffness(beads));
         let (_, weighted, plain) = split(self.moments, setting.components);
-        let mass = components(modes, weighted).fold(0.0, |sum, (mass, ..)| sum + mass);
+        let [mass, count] = [weighted, plain].map(|moments| {
+            let parts = components(modes, moments).zip(components(modes, mixture));
+            parts.fold(0.0, |sum, (part, (weight, ..))| sum + part.0 * undo_spread(setting, weight))
+        });
         if beads == 1 || mass <= 0.0 {
             return;
         }
@@ -207,7 +209,7 @@ impl<'w> Fit<'w> {
         let most = 2.0 * (max(self.values[modes - 1], least) + ring::spring(1, beads));
         self.values.iter_mut().for_each(|gamma| *gamma = ring::spread(max(*gamma, least), beads));
         linear::compose(self.values, self.vectors, self.matrix);
-        (0..modes * modes).for_each(|k| curvature[k] = weighted[k] / mass - plain[k] / tally.count);
+        (0..modes * modes).for_each(|k| curvature[k] = weighted[k] / mass - plain[k] / count);
         ring::rescale(curvature, modes, &|mode| {
             1.0 / ring::unit(model.frequencies[mode], setting.tau())
         });
@@ -240,8 +242,7 @@ impl<'w> Fit<'w> {
             if squares < 1e-200 {
                 continue;
             }
-            let sampled = (1.0 - SPREAD) * *weight + SPREAD / setting.components as f64;
-            *weight = max(sampled * weighted.0 / plain.0 / mean_weight, LEAST_WEIGHT);
+            *weight = max(*weight * weighted.0 / plain.0 / mean_weight, LEAST_WEIGHT);
             let pull = pull(weighted.0 * weighted.0 / squares, modes);
             for j in 0..modes {
                 mean[j] += pull * (weighted.1[j] / weighted.0 - plain.1[j] / plain.0);
@@ -288,6 +289,11 @@ impl<'w> Fit<'w> {
     }
 }
 
+/// A component's weight, over the share of the paths that it gets while fitting.
+fn undo_spread(setting: &Setting<'_>, weight: f64) -> f64 {
+    weight / ((1.0 - SPREAD) * weight + SPREAD / setting.components as f64)
+}
+
 /// How far to move towards moments that rest on this many effective paths.
 fn pull(effective: f64, modes: usize) -> f64 {
     effective / (effective + 5.0 * modes as f64)
@@ -300,11 +306,19 @@ fn split(moments: &[f64], components: usize) -> (&[f64], &[f64], &[f64]) {
 }
 
 /// Adds a batch's moments: of the offsets, and of the centroid about each component's mean.
+///
+/// The weights are f for the mixture's own weights, not for the evened ones that drew the paths. By
+/// those, a light component would claim the tail of a heavy well, and leave its own.
 #[cfg_attr(vectors, inline(always))]
-fn add_moments(paths: &Paths<'_>, weights: Lanes, mixture: &[f64], sums: &mut [f64]) {
+fn add_moments(paths: &Paths<'_>, f: Lanes, cap: f64, mixture: &[f64], sums: &mut [f64]) {
     let Setting { model, beads, components, .. } = paths.setting;
     let (modes, (squares, rest)) = (model.modes(), sums.split_at_mut(components));
     let (weighted, plain) = rest.split_at_mut(rest.len() / 2);
+    let mut own_density = Lanes::ZERO;
+    for (index, &share) in paths.centroids.shares.iter().enumerate() {
+        own_density += share * undo_spread(&paths.setting, mixture[mixture_len(modes, index)]);
+    }
+    let weights = (f.map(f64::abs) / own_density).zip(Lanes::all(cap), min);
     macro_rules! add {
         ($slot:expr, $values:expr) => {{
             let values: Lanes = $values;
@@ -319,7 +333,7 @@ fn add_moments(paths: &Paths<'_>, weights: Lanes, mixture: &[f64], sums: &mut [f
             for (&a, &b) in offsets[j * stride..][..beads].iter().zip(&offsets[k * stride..]) {
                 sum += a * b;
             }
-            add!(j * modes + k, sum);
+            add!(j * modes + k, sum * own_density);
         }
     }
     for (index, &share) in paths.centroids.shares.iter().enumerate() {

@@ -13,7 +13,7 @@ use crate::workspace::Carver;
 /// of every fourth.
 pub(super) const LEVELS: usize = 3;
 /// Beads after which a running product is scaled back.
-const RESCALING: usize = 4;
+const RESCALING: usize = 8;
 
 /// A coupling, with its modes counted from 0.
 #[derive(Clone, Copy, Pod, Zeroable)]

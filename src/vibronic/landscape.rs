@@ -13,6 +13,8 @@ use crate::workspace::Carver;
 /// Descents from random states, besides two from each surface.
 const RANDOM_STARTS: usize = 48;
 const MAX_STEPS: usize = 60;
+/// The most ways out whose barriers are measured.
+const MAX_WAYS: usize = 16;
 /// Where far descents start. One that is below the origin beyond a tenth of this has run away.
 const FAR: f64 = 1e7;
 /// The oscillators are weakened by this much, so that a flat valley counts as unbounded too.
@@ -53,7 +55,7 @@ pub(super) struct Landscape<'w> {
     descent: Descent<'w>,
     minima: &'w mut [f64],
     count: usize,
-    /// The last way out that was followed, its state, and the one in hand.
+    /// The way out in hand, its state, and all that were found.
     way: &'w mut [f64],
     way_state: &'w mut [f64],
     ways: &'w mut [f64],
@@ -70,7 +72,7 @@ impl<'w> Landscape<'w> {
             count: 0,
             way: carver.take(modes),
             way_state: carver.take(surfaces),
-            ways: carver.take(rows),
+            ways: carver.take(rows + 2 * modes * (1 + modes + surfaces)),
             inner: carver.take(modes),
         }
     }
@@ -95,22 +97,17 @@ impl<'w> Landscape<'w> {
         let (model, mut ways) = (self.descent.model, 0);
         let (modes, surfaces) = (model.modes(), model.surfaces);
         let (row, descent) = (1 + modes + surfaces, &mut self.descent);
-        let is_quadratic =
-            model.couplings.iter().all(|term| term.order() <= 2 || term.value == 0.0);
-        for axis in (0..2 * modes).filter(|_| !is_quadratic) {
-            descent.q.fill(0.0);
-            descent.q[axis / 2] = if axis % 2 == 0 { FAR } else { -FAR };
-            descent.choose_state();
-            if descent.has_fallen() {
-                return Some(Escape { coupling: descent.culprit(), barrier: 0.0 });
-            }
-        }
         self.count = 0;
-        for start in 0..2 * surfaces + RANDOM_STARTS {
-            let (energy, rows, count) = match descent.start(seed, start) {
+        let descents = 2 * surfaces + RANDOM_STARTS;
+        for start in 0..descents + 2 * modes {
+            let energy = match start.checked_sub(descents) {
+                None => descent.start(seed, start),
+                Some(axis) if descent.falls_along(axis) => None,
+                Some(_) => continue,
+            };
+            let (energy, rows, count) = match energy {
                 Some(energy) => (energy, &mut *self.minima, &mut self.count),
-                None if is_quadratic => (0.0, &mut *self.ways, &mut ways),
-                None => return Some(Escape { coupling: descent.culprit(), barrier: 0.0 }),
+                None => (0.0, &mut *self.ways, &mut ways),
             };
             let place = rows.chunks_exact(row).take(*count).filter(|row| row[0] <= energy).count();
             rows.copy_within(place * row..*count * row, (place + 1) * row);
@@ -119,28 +116,33 @@ impl<'w> Landscape<'w> {
             state.copy_from_slice(descent.state);
             (rows[place * row], *count) = (energy, *count + 1);
         }
-        self.way.fill(0.0);
-        let escapes = (0..ways).filter_map(|way| self.follow(way * row + 1));
+        let escapes = (0..ways).filter_map(|way| self.follow(way, row)).take(MAX_WAYS);
         escapes.reduce(|a, b| if b.barrier < a.barrier { b } else { a })
     }
 
-    /// Measures a way out, unless it is the last one again.
-    fn follow(&mut self, start: usize) -> Option<Escape> {
+    /// Measures a way out, unless it is an earlier one again. It leaves its direction in its row.
+    fn follow(&mut self, number: usize, row: usize) -> Option<Escape> {
         let (model, descent) = (self.descent.model, &mut self.descent);
-        descent.q.copy_from_slice(&self.ways[start..][..model.modes()]);
+        let (earlier, own) = self.ways.split_at_mut(number * row);
+        let own = &mut own[1..=model.modes()];
+        descent.q.copy_from_slice(own);
         // Far out, Newton's shifted step is inverse iteration for the steepest way down.
-        for _ in 0..MAX_STEPS {
+        let is_quadratic =
+            model.couplings.iter().all(|term| term.order() <= 2 || term.value == 0.0);
+        for _ in (0..MAX_STEPS).filter(|_| is_quadratic) {
             let length = sqrt(linear::dot(descent.q, descent.q));
             descent.q.iter_mut().for_each(|q| *q *= FAR / length);
             descent.choose_state();
             descent.find_step();
             descent.q.iter_mut().zip(&*descent.step).for_each(|(q, step)| *q += step);
         }
+        descent.choose_state();
         let length = sqrt(linear::dot(descent.q, descent.q));
-        if linear::dot(descent.q, self.way).abs() > 0.999 * length {
+        own.iter_mut().zip(&*descent.q).for_each(|(way, q)| *way = q / length);
+        if earlier.chunks_exact(row).any(|other| linear::dot(own, &other[1..]).abs() > 0.999) {
             return None;
         }
-        self.way.iter_mut().zip(&*descent.q).for_each(|(way, q)| *way = q / length);
+        self.way.copy_from_slice(own);
         self.way_state.copy_from_slice(descent.state);
         let coupling = descent.culprit();
         let barrier = if self.count == 0 { 0.0 } else { min(self.climb(1.0), self.climb(-1.0)) };
@@ -261,6 +263,14 @@ impl<'w> Descent<'w> {
             self.q.iter_mut().zip(&*self.step).for_each(|(q, kick)| *q += 0.1 * kick);
         }
         self.descend(false)
+    }
+
+    /// Goes far out along one half of an axis, and says whether that is a way down.
+    fn falls_along(&mut self, axis: usize) -> bool {
+        self.q.fill(0.0);
+        self.q[axis / 2] = if axis.is_multiple_of(2) { FAR } else { -FAR };
+        self.choose_state();
+        self.has_fallen()
     }
 
     fn descend(&mut self, holds_state: bool) -> Option<f64> {

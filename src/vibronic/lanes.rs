@@ -3,6 +3,7 @@
 use core::ops::{Add, AddAssign, Div, Mul, Sub};
 
 use bytemuck::{Pod, Zeroable};
+use fearless_simd::prelude::*;
 
 use crate::math::max;
 
@@ -40,8 +41,23 @@ impl Lanes {
         )
     }
 
+    /// One register's worth, for the loops whose sums would not fit the registers all at once.
+    #[cfg_attr(vectors, inline(always))]
+    pub fn part<S: Simd>(&self, simd: S, start: usize) -> S::f64s {
+        S::f64s::from_slice(simd, &self.0[start..start + S::f64s::LEN])
+    }
+
+    #[cfg_attr(vectors, inline(always))]
+    pub fn set_part<S: Simd>(&mut self, start: usize, part: S::f64s) {
+        part.store_slice(&mut self.0[start..start + S::f64s::LEN]);
+    }
+
+    /// In a fixed order that vectorises.
+    #[cfg_attr(vectors, inline(always))]
     pub fn largest(self) -> f64 {
-        self.0.into_iter().fold(f64::NEG_INFINITY, |most, value| max(value, most))
+        let column =
+            |k: usize| max(max(self.0[k], self.0[k + 4]), max(self.0[k + 8], self.0[k + 12]));
+        max(max(column(0), column(2)), max(column(1), column(3)))
     }
 
     /// In a fixed order that vectorises.

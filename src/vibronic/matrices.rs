@@ -10,6 +10,8 @@ use crate::math::{exp, max, sqrt};
 
 /// Up to this norm, Taylor's series of degree 12 gives the exponential to rounding.
 const TAYLOR_NORM: f64 = 0.35;
+/// Up to this r², Padé's approximation of a 2 × 2 exponential is good to 5e-14.
+const PADE_SQUARE: f64 = 2.0;
 /// Past this many squarings the exponent has overflowed anyway.
 const MAX_SQUARINGS: u32 = 1100;
 /// Squarings that cannot overflow.
@@ -99,13 +101,23 @@ pub(super) fn exponential(n: usize, matrix: &mut [Lanes], spare: &mut [Lanes]) -
 #[cfg_attr(vectors, inline(always))]
 fn exponential_of_two(matrix: &mut [Lanes]) -> Lanes {
     let (mean, half_gap) = ((matrix[0] + matrix[3]) * 0.5, (matrix[0] - matrix[3]) * 0.5);
-    // The smallest term makes r positive, and changes it only where K is negligible.
-    let r = (half_gap * half_gap + matrix[2] * matrix[2] + 1e-200).map(sqrt);
-    let half_ratio = (r * -2.0).map(exp) * 0.5;
-    let (even, odd) = (half_ratio + 0.5, (Lanes::all(0.5) - half_ratio) / r);
+    let square = half_gap * half_gap + matrix[2] * matrix[2];
+    let (even, odd, log) = if square.largest() <= PADE_SQUARE {
+        // exp K = (E + OK)/(E − OK), with Padé's polynomials of degree 7. It needs no root.
+        let e = ((square * 56.0 + 25_200.0) * square + 1_995_840.0) * square + 17_297_280.0;
+        let o = ((square + 1512.0) * square + 277_200.0) * square + 8_648_640.0;
+        let excess = o * o * square;
+        let factor = Lanes::all(2.0) / (e * e - excess);
+        (excess * factor + 1.0, e * o * factor, mean)
+    } else {
+        // The smallest term makes r positive, and changes it only where K is negligible.
+        let r = (square + 1e-200).map(sqrt);
+        let half_ratio = (r * -2.0).map(exp) * 0.5;
+        (half_ratio + 0.5, (Lanes::all(0.5) - half_ratio) / r, mean + r)
+    };
     let (diagonal, off) = (odd * half_gap, odd * matrix[2]);
     (matrix[0], matrix[1], matrix[2], matrix[3]) = (even + diagonal, off, off, even - diagonal);
-    mean + r
+    log
 }
 
 /// It needs only products, which vectorise where an eigensolver's branches would not.

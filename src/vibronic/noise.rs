@@ -1,42 +1,82 @@
 //! Normals for the ring modes that Sobol' points do not reach.
 //!
 //! They are most of a path's numbers and need no monotone map, so they come in pairs by Box and
-//! Muller's method, which takes half the words of inversion and no table.
+//! Muller's method, in single precision. The springs cancel from f exactly, so rounding moves ln Z
+//! only by some 1e-8 of the part that these modes have in the potential.
 
-use core::f64::consts::FRAC_PI_2;
+use core::f32::consts::{FRAC_1_SQRT_2, FRAC_PI_2, LN_2};
 
-use crate::math::{ln_of_normal, sqrt};
+use crate::math::sqrt;
 use crate::points::Stream;
 
-/// The low bits of a word that give the angle. The other 40 give a radius of up to 7.5.
-const ANGLE_BITS: u32 = 24;
+/// Normals that are made together.
+const CHUNK: usize = 256;
 
-/// Fills a slice of even length.
-pub(super) fn fill_noise(stream: &mut Stream, out: &mut [f64]) {
-    let ((first, second), words) = (out.split_at_mut(out.len() / 2), stream.clone());
-    stream.seek(words.position() + first.len() as u64);
-    lanewise!(i in first.len(), write [first], read [] {
-        first[i] = f64::from_bits(words.word(words.position().wrapping_add(i as u64)));
-    });
-    lanewise!(i in first.len(), write [first, second], read [] {
-        (first[i], second[i]) = normal_pair(first[i].to_bits());
-    });
+/// Fills a slice of even length with normals that have this standard deviation.
+pub(super) fn fill_noise(stream: &mut Stream, deviation: f64, out: &mut [f64]) {
+    let words = stream.clone();
+    stream.seek(words.position() + out.len() as u64 / 2);
+    dispatch!(_ => fill(words, deviation, out));
 }
 
+/// Each loop keeps to one width of number, so that it fills the vectors.
 #[cfg_attr(vectors, inline(always))]
-fn normal_pair(word: u64) -> (f64, f64) {
-    const ONE: u64 = 1.0_f64.to_bits();
-    let uniform = f64::from_bits(ONE | (word >> ANGLE_BITS << 12) | 1 << 11) - 1.0;
-    let radius = f64::from_bits(sqrt(-2.0 * ln_of_normal(uniform)).to_bits() | word << 63);
-    // The last bit has chosen a half-plane. This is half of the angle within it.
-    let half = (f64::from_bits(ONE | word >> 1 << (65 - ANGLE_BITS) >> 12) - 1.5) * FRAC_PI_2;
-    let (square, mut series) = (half * half, 1.0 / 6_227_020_800.0);
-    for factorial in [-39_916_800.0, 362_880.0, -5040.0, 120.0, -6.0, 1.0] {
+#[allow(clippy::needless_range_loop, reason = "iterators might not be inlined")]
+fn fill(words: Stream, deviation: f64, out: &mut [f64]) {
+    let (mut bytes, mut normals) = ([[0; 8]; CHUNK / 2], [0.0; CHUNK]);
+    let mut position = words.position();
+    for out in out.chunks_mut(CHUNK) {
+        let pairs = out.len() / 2;
+        for i in 0..pairs {
+            bytes[i] = words.word(position.wrapping_add(i as u64)).to_le_bytes();
+        }
+        position = position.wrapping_add(pairs as u64);
+        let (radii, angles) = bytes.as_flattened().as_chunks::<4>().0.split_at(pairs);
+        let (first, second) = normals.split_at_mut(pairs);
+        let (angles, second) = (&angles[..pairs], &mut second[..pairs]);
+        for i in 0..pairs {
+            first[i] = radius(u32::from_le_bytes(radii[i]));
+        }
+        for i in 0..pairs {
+            let (cos, sin) = direction(u32::from_le_bytes(angles[i]));
+            (first[i], second[i]) = (first[i] * cos, first[i] * sin);
+        }
+        for i in 0..out.len() {
+            out[i] = f64::from(normals[i]) * deviation;
+        }
+    }
+}
+
+/// Correctly rounded, since a double has more than twice the digits.
+#[cfg_attr(vectors, inline(always))]
+fn root(x: f32) -> f32 {
+    sqrt(x.into()) as f32
+}
+
+/// √(−2 ln u), for the u from 2^-32 to 1 that the upper 31 bits give.
+#[cfg_attr(vectors, inline(always))]
+fn radius(bits: u32) -> f32 {
+    const LOW: u32 = FRAC_1_SQRT_2.to_bits();
+    let above = ((bits >> 1) as i32 as f32 + 0.5).to_bits().wrapping_sub(LOW) as i32;
+    let mantissa = f32::from_bits((above as u32 & 0x7f_ffff) + LOW);
+    let s = (1.0 - mantissa) / (1.0 + mantissa);
+    let square = s * s;
+    let series = ((square * (4.0 / 7.0) + 4.0 / 5.0) * square + 4.0 / 3.0) * square + 4.0;
+    root((31 - (above >> 23)) as f32 * (2.0 * LN_2) + s * series)
+}
+
+/// A point on the circle. The last bit mirrors it, and the upper 24 give an angle up to ±π/2.
+#[cfg_attr(vectors, inline(always))]
+fn direction(bits: u32) -> (f32, f32) {
+    let half = (bits as i32 >> 7 | 1) as f32 * (FRAC_PI_2 / (1 << 25) as f32);
+    let (square, mut series) = (half * half, 1.0 / 362_880.0);
+    for factorial in [-5040.0, 120.0, -6.0, 1.0] {
         series = series * square + 1.0 / factorial;
     }
     let sin = half * series;
-    let sin_squared = sin * sin;
-    (radius * (1.0 - 2.0 * sin_squared), 2.0 * radius * sin * sqrt(1.0 - sin_squared))
+    let cos_squared = 1.0 - sin * sin;
+    let cos = f32::from_bits((cos_squared - sin * sin).to_bits() ^ bits << 31);
+    (cos, (sin + sin) * root(cos_squared))
 }
 
 #[cfg(test)]
@@ -45,12 +85,14 @@ mod tests {
 
     #[test]
     fn pairs_lie_on_their_circle_at_their_angle() {
-        for word in (0..500).map(|position| Stream::new(0).word(position)).chain([0, u64::MAX]) {
-            let radius = (-2.0 * (((word >> 24) as f64 + 0.5) / (1_u64 << 40) as f64).ln()).sqrt();
-            let turns = ((word & 0xff_ffff) >> 1) as f64 / f64::from(1 << 23) - 0.5;
-            let angle = core::f64::consts::PI * (turns + (word & 1) as f64);
-            let (x, y) = normal_pair(word);
-            assert!((x - radius * angle.cos()).hypot(y - radius * angle.sin()) < 1e-12);
+        let drawn = (0..5000).map(|position| Stream::new(0).word(position) as u32);
+        for bits in drawn.chain([0, 1 << 31, u32::MAX >> 1, u32::MAX]) {
+            let square = -2.0 * ((f64::from(bits >> 1) + 0.5) / 2_f64.powi(31)).ln();
+            assert!((f64::from(radius(bits)).powi(2) - square).abs() < 4e-7 * (1.0 + square));
+            let angle = core::f64::consts::PI * (f64::from(bits as i32 >> 8) + 0.5) / 2_f64.powi(24);
+            let (cos, sin) = direction(bits);
+            let cos = f64::from(if bits % 2 == 0 { cos } else { -cos });
+            assert!((cos - angle.cos()).hypot(f64::from(sin) - angle.sin()) < 5e-7);
         }
     }
 }

@@ -6,15 +6,17 @@
 
 use core::f64::consts::TAU;
 
-use super::lanes::{Lanes, flat};
+use fearless_simd::prelude::*;
+
+use super::lanes::{LANES, Lanes, flat};
 use super::model::Model;
 use super::noise::fill_noise;
 use crate::math::{cos, exp_m1, linear, ln, max, sin, sinh, sqrt, tanh};
 use crate::points::Stream;
 use crate::workspace::Carver;
 
-/// Ring modes that are projected out together.
-const BLOCK: usize = 4;
+/// Ring modes that are projected out together: the cosines and sines of three waves, in turn.
+const BLOCK: usize = 6;
 /// The least γ, over μ₁. A softer ring differs from a free one by next to nothing.
 const SOFTEST: f64 = 1e-4;
 
@@ -90,10 +92,9 @@ pub(super) struct Ring<'w> {
     pub offsets: &'w mut [Lanes],
     /// The sum of their squares, for each mode.
     pub spreads: &'w mut [Lanes],
-    /// One bead of every ring; or the amounts of the Fourier vectors to add to one ring.
+    /// One bead of every ring.
     bead: &'w mut [Lanes],
-    amounts: &'w mut [Lanes],
-    /// The leading Fourier vectors, in blocks.
+    /// The first halves of the leading Fourier vectors but the constant one, in blocks.
     basis: &'w mut [[f64; BLOCK]],
     /// The γ of each ring, and the rows of the map from rings to modes.
     gammas: &'w mut [f64],
@@ -112,7 +113,7 @@ pub(super) struct Ring<'w> {
 impl<'w> Ring<'w> {
     pub fn carve(carver: &mut Carver<'w>, modes: usize, beads: usize, leading: Leading) -> Self {
         let most = leading.counts(modes, beads)[1];
-        let blocks = (most + 1).div_ceil(BLOCK);
+        let blocks = most.div_ceil(BLOCK).max(1);
         carver.align();
         Self {
             beads,
@@ -120,8 +121,7 @@ impl<'w> Ring<'w> {
             offsets: carver.take(modes.saturating_mul(beads + 1)),
             spreads: carver.take(modes),
             bead: carver.take(modes),
-            amounts: carver.take(blocks * BLOCK),
-            basis: carver.take(blocks * beads),
+            basis: carver.take(blocks.saturating_mul(beads / 2 + 1)),
             gammas: carver.take(modes),
             rotation: carver.take(modes * modes),
             is_rotated: false,
@@ -193,15 +193,13 @@ impl<'w> Ring<'w> {
         let (beads, most) =
             (self.beads, self.counts.iter().fold(0, |most, &count| count.max(most)));
         self.basis.fill([0.0; BLOCK]);
-        for vector in 0..=most as usize {
-            let is_single = vector == 0 || (vector + 1 == beads && beads.is_multiple_of(2));
+        for index in 0..most as usize {
+            let is_single = index + 2 == beads && beads.is_multiple_of(2);
             let size = sqrt(if is_single { 1.0 } else { 2.0 } / beads as f64);
-            let wave = if vector > 0 && vector % 2 == 0 { sin } else { cos };
-            for (bead, block) in
-                self.basis[vector / BLOCK * beads..][..beads].iter_mut().enumerate()
-            {
-                let turn = (vector.div_ceil(2) * bead % beads) as f64 / beads as f64;
-                block[vector % BLOCK] = size * wave(TAU * turn);
+            let (wave, half) = (if index % 2 == 0 { cos } else { sin }, beads / 2 + 1);
+            for (block, bead) in self.basis[index / BLOCK * half..][..half].iter_mut().zip(0..) {
+                let turn = ((index as u64 / 2 + 1) * bead % beads as u64) as f64 / beads as f64;
+                block[index % BLOCK] = size * wave(TAU * turn);
             }
         }
     }
@@ -209,87 +207,143 @@ impl<'w> Ring<'w> {
     /// Draws the offsets, and returns ln(g/π) but for the trace, the term in tanh(τω/2) and the
     /// centroid's density.
     pub fn draw(&mut self, normals: &[Lanes], noise: &mut Stream) -> Lanes {
-        let (beads, stride, mut ln_ratio) =
-            (self.beads, self.stride(), Lanes::all(self.ln_constant));
+        let (beads, stride) = (self.beads, self.stride());
         for ring in 0..self.gammas.len() {
             let row = &mut self.offsets[ring * stride..][..beads];
             if self.counts[ring] as usize + 1 < beads {
-                fill_noise(noise, flat(row));
                 let decay = decay(self.gammas[ring]);
+                fill_noise(noise, sqrt(decay), flat(row));
                 dispatch!(_ => correlate(row, decay));
             } else {
                 row.fill(Lanes::ZERO);
             }
             let this = &mut *self;
-            ln_ratio +=
-                dispatch!(_ => this.replace_leading(ring, normals)) * (0.5 * self.gammas[ring]);
+            dispatch!(simd => this.replace_leading(simd, ring, normals));
         }
-        if self.is_rotated {
-            dispatch!(_ => self.rotate());
+        match self.gammas.len() {
+            2 => dispatch!(_ => self.rotate(2)),
+            modes => dispatch!(_ => self.rotate(modes)),
+        }
+    }
+
+    /// Sets a ring's centroid to 0, and its leading modes from `normals`.
+    #[cfg_attr(vectors, inline(always))]
+    fn replace_leading<S: Simd>(&mut self, simd: S, ring: usize, normals: &[Lanes]) {
+        let (beads, count) = (self.beads, self.counts[ring] as usize);
+        let (first, half) = (ring * self.rows.len() / self.gammas.len(), beads / 2 + 1);
+        let row = &mut self.offsets[ring * (beads + 1)..][..beads + 1];
+        for block in 0..count.div_ceil(BLOCK).max(1) {
+            let basis = &self.basis[block * half..][..half];
+            row[beads] = Lanes::ZERO;
+            for start in (0..LANES).step_by(S::f64s::LEN) {
+                let zero = S::f64s::splat(simd, 0.0);
+                let (total, held) = match count + 1 < beads {
+                    true => project(simd, row, start, basis),
+                    false => (zero, [zero; BLOCK]),
+                };
+                let mut amounts = [zero; BLOCK];
+                for k in 0..BLOCK {
+                    if block * BLOCK + k < count {
+                        let slot = first + block * BLOCK + k;
+                        let normal = normals[self.rows[slot] as usize].part(simd, start);
+                        amounts[k] = normal * self.deviations[slot] - held[k];
+                    }
+                }
+                add_waves(simd, row, start, basis, (total * (-1.0 / beads as f64), amounts));
+            }
+        }
+    }
+
+    /// Turns the rings into the modes' offsets, and returns what [`draw`](Self::draw) does.
+    #[cfg_attr(vectors, inline(always))]
+    fn rotate(&mut self, modes: usize) -> Lanes {
+        let (beads, stride, mut ln_ratio) = (self.beads, self.stride(), Lanes::all(self.ln_constant));
+        for ring in 0..modes {
+            let (row, unit) =
+                (&mut self.offsets[ring * stride..][..beads], self.rotation[ring * (modes + 1)]);
+            ln_ratio += sum_of_squares(row) * (0.5 * self.gammas[ring]);
+            if !self.is_rotated {
+                for x in row {
+                    *x = *x * unit;
+                }
+            }
+        }
+        let (rings, rotation) = (&mut self.bead[..modes], &self.rotation[..modes * modes]);
+        for bead in (0..beads).filter(|_| self.is_rotated) {
+            for ring in 0..modes {
+                rings[ring] = self.offsets[ring * stride + bead];
+            }
+            for mode in 0..modes {
+                let row = &rotation[mode * modes..][..modes];
+                let mut sum = rings[0] * row[0];
+                for ring in 1..modes {
+                    sum += rings[ring] * row[ring];
+                }
+                self.offsets[mode * stride + bead] = sum;
+            }
+        }
+        for mode in 0..modes {
+            self.spreads[mode] = sum_of_squares(&self.offsets[mode * stride..][..beads]);
         }
         ln_ratio
     }
+}
 
-    /// Sets a ring's centroid to 0 and its leading modes from `normals`, and returns the sum of
-    /// its squares.
-    #[cfg_attr(vectors, inline(always))]
-    fn replace_leading(&mut self, ring: usize, normals: &[Lanes]) -> Lanes {
-        let (beads, modes, count) = (self.beads, self.gammas.len(), self.counts[ring] as usize);
-        let (most, blocks) = (self.rows.len() / modes, (count + 1).div_ceil(BLOCK));
-        let row = &mut self.offsets[ring * (beads + 1)..][..beads];
-        let amounts = self.amounts.as_chunks_mut::<BLOCK>().0;
-        for (block, amounts) in amounts[..blocks].iter_mut().enumerate() {
-            let mut held = [Lanes::ZERO; BLOCK];
-            if count + 1 < beads {
-                for (&x, basis) in row.iter().zip(&self.basis[block * beads..]) {
-                    for k in 0..BLOCK {
-                        held[k] += x * basis[k];
-                    }
-                }
-            }
-            for k in 0..BLOCK {
-                let (vector, slot) = (block * BLOCK + k, ring * most + block * BLOCK + k);
-                amounts[k] = match vector {
-                    0 => held[k] * -1.0,
-                    _ if vector > count => Lanes::ZERO,
-                    _ => {
-                        normals[self.rows[slot - 1] as usize] * self.deviations[slot - 1] - held[k]
-                    }
-                };
-            }
-        }
-        for (block, &[a, b, c, d]) in amounts[..blocks].iter().enumerate() {
-            for (x, basis) in row.iter_mut().zip(&self.basis[block * beads..]) {
-                *x += (a * basis[0] + b * basis[1]) + (c * basis[2] + d * basis[3]);
-            }
-        }
-        let (mut squares, unit) = (Lanes::ZERO, self.rotation[ring * (modes + 1)]);
-        let factor = if self.is_rotated { 1.0 } else { unit };
-        for x in row {
-            squares += *x * *x;
-            *x = *x * factor;
-        }
-        self.spreads[ring] = squares * (unit * unit);
-        squares
+#[cfg_attr(vectors, inline(always))]
+fn sum_of_squares(row: &[Lanes]) -> Lanes {
+    let mut sum = Lanes::ZERO;
+    for &x in row {
+        sum += x * x;
     }
+    sum
+}
 
-    #[cfg_attr(vectors, inline(always))]
-    fn rotate(&mut self) {
-        let (modes, stride) = (self.gammas.len(), self.stride());
-        self.spreads.fill(Lanes::ZERO);
-        for bead in 0..self.beads {
-            for ring in 0..modes {
-                self.bead[ring] = self.offsets[ring * stride + bead];
-            }
-            for mode in 0..modes {
-                let mut sum = Lanes::ZERO;
-                for (&x, &entry) in self.bead.iter().zip(&self.rotation[mode * modes..]) {
-                    sum += x * entry;
-                }
-                self.offsets[mode * stride + bead] = sum;
-                self.spreads[mode] += sum * sum;
-            }
+/// The constant, and the amount of each vector of a block, in some of the lanes.
+type Waves<S> = (<S as Simd>::f64s, [<S as Simd>::f64s; BLOCK]);
+
+/// The sum of a ring, and its products with the `basis`. Beads i and P − i share their cosines and
+/// sines, which halves the work. Bead 0 pairs with a zero at the end of the `row`.
+#[cfg_attr(vectors, inline(always))]
+fn project<S: Simd>(simd: S, row: &[Lanes], start: usize, basis: &[[f64; BLOCK]]) -> Waves<S> {
+    let (zero, pairs) = (S::f64s::splat(simd, 0.0), row.len() / 2);
+    let (mut total, mut held) = (zero, [zero; BLOCK]);
+    if row.len() % 2 == 1 {
+        total = row[pairs].part(simd, start);
+        for k in (0..BLOCK).step_by(2) {
+            held[k] = total * basis[pairs][k];
         }
+    }
+    for ((a, b), waves) in row[..pairs].iter().zip(row.iter().rev()).zip(basis) {
+        let (a, b) = (a.part(simd, start), b.part(simd, start));
+        let parts = [a + b, a - b];
+        total += parts[0];
+        for k in 0..BLOCK {
+            held[k] += parts[k % 2] * waves[k];
+        }
+    }
+    (total, held)
+}
+
+#[cfg_attr(vectors, inline(always))]
+fn add_waves<S: Simd>(
+    simd: S,
+    row: &mut [Lanes],
+    start: usize,
+    basis: &[[f64; BLOCK]],
+    (constant, [c1, s1, c2, s2, c3, s3]): Waves<S>,
+) {
+    let (front, back) = row.split_at_mut(row.len() / 2);
+    if back.len() > front.len() {
+        let waves = &basis[front.len()];
+        let even = (constant + c1 * waves[0]) + (c2 * waves[2] + c3 * waves[4]);
+        let middle = back[0].part(simd, start) + even;
+        back[0].set_part::<S>(start, middle);
+    }
+    for ((a, b), waves) in front.iter_mut().zip(back.iter_mut().rev()).zip(basis) {
+        let even = (constant + c1 * waves[0]) + (c2 * waves[2] + c3 * waves[4]);
+        let odd = s1 * waves[1] + (s2 * waves[3] + s3 * waves[5]);
+        a.set_part::<S>(start, a.part(simd, start) + (even + odd));
+        b.set_part::<S>(start, b.part(simd, start) + (even - odd));
     }
 }
 
@@ -304,7 +358,7 @@ fn decay(gamma: f64) -> f64 {
     2.0 / (2.0 + gamma + sqrt(gamma * (gamma + 4.0)))
 }
 
-/// Turns white noise into a ring. A first lap from zero finds the value that closes it.
+/// Turns white noise of variance `decay` into a ring. A first lap from zero finds the value that closes it.
 #[cfg_attr(vectors, inline(always))]
 fn correlate(row: &mut [Lanes], decay: f64) {
     let (mut x, mut left) = (Lanes::ZERO, 1.0);
@@ -312,9 +366,8 @@ fn correlate(row: &mut [Lanes], decay: f64) {
         (x, left) = (x * decay + noise, left * decay);
     }
     x = x / (1.0 - left);
-    let size = sqrt(decay);
     for value in row {
         x = x * decay + *value;
-        *value = x * size;
+        *value = x;
     }
 }
