@@ -173,7 +173,7 @@ impl<'w> Fit<'w> {
                 sampler.paths.load(mixture, SPREAD)?;
                 let range = [task * chunk, samples.min((task + 1) * chunk)];
                 sampler.run(&sampling, label, range, &mut |paths, count| {
-                    Tally::of_mut(output).record(paths.values, count);
+                    Tally::of_mut(output).record(paths, count);
                     let (f, sums) = (paths.values[0].over(ln_z), &mut output[Tally::WORDS..]);
                     dispatch!(_ => add_moments(paths, f, cap, mixture, sums));
                 })

@@ -89,7 +89,8 @@ mod tests {
         for bits in drawn.chain([0, 1 << 31, u32::MAX >> 1, u32::MAX]) {
             let square = -2.0 * ((f64::from(bits >> 1) + 0.5) / 2_f64.powi(31)).ln();
             assert!((f64::from(radius(bits)).powi(2) - square).abs() < 4e-7 * (1.0 + square));
-            let angle = core::f64::consts::PI * (f64::from(bits as i32 >> 8) + 0.5) / 2_f64.powi(24);
+            let angle =
+                core::f64::consts::PI * (f64::from(bits as i32 >> 8) + 0.5) / 2_f64.powi(24);
             let (cos, sin) = direction(bits);
             let cos = f64::from(if bits % 2 == 0 { cos } else { -cos });
             assert!((cos - angle.cos()).hypot(f64::from(sin) - angle.sin()) < 5e-7);

@@ -8,7 +8,7 @@ use super::options::Splitting;
 use super::ring::{self, Leading, Ring};
 use crate::error::Result;
 use crate::estimate::{Sampling, Source};
-use crate::math::{batch, ln, tanh};
+use crate::math::{batch, exp, ln, tanh};
 use crate::points::{Points, Randomize, Sobol, Stream};
 use crate::workspace::Carver;
 
@@ -16,6 +16,7 @@ use crate::workspace::Carver;
 pub(super) const BETA_STEP: f64 = 1.0 / 2048.0;
 /// The factors on β at which a path is evaluated.
 pub(super) const BETAS: [f64; 3] = [1.0, 1.0 + BETA_STEP, 1.0 - BETA_STEP];
+pub(super) const CONTROLS: usize = BETAS.len() - 1;
 
 /// What a stream of random numbers is for. Each has its own, so that no path is used twice.
 #[derive(Clone, Copy)]
@@ -94,6 +95,10 @@ pub(super) struct Paths<'w> {
     stretches: &'w mut [f64],
     slopes: &'w mut [f64],
     ln_stretches: [f64; BETAS.len()],
+    /// For each β but the first, the density that rings would have there over the one they were
+    /// drawn from. Its mean is 1, and it carries most of the noise of the differences in β.
+    pub controls: [Lanes; CONTROLS],
+    ln_control_factors: [f64; CONTROLS],
 }
 
 impl<'w> Paths<'w> {
@@ -111,6 +116,8 @@ impl<'w> Paths<'w> {
             stretches: carver.take(setting.betas * modes),
             slopes: carver.take(setting.betas * modes),
             ln_stretches: [0.0; BETAS.len()],
+            controls: [Lanes::ZERO; CONTROLS],
+            ln_control_factors: [0.0; CONTROLS],
         }
     }
 
@@ -127,6 +134,9 @@ impl<'w> Paths<'w> {
                 self.slopes[slot] = tanh(0.5 * factor * tau * frequency);
                 self.ln_stretches[index] += ln(stretch);
             }
+        }
+        for (ln_factor, beta) in self.ln_control_factors.iter_mut().zip(&BETAS[1..]) {
+            *ln_factor = self.ring.ln_normalizer(beta * beta) - self.ring.ln_normalizer(1.0);
         }
         self.centroids.load(mixture, spread)
     }
@@ -147,7 +157,12 @@ impl<'w> Paths<'w> {
     pub fn evaluate(&mut self, noise: &mut Stream) -> Lanes {
         let Setting { model, beads, levels, .. } = self.setting;
         let (modes, ln_density) = (model.modes(), self.centroids.ln_density(self.centroid));
-        let ln_ratio = self.ring.draw(&self.numbers[1 + modes..], noise) - ln_density;
+        let action = self.ring.draw(&self.numbers[1 + modes..], noise);
+        let ln_ratio = action + self.ring.ln_constant - ln_density;
+        for (index, beta) in BETAS[1..self.setting.betas].iter().enumerate() {
+            let ln_control = action * (1.0 - beta * beta) + self.ln_control_factors[index];
+            self.controls[index] = dispatch!(_ => ln_control.map(exp));
+        }
         for (index, values) in self.values.chunks_exact_mut(levels).enumerate() {
             let stretch = &self.stretches[index * modes..][..modes];
             let (centroid, offsets) = (&*self.centroid, &*self.ring.offsets);

@@ -107,7 +107,7 @@ pub(super) struct Ring<'w> {
     rows: &'w mut [u32],
     deviations: &'w mut [f64],
     /// The logarithm of the part of g/π that is the same for all paths.
-    ln_constant: f64,
+    pub ln_constant: f64,
 }
 
 impl<'w> Ring<'w> {
@@ -155,13 +155,20 @@ impl<'w> Ring<'w> {
                 self.rotation[mode * modes + ring] = unit * self.vectors[ring * modes + mode];
             }
             self.gammas[mode] = max(self.gammas[mode], least_stiffness(self.beads));
-            // Π √(γ + μₖ) over k ≠ 0 is sinh(Pφ/2)/sinh(φ/2), where e^−φ is the decay.
-            let phi = -ln(decay(self.gammas[mode]));
-            let ln_product = 0.5 * (beads - 1.0) * phi + ln(exp_m1(-beads * phi) / exp_m1(-phi));
-            self.ln_constant += 0.5 * ln(beads / TAU) - ln(unit) - ln_product;
+            self.ln_constant += 0.5 * ln(beads / TAU) - ln(unit);
         }
+        self.ln_constant -= self.ln_normalizer(1.0);
         self.choose_leading(modes);
         self.fill_basis();
+    }
+
+    /// ln Π √(γ + μₖ) over the rings and k ≠ 0, with each γ multiplied by `stiffening`.
+    pub fn ln_normalizer(&self, stiffening: f64) -> f64 {
+        self.gammas.iter().fold(0.0, |sum, gamma| {
+            // One ring's product is sinh(Pφ/2)/sinh(φ/2), where e^−φ is the decay.
+            let (beads, phi) = (self.beads as f64, -ln(decay(stiffening * gamma)));
+            sum + 0.5 * (beads - 1.0) * phi + ln(exp_m1(-beads * phi) / exp_m1(-phi))
+        })
     }
 
     fn choose_leading(&mut self, modes: usize) {
@@ -204,8 +211,7 @@ impl<'w> Ring<'w> {
         }
     }
 
-    /// Draws the offsets, and returns ln(g/π) but for the trace, the term in tanh(τω/2) and the
-    /// centroid's density.
+    /// Draws the offsets, and returns the part of −ln π that g does not share: Σ γx²/2.
     pub fn draw(&mut self, normals: &[Lanes], noise: &mut Stream) -> Lanes {
         let (beads, stride) = (self.beads, self.stride());
         for ring in 0..self.gammas.len() {
@@ -257,11 +263,11 @@ impl<'w> Ring<'w> {
     /// Turns the rings into the modes' offsets, and returns what [`draw`](Self::draw) does.
     #[cfg_attr(vectors, inline(always))]
     fn rotate(&mut self, modes: usize) -> Lanes {
-        let (beads, stride, mut ln_ratio) = (self.beads, self.stride(), Lanes::all(self.ln_constant));
+        let (beads, stride, mut action) = (self.beads, self.stride(), Lanes::ZERO);
         for ring in 0..modes {
             let (row, unit) =
                 (&mut self.offsets[ring * stride..][..beads], self.rotation[ring * (modes + 1)]);
-            ln_ratio += sum_of_squares(row) * (0.5 * self.gammas[ring]);
+            action += sum_of_squares(row) * (0.5 * self.gammas[ring]);
             if !self.is_rotated {
                 for x in row {
                     *x = *x * unit;
@@ -285,7 +291,7 @@ impl<'w> Ring<'w> {
         for mode in 0..modes {
             self.spreads[mode] = sum_of_squares(&self.offsets[mode * stride..][..beads]);
         }
-        ln_ratio
+        action
     }
 }
 

@@ -4,7 +4,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::lanes::{LANES, Lanes, flat};
-use super::paths::{Paths, Setting};
+use super::paths::{CONTROLS, Paths, Setting};
 use super::tally::{COLUMNS, Tally};
 use crate::error::Result;
 use crate::estimate::{Estimate, Source};
@@ -126,8 +126,8 @@ impl<'s> Strata<'s> {
 pub(super) struct Selector<'w> {
     paths: Paths<'w>,
     scheme: Scheme,
-    /// For each component, the latest batch: each column of f, and then ln|f|.
-    batches: &'w mut [[Lanes; COLUMNS + 1]],
+    /// For each component, the latest batch: each column of f, ln|f| and the controls.
+    batches: &'w mut [[Lanes; COLUMNS + 1 + CONTROLS]],
     is_drawn: &'w mut [u32],
     columns: &'w mut [[u64; INDEX_BITS]],
     point: &'w mut [u64],
@@ -200,12 +200,15 @@ impl<'w> Selector<'w> {
         let batch = &mut self.batches[component];
         batch.iter_mut().zip(&*self.paths.values).for_each(|(f, value)| *f = value.over(scale));
         batch[COLUMNS] = self.paths.values[0].ln_size() - scale;
+        batch[COLUMNS + 1..].copy_from_slice(&self.paths.controls);
     }
 
     fn record(&self, component: usize, lane: usize, tally: &mut Tally) -> f64 {
         let (batch, columns) = (&self.batches[component], self.paths.values.len());
         let f = batch[0].0[lane];
         tally.sums.iter_mut().zip(&batch[..columns]).for_each(|(sum, f)| *sum += f.0[lane]);
+        let controls = tally.controls.iter_mut().zip(&batch[COLUMNS + 1..]);
+        controls.for_each(|(sum, control)| *sum += control.0[lane]);
         (tally.count, tally.logs) = (tally.count + 1.0, tally.logs + batch[COLUMNS].0[lane]);
         (tally.sizes, tally.squares) = (tally.sizes + f.abs(), tally.squares + f * f);
         f

@@ -224,7 +224,7 @@ impl<'w> Solver<'w> {
                     label,
                     [first, to.min(first + chunk)],
                     &mut |paths, count| {
-                        Tally::of_mut(output).record(paths.values, count);
+                        Tally::of_mut(output).record(paths, count);
                     },
                 )
             },
@@ -307,7 +307,7 @@ impl<'w> Solver<'w> {
                 .zip(place)
                 .for_each(|(centroid, &q)| *centroid = Lanes::all(q));
             let ln_density = paths.evaluate(&mut noise).0[0];
-            tally.record(paths.values, LANES as u64);
+            tally.record(&paths, LANES as u64);
             runner.evaluations += LANES as u64;
             let (ln_rarity, share) = (tally.ln_mean_size() - ln_z, ln_density + ln_volume);
             if ln_rarity > ln(RARITY) && samples as f64 * exp(share) < RARITY {

@@ -2,8 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::integrand::{LEVELS, Scaled};
-use super::paths::{BETA_STEP, BETAS, Setting};
+use super::integrand::LEVELS;
+use super::paths::{BETA_STEP, BETAS, CONTROLS, Paths, Setting};
 use crate::estimate::Estimate;
 use crate::math::{exp, ln, max};
 
@@ -24,6 +24,8 @@ pub(super) struct Tally {
     pub squares: f64,
     pub logs: f64,
     pub sums: [f64; COLUMNS],
+    /// Of [`Paths::controls`], which have no scale.
+    pub controls: [f64; CONTROLS],
 }
 
 impl Tally {
@@ -38,7 +40,8 @@ impl Tally {
     }
 
     /// Adds the first `count` paths of a batch.
-    pub fn record(&mut self, values: &[Scaled], count: u64) {
+    pub fn record(&mut self, paths: &Paths<'_>, count: u64) {
+        let values = &*paths.values;
         self.raise_scale(values[0].log.first(count, f64::NEG_INFINITY).largest());
         for (column, value) in values.iter().enumerate() {
             let f = value.over(self.scale).first(count, 0.0);
@@ -48,6 +51,8 @@ impl Tally {
                 self.squares += (f * f).sum();
             }
         }
+        let controls = self.controls.iter_mut().zip(paths.controls);
+        controls.for_each(|(sum, control)| *sum += control.first(count, 0.0).sum());
         self.count += count as f64;
     }
 
@@ -65,6 +70,7 @@ impl Tally {
         self.squares += times * other.squares;
         self.logs += times * other.logs;
         self.sums.iter_mut().zip(other.sums).for_each(|(sum, other)| *sum += times * other);
+        self.controls.iter_mut().zip(other.controls).for_each(|(sum, other)| *sum += times * other);
     }
 
     fn raise_scale(&mut self, scale: f64) {
@@ -139,16 +145,24 @@ impl<'a> Summary<'a> {
     /// A weighted sum of ln Z over each β and level, with its error to first order.
     fn combine(&self, by_beta: &[f64], by_level: &[f64]) -> Estimate {
         let weights = || by_beta.iter().flat_map(|a| by_level.iter().map(move |b| a * b));
-        let Tally { scale, count, sums: totals, .. } = self.total;
+        let Tally { scale, count, sums: totals, controls, .. } = self.total;
+        // Each Z is divided by the mean of its control.
+        let levels = by_level.iter().fold(0.0, |sum, weight| sum + weight);
+        let control_weights = || by_beta[1..].iter().map(|weight| -weight * levels);
         let changes = self.replicates.iter().map(|replicate| {
-            let factor = exp(replicate.scale - scale) * count / replicate.count;
-            let columns = weights().zip(replicate.sums).zip(totals);
-            columns.fold(0.0, |sum, ((weight, own), all)| sum + weight * (factor * own / all - 1.0))
+            let (share, factor) = (replicate.count / count, exp(replicate.scale - scale));
+            let columns = weights().zip(replicate.sums.map(|sum| factor * sum)).zip(totals);
+            let columns = columns.chain(control_weights().zip(replicate.controls).zip(controls));
+            columns
+                .fold(0.0, |sum, ((weight, own), all)| sum + weight * (own / (share * all) - 1.0))
         });
         // Taking out the first column keeps the digits of a difference.
         let (mut value, mut total_weight) = (0.0, 0.0);
         for (weight, total) in weights().zip(totals) {
             (value, total_weight) = (value + weight * ln(total / totals[0]), total_weight + weight);
+        }
+        for (weight, control) in control_weights().zip(controls) {
+            value += weight * ln(control / count);
         }
         value += f64::from(total_weight > 0.5) * (scale + ln(totals[0] / count));
         Estimate { value, ..Estimate::from_replicates(changes) }
