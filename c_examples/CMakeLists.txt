@@ -14,3 +14,9 @@ target_link_libraries(keister_c quasiwalk::quasiwalk)
 
 add_executable(kpp_f90 kpp.f90)
 target_link_libraries(kpp_f90 quasiwalk::fortran)
+
+add_executable(vibronic_c vibronic.c)
+target_link_libraries(vibronic_c quasiwalk::quasiwalk)
+
+add_executable(vibronic_f90 vibronic.f90)
+target_link_libraries(vibronic_f90 quasiwalk::fortran)

@@ -25,7 +25,7 @@ c++ -x c++ -std=c++11 -pedantic -Wall -Wextra -Werror "$source/ffi_tests/self_te
 ./from_cpp
 
 # The sanitizers watch the C side, and Valgrind the library too.
-for name in kernels solvers bad_input; do
+for name in kernels solvers bad_input vibronic; do
     $CC $CFLAGS -g -fsanitize=address,undefined -fno-sanitize-recover=all "$source/ffi_tests/$name.c" $static -o sanitized
     ./sanitized
     $CC $CFLAGS -g "$source/ffi_tests/$name.c" $shared -lm -o $name
@@ -48,6 +48,8 @@ $FC -Wall -Werror layout.f90 -o fortran_layout
 ./fortran_layout | diff layout.txt -
 $FC $FFLAGS -fcheck=bounds "$source/ffi_tests/module.f90" quasiwalk.o $shared -o module
 ./module
+$FC $FFLAGS -fcheck=bounds "$source/ffi_tests/vibronic.f90" quasiwalk.o $shared -o vibronic
+./vibronic
 
 examples=$source/c_examples
 cmake -S "$examples" -B by_cmake -DCMAKE_PREFIX_PATH="$STAGE" >/dev/null

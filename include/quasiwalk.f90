@@ -59,6 +59,7 @@ module quasiwalk
     module procedure qw_pde_init, qw_sampling_init, qw_points_init, qw_tree_options_init, &
       qw_pdd_options_init, qw_pde_report_init, qw_run_init, qw_mpi_options_init, &
       qw_mpi_report_init
+    module procedure qw_vibronic_init, qw_vibronic_options_init
   end interface
 
   interface qw_points_fill
@@ -80,5 +81,6 @@ contains
   include 'quasiwalk/kernels.f90'
   include 'quasiwalk/points.f90'
   include 'quasiwalk/solvers.f90'
+  include 'quasiwalk/vibronic.f90'
 
 end module

@@ -23,7 +23,7 @@ SCALARS = {
 }
 # Pointers to one item. Any other pointer to numbers is an array, as is one with a plural name here.
 SINGLE_NUMBERS = {"bytes", "half_width", "probability"}
-STRUCT_ARRAYS = {"estimates", "boundaries"}
+STRUCT_ARRAYS = {"estimates", "boundaries", "thermodynamics"}
 
 
 @dataclass
@@ -94,7 +94,9 @@ def module(header: Header) -> list[str]:
         "  use, intrinsic :: iso_c_binding",
         "  implicit none",
     ]
-    lines += [f"  integer(c_int32_t), parameter :: {c[0]} = {c[1]}" for c in header.constants]
+    for name, value in header.constants:
+        kind, suffix = ("double", "_c_double") if "." in value else ("int32_t", "")
+        lines.append(f"  {SCALARS[kind]}, parameter :: {name} = {value}{suffix}")
     for name, fields in header.structs.items():
         lines += ["", f"  type, bind(c) :: {name}"]
         lines += [f"    {header.field(field)}" for field in fields] + ["  end type"]

@@ -38,6 +38,15 @@ module quasiwalk_abi
   integer(c_int32_t), parameter :: QW_RULE_KILLING = 2
   integer(c_int32_t), parameter :: QW_RULE_PRODUCT = 3
   integer(c_int32_t), parameter :: QW_RULE_POLAR = 4
+  real(c_double), parameter :: QW_BOLTZMANN = 8.617333262e-5_c_double
+  integer(c_int32_t), parameter :: QW_SPLITTING_PLAIN = 0
+  integer(c_int32_t), parameter :: QW_SPLITTING_DISPLACED = 1
+  integer(c_int32_t), parameter :: QW_MIXTURE_FITTED = 0
+  integer(c_int32_t), parameter :: QW_MIXTURE_GAUSSIANS = 1
+  integer(c_int32_t), parameter :: QW_MIXTURE_DIAGONAL = 2
+  integer(c_int32_t), parameter :: QW_MIXTURE_OSCILLATORS = 3
+  integer(c_int32_t), parameter :: QW_MIXTURE_OPTIMIZED = 4
+  integer(c_int32_t), parameter :: QW_MIXTURE_DEFORMED = 5
   integer(c_int32_t), parameter :: QW_OK = 0
   integer(c_int32_t), parameter :: QW_INVALID_ARGUMENT = 1
   integer(c_int32_t), parameter :: QW_SHORT_WORKSPACE = 2
@@ -215,6 +224,60 @@ module quasiwalk_abi
   type, bind(c) :: qw_stream
     integer(c_int64_t) :: key(2) = 0
     integer(c_int64_t) :: position = 0
+  end type
+
+  type, bind(c) :: qw_coupling
+    real(c_double) :: value = 0
+    integer(c_int32_t) :: surfaces(2) = 0
+    integer(c_int32_t) :: modes(4) = 0
+  end type
+
+  type, bind(c) :: qw_vibronic
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: surfaces = 0
+    integer(c_size_t) :: modes = 0
+    type(c_ptr) :: frequencies = c_null_ptr
+    integer(c_size_t) :: coupling_count = 0
+    type(c_ptr) :: couplings = c_null_ptr
+  end type
+
+  type, bind(c) :: qw_vibronic_options
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: beads = 0
+    integer(c_size_t) :: max_beads = 0
+    integer(c_size_t) :: components = 0
+    integer(c_size_t) :: mixture_len = 0
+    type(c_ptr) :: mixture_values = c_null_ptr
+    integer(c_int64_t) :: fit_samples = 0
+    integer(c_int32_t) :: mixture = 0
+    integer(c_int32_t) :: splitting = 0
+    integer(c_int32_t) :: energy = 0
+    integer(c_int32_t) :: bootstrap = 0
+    real(c_double) :: spsa_gain = 0
+    real(c_double) :: spsa_range = 0
+    real(c_double) :: spsa_repulsion = 0
+    real(c_double) :: spsa_balance = 0
+    integer(c_int32_t) :: spsa_steps = 0
+    integer(c_int32_t) :: spsa_walkers = 0
+    integer(c_int32_t) :: spsa_points = 0
+    integer(c_int32_t) :: spsa_shifts = 0
+    integer(c_size_t) :: spsa_beads = 0
+  end type
+
+  type, bind(c) :: qw_thermodynamics
+    type(qw_estimate) :: ln_z
+    type(qw_estimate) :: free_energy
+    type(qw_estimate) :: energy
+    type(qw_estimate) :: heat_capacity
+    real(c_double) :: sign = 0
+    real(c_double) :: effective_samples = 0
+    real(c_double) :: missed_mass = 0
+    real(c_double) :: barrier = 0
+    real(c_double) :: loss(2) = 0
+    integer(c_int64_t) :: samples = 0
+    integer(c_int64_t) :: evaluations = 0
+    integer(c_int32_t) :: beads = 0
+    integer(c_int32_t) :: misses_mass = 0
   end type
 
   interface
@@ -779,6 +842,59 @@ module quasiwalk_abi
       integer(c_int32_t), value :: branchings
       real(c_double), intent(inout) :: probability
       integer(c_int32_t) :: c_qw_branching_probability
+    end function
+    function c_qw_vibronic_init(size, model) bind(c, name='qw_vibronic_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_vibronic), intent(inout) :: model
+      integer(c_int32_t) :: c_qw_vibronic_init
+    end function
+    function c_qw_vibronic_options_init(size, options) bind(c, &
+        name='qw_vibronic_options_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_vibronic_options), intent(inout) :: options
+      integer(c_int32_t) :: c_qw_vibronic_options_init
+    end function
+    function c_qw_vibronic_potential(model, q, matrix) bind(c, name='qw_vibronic_potential')
+      import
+      type(qw_vibronic), intent(in) :: model
+      real(c_double), intent(in) :: q(*)
+      real(c_double), intent(inout) :: matrix(*)
+      integer(c_int32_t) :: c_qw_vibronic_potential
+    end function
+    function c_qw_vibronic_workspace(model, sampling, options, run, size) bind(c, &
+        name='qw_vibronic_workspace')
+      import
+      type(qw_vibronic), intent(in) :: model
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_vibronic_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_vibronic_workspace
+    end function
+    function c_qw_vibronic_mixture_len(model, sampling, options, mixture_len) bind(c, &
+        name='qw_vibronic_mixture_len')
+      import
+      type(qw_vibronic), intent(in) :: model
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_vibronic_options), intent(in) :: options
+      integer(c_size_t), intent(inout) :: mixture_len(*)
+      integer(c_int32_t) :: c_qw_vibronic_mixture_len
+    end function
+    function c_qw_vibronic_solve(model, sampling, options, run, n, betas, mixture_len, &
+        thermodynamics, mixture) bind(c, name='qw_vibronic_solve')
+      import
+      type(qw_vibronic), intent(in) :: model
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_vibronic_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: betas(*)
+      integer(c_size_t), value :: mixture_len
+      type(qw_thermodynamics), intent(inout) :: thermodynamics(*)
+      real(c_double), intent(inout) :: mixture(*)
+      integer(c_int32_t) :: c_qw_vibronic_solve
     end function
   end interface
 end module

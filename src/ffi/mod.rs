@@ -20,3 +20,4 @@ mod sequences;
 mod status;
 mod stream;
 mod trees;
+mod vibronic;

@@ -71,6 +71,8 @@ pub(super) const CASES: &[(&str, Case)] = &[
     ("trees, three dimensions", in_space),
     ("pdd, linear", |digest, workspace| pdd(digest, workspace, 0.0)),
     ("pdd, nonlinear", |digest, workspace| pdd(digest, workspace, 1.0)),
+    ("vibronic, fitted", super::vibronic::fitted),
+    ("vibronic, optimized", super::vibronic::optimized),
 ];
 
 /// Some whole vectors and a remainder.
@@ -206,11 +208,11 @@ fn exponential_steps(digest: &mut Digest, _: &mut [f64]) -> Result {
     Ok(())
 }
 
-fn sampling(accuracy: Accuracy) -> Sampling {
+pub(super) fn sampling(accuracy: Accuracy) -> Sampling {
     Sampling::new(accuracy, Directions::SMALL).replicates(3).seed(black_box(5))
 }
 
-fn record(digest: &mut Digest, estimates: &[Estimate]) -> Result {
+pub(super) fn record(digest: &mut Digest, estimates: &[Estimate]) -> Result {
     for estimate in estimates {
         digest.add(&[
             estimate.value,

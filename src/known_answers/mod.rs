@@ -1,6 +1,7 @@
 //! The bits that every build must give, and the self-test that checks them.
 
 mod cases;
+mod vibronic;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Fingerprint;

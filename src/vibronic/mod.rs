@@ -260,7 +260,7 @@ impl<'a> Vibronic<'a> {
             Source::Sobol => by_weight.max(setting.dimension() - 1),
             Source::PseudoRandom => 0,
         };
-        let needed = sampled.max(self.spsa().map_or(0, |spsa| modes * spsa.beads as usize));
+        let needed = sampled.max(self.spsa().map_or(0, |spsa| modes * spsa.beads));
         let held = self.sampling.directions.dimensions();
         if needed > held {
             let complaint = "has {} dimensions, but these modes and beads need {}";
@@ -275,7 +275,7 @@ impl<'a> Vibronic<'a> {
         require_count("temperatures", betas.len() as u64, 1, Self::MAX_TEMPERATURES as u64)?;
         let paths = self.sampling.first_round() as f64 * f64::from(self.sampling.replicates);
         let fewest =
-            self.most_beads().min(self.spsa().map_or(usize::MAX, |spsa| spsa.beads as usize));
+            self.most_beads().min(self.spsa().map_or(usize::MAX, |spsa| spsa.beads));
         let (coldest, mut work) =
             (LONGEST_STEP * fewest as f64 / self.model.highest_frequency(), 0.0);
         for &beta in betas {

@@ -73,7 +73,7 @@ pub struct Spsa {
     /// The shifts of each point.
     pub shifts: u32,
     /// Beads, while optimising.
-    pub beads: u32,
+    pub beads: usize,
 }
 
 impl Spsa {
@@ -106,14 +106,14 @@ impl Spsa {
         let least = components as u64 * u64::from(Self::BOOTSTRAP);
         require_count("points", self.points.into(), least, 1 << 20)?;
         require_count("shifts", self.shifts.into(), 2, 1 << 16)?;
-        require_count("beads", self.beads.into(), 1, VibronicOptions::MAX_BEADS as u64)
+        require_count("beads", self.beads as u64, 1, VibronicOptions::MAX_BEADS as u64)
     }
 }
 
 impl Mixture<'_> {
     pub(super) fn fingerprint(&self, hash: Fingerprint) -> Fingerprint {
         let of_spsa = |hash: Fingerprint, spsa: &Spsa| {
-            let counts = [spsa.steps, spsa.walkers, spsa.points, spsa.shifts, spsa.beads];
+            let counts = [spsa.steps, spsa.walkers, spsa.points, spsa.shifts, spsa.beads as u32];
             let numbers = [spsa.gain, spsa.range, spsa.repulsion, spsa.balance];
             hash.numbers(&numbers).words(counts.map(u64::from))
         };

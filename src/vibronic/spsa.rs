@@ -42,7 +42,7 @@ impl<'w> Evaluator<'w> {
 
 /// The integral whose paths the optimiser draws.
 pub(super) fn setting_for<'a>(setting: &Setting<'a>, spsa: &Spsa) -> Setting<'a> {
-    Setting { beads: spsa.beads as usize, leading: Leading::All, ..setting.bare() }
+    Setting { beads: spsa.beads, leading: Leading::All, ..setting.bare() }
 }
 
 /// Equations 44 and 45, times their factors.

@@ -1,0 +1,56 @@
+//! Small runs of the vibronic solver.
+
+use core::hint::black_box;
+
+use super::Digest;
+use super::cases::{record, sampling};
+use crate::error::Result;
+use crate::estimate::{Accuracy, Source};
+use crate::job::Serial;
+use crate::vibronic::{
+    Coupling, Mixture, Model, Selection, Splitting, Spsa, Thermodynamics, Vibronic,
+};
+
+/// The first four are those of two surfaces.
+const COUPLINGS: [Coupling; 7] = [
+    Coupling::new(0.03, [2, 2], []),
+    Coupling::new(0.05, [1, 1], [1]),
+    Coupling::new(0.06, [1, 2], [2]),
+    Coupling::new(0.004, [2, 2], [1, 2]),
+    Coupling::new(0.1, [2, 3], [1]),
+    Coupling::new(0.001, [3, 3], [2, 2, 2]),
+    Coupling::new(0.002, [3, 3], [2, 2, 2, 2]),
+];
+
+fn problem(surfaces: usize, couplings: usize) -> Vibronic<'static> {
+    let model = Model::new(surfaces, &[0.04, 0.07], &COUPLINGS[..couplings]);
+    let mut problem = Vibronic::new(model, sampling(Accuracy::Samples(21)));
+    (problem.options.components, problem.options.fit_samples) = (surfaces, Some(32));
+    problem
+}
+
+fn solve(digest: &mut Digest, workspace: &mut [f64], problem: &Vibronic<'_>) -> Result {
+    let mut found = [Thermodynamics::default()];
+    problem.solve_in(&[black_box(40.0)], workspace, &mut Serial, &mut found, &mut [])?;
+    let [found] = found;
+    digest.add(&[found.sign, found.effective_samples, found.missed_mass]);
+    digest.add(&found.loss.unwrap_or_default());
+    record(digest, &[found.ln_z])?;
+    record(digest, found.energy.as_slice())?;
+    record(digest, found.heat_capacity.as_slice())
+}
+
+pub(super) fn fitted(digest: &mut Digest, workspace: &mut [f64]) -> Result {
+    let mut problem = problem(2, 4);
+    problem.options.max_beads = 16;
+    solve(digest, workspace, &problem)
+}
+
+pub(super) fn optimized(digest: &mut Digest, workspace: &mut [f64]) -> Result {
+    let mut problem = problem(3, 7);
+    let spsa = Spsa { steps: 2, points: 13, shifts: 3, beads: 3, ..Spsa::OPTIMIZATION };
+    (problem.mixture, problem.sampling.source) = (Mixture::Optimized(spsa), Source::PseudoRandom);
+    (problem.options.beads, problem.options.splitting) = (Some(5), Splitting::Displaced);
+    problem.options.selection = Selection::Deterministic { bootstrap: 4 };
+    solve(digest, workspace, &problem)
+}
