@@ -4,6 +4,8 @@
 //! Newton's steps on it, in turn with choosing the best v, only ever go down that surface, and a
 //! descent that runs away proves that there is no bound. The converse is a search, not a proof.
 
+use core::f64::consts::TAU;
+
 use super::model::{Coupling, Model};
 use super::paths::Purpose;
 use crate::error::{Error, ErrorKind, Result};
@@ -19,7 +21,7 @@ const MAX_WAYS: usize = 16;
 const FAR: f64 = 1e7;
 /// The oscillators are weakened by this much, so that a flat valley counts as unbounded too.
 const WEAKENED: f64 = 1.0 - 1e-9;
-/// The least barrier, in units of 1/β, behind which a well is taken to stand alone.
+/// The least barrier, in units of the temperature, behind which a well is taken to stand alone.
 const LEAST_BARRIER: f64 = 15.0;
 /// The subject of the error for an unbounded potential, whose first number counts the couplings.
 pub(crate) const UNBOUNDED: &str = "the potential";
@@ -31,19 +33,22 @@ pub(super) struct Escape {
     coupling: usize,
     /// How far above the lowest minimum the way climbs first.
     pub barrier: f64,
+    /// The temperature ω/2π, below which tunnelling along it outdoes heat.
+    crossover: f64,
 }
 
 impl Escape {
     pub fn require_remote(&self, beta: f64) -> Result {
-        let complaint = match beta * self.barrier {
-            height if height >= LEAST_BARRIER => return Ok(()),
-            height if height > 0.0 => {
+        let least = LEAST_BARRIER * max(1.0 / beta, self.crossover);
+        let complaint = match self.barrier {
+            barrier if barrier >= least => return Ok(()),
+            barrier if barrier > 0.0 => {
                 "has no lower bound, chiefly through coupling number {}, and the barrier before \
-                 its fall is only {} kT, where {} kT would let the well stand alone"
+                 its fall is only {}, where {} would let the well stand alone"
             }
             _ => "has no lower bound, chiefly through coupling number {}",
         };
-        let numbers = [self.coupling as f64 + 1.0, beta * self.barrier, LEAST_BARRIER];
+        let numbers = [self.coupling as f64 + 1.0, self.barrier, least];
         Err(Error::new(ErrorKind::BlowUp, UNBOUNDED, complaint).with(numbers))
     }
 }
@@ -147,7 +152,9 @@ impl<'w> Landscape<'w> {
         let coupling = descent.culprit();
         let barrier = if self.count == 0 { 0.0 } else { min(self.climb(1.0), self.climb(-1.0)) };
         self.descent.plane = None;
-        Some(Escape { coupling, barrier })
+        let frequencies = self.way.iter().zip(model.frequencies);
+        let crossover = frequencies.fold(0.0, |sum, (way, w)| sum + way * way * w) / TAU;
+        Some(Escape { coupling, barrier, crossover })
     }
 
     /// The highest of the least energies on planes across the way, above the lowest minimum. Any

@@ -274,6 +274,8 @@ impl<'a> Vibronic<'a> {
     fn validate_betas(&self, betas: &[f64]) -> Result {
         require_count("temperatures", betas.len() as u64, 1, Self::MAX_TEMPERATURES as u64)?;
         let paths = self.sampling.first_round() as f64 * f64::from(self.sampling.replicates);
+        let is_fitted = matches!(self.mixture, Mixture::Fitted);
+        let fitting = if is_fitted { (fit::ROUNDS * self.fit_samples()) as f64 } else { 0.0 };
         let fewest =
             self.most_beads().min(self.spsa().map_or(usize::MAX, |spsa| spsa.beads));
         let (coldest, mut work) =
@@ -281,7 +283,8 @@ impl<'a> Vibronic<'a> {
         for &beta in betas {
             require_positive("beta", beta)?;
             require(beta <= coldest, "beta", "must be at most {} with so few beads", coldest)?;
-            work += paths * solve::first_setting(self, beta).work();
+            let setting = solve::first_setting(self, beta);
+            work += paths * setting.work() + fitting * setting.bare().work();
         }
         self.sampling.require_affordable(work)
     }

@@ -107,7 +107,7 @@ pub struct Thermodynamics {
     pub effective_samples: f64,
     /// A rough figure for the mass, over Z, of the wells that the mixture does not reach.
     pub missed_mass: f64,
-    /// If an upper surface bends down without bound, the barrier behind which it does. The results
+    /// If the potential falls without bound, the barrier behind which it does. The results
     /// are then those of the well alone.
     pub barrier: Option<f64>,
     /// If the paper's optimiser found the mixture, its loss and that loss's standard error.

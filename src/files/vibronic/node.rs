@@ -11,8 +11,9 @@ use super::model::{Source, quoted};
 use crate::files::FileError;
 use crate::files::document::Read;
 
-/// The most keys of an object.
-const MAX_KEYS: usize = 1000;
+/// The most keys of an object, and the characters of each that count.
+const MAX_KEYS: usize = 100;
+const KEY_LEN: usize = 100;
 
 #[derive(Clone, Copy)]
 pub(super) struct Node<'s> {
@@ -67,7 +68,7 @@ impl<'s> Node<'s> {
         let (mut children, mut entries) = (self.children(), Vec::<(String, Self)>::new());
         while let (Some(key), Some(value)) = (children.next(), children.next()) {
             let name = serde_json::from_str::<String>(key.text).unwrap_or_default();
-            let name = name.trim().to_lowercase().replace(['_', '-'], " ");
+            let name = name.trim().chars().take(KEY_LEN).collect::<String>().to_lowercase().replace(['_', '-'], " ");
             let value = Self { key: key.text, ..value };
             if entries.iter().any(|entry| entry.0 == name) {
                 return Err(value.error("is given twice"));
