@@ -109,7 +109,7 @@ fn each_format_gives_the_same_potential_however_it_was_saved() {
             clean.replace('\n', "\r").replace(' ', "\t"),
             clean.to_uppercase(),
             clean.to_lowercase(),
-            clean.replace("0.01", "1.d-2").replace("0.5", ".5").replace('^', "**"),
+            clean.replace("0.03", "3.d-2").replace("0.5", ".5").replace('^', "**"),
             clean.replace('-', "\u{2212}").replace(' ', "\u{a0}").replace('"', "”"),
         ];
         let encoded: [Vec<u8>; 3] = [

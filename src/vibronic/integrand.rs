@@ -14,6 +14,11 @@ use crate::workspace::Carver;
 pub(super) const LEVELS: usize = 3;
 /// Beads after which a running product is scaled back.
 const RESCALING: usize = 8;
+/// Beads that go through each stage together, so that the CPU has independent work to overlap.
+const RUN: usize = 4;
+
+/// One number for each path at each bead of a run.
+type Run = [Lanes; RUN];
 
 /// A coupling, with its modes counted from 0.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -58,9 +63,9 @@ pub(super) struct Integrand<'w> {
     is_displaced: bool,
     /// The factor on W, which is below 1 only during a deformation.
     strength: f64,
-    q: &'w mut [Lanes],
-    /// exp(−τV) at one bead, and that between the factors of the displaced oscillators.
-    propagator: &'w mut [Lanes],
+    q: &'w mut [Run],
+    /// exp(−τV) at each bead of a run, and one of those between the displaced oscillators' factors.
+    propagators: &'w mut [Lanes],
     link: &'w mut [Lanes],
     /// A running product for each ring: level l has 2^l of them, which start at different beads.
     products: &'w mut [Lanes],
@@ -69,6 +74,8 @@ pub(super) struct Integrand<'w> {
     /// Sorted by element; those of element e end at `ends[e]`.
     terms: &'w mut [Term],
     ends: &'w mut [u32],
+    /// The terms of order 0, which are not in that list.
+    constants: &'w mut [f64],
     diagonal: &'w mut [f64],
     /// For each level and surface, ln S as a constant and a slope along each mode.
     flanks: &'w mut [f64],
@@ -89,32 +96,38 @@ impl<'w> Integrand<'w> {
             is_displaced: splitting == Splitting::Displaced,
             strength: 1.0,
             q: carver.take(model.modes()),
-            propagator: carver.take(square),
+            propagators: carver.take(RUN * square),
             link: carver.take(square),
             products: carver.take(rings * square),
             logs: carver.take(rings),
             spare: carver.take(SPARE_MATRICES * square),
             terms: carver.take(model.couplings.len()),
             ends: carver.take(square),
+            constants: carver.take(square),
             diagonal: carver.take(model.surfaces * row),
             flanks: carver.take(levels * model.surfaces * row),
         }
     }
 
-    /// Sorts the couplings by element, so that each element is summed in registers.
+    /// Sorts the couplings by element, so that each element is summed in one go.
     pub fn load(&mut self, strength: f64) {
         let (n, is_displaced) = (self.model.surfaces, self.is_displaced);
-        let kept = || {
-            let couplings = self.model.couplings.iter();
+        let of_order = |varies: bool| {
+            let couplings = self.model.couplings.iter().filter(move |t| (t.order() > 0) == varies);
             couplings.filter(move |term| term.value != 0.0 && !(is_displaced && term.displaces()))
         };
+        self.constants.fill(0.0);
+        for constant in of_order(false) {
+            let [a, b] = constant.element();
+            self.constants[a * n + b] += constant.value;
+        }
         self.ends.fill(0);
-        kept().map(|term| term.element()).for_each(|[a, b]| self.ends[a * n + b] += 1);
+        of_order(true).map(|term| term.element()).for_each(|[a, b]| self.ends[a * n + b] += 1);
         let mut start = 0;
         for end in &mut *self.ends {
             (*end, start) = (start, start + *end);
         }
-        for coupling in kept() {
+        for coupling in of_order(true) {
             let ([a, b], mut modes) = (coupling.element(), [0; 4]);
             modes.iter_mut().zip(coupling.factors()).for_each(|(to, mode)| *to = mode as u32);
             let (order, end) = (coupling.order() as u64, &mut self.ends[a * n + b]);
@@ -164,26 +177,20 @@ impl<'w> Integrand<'w> {
         for k in 0..rings * n * n {
             self.products[k] = Lanes::all(f64::from(k % (n * n) % (n + 1) == 0));
         }
-        for bead in 0..beads.count {
-            for mode in 0..self.q.len() {
-                let offset = beads.offsets[mode * beads.stride + bead];
-                self.q[mode] = beads.centroid[mode] + offset * beads.stretch[mode];
+        for first in (0..beads.count).step_by(RUN) {
+            let (count, mut logs) = (RUN.min(beads.count - first), [Lanes::ZERO; RUN]);
+            self.place(beads, first, count);
+            self.set_exponents(n, -tau * self.strength);
+            for (k, log) in logs[..count].iter_mut().enumerate() {
+                *log = matrices::exponential(n, &mut self.propagators[k * n * n..], self.spare);
             }
-            let mut log = self.propagate(n, tau);
             for level in 0..traces.len() {
-                if level > 0 {
-                    matrices::square(n, self.propagator, &mut log, self.spare);
+                for (k, log) in logs[..count].iter_mut().enumerate() {
+                    if level > 0 {
+                        matrices::square(n, &mut self.propagators[k * n * n..], log, self.spare);
+                    }
+                    self.extend(n, level, first + k, *log);
                 }
-                let mut gained = if self.is_displaced { log + self.flank(n, level) } else { log };
-                let link = if self.is_displaced { &*self.link } else { &*self.propagator };
-                let ring = (1 << level) - 1 + bead % (1 << level);
-                let product = &mut self.products[ring * n * n..][..n * n];
-                matrices::multiply(n, product, link, self.spare);
-                product.copy_from_slice(&self.spare[..n * n]);
-                if (bead >> level) % RESCALING == RESCALING - 1 {
-                    gained += matrices::normalize(product);
-                }
-                self.logs[ring] += gained;
             }
         }
         for (level, trace) in traces.iter_mut().enumerate() {
@@ -199,51 +206,87 @@ impl<'w> Integrand<'w> {
         }
     }
 
-    /// Sets the propagator at `q`, and returns the logarithm of its scale.
+    /// Sets `q` to the run of `count` beads from `first`. A short run repeats its last bead.
     #[cfg_attr(vectors, inline(always))]
-    fn propagate(&mut self, n: usize, tau: f64) -> Lanes {
-        let (q, propagator, mut start) = (&*self.q, &mut self.propagator[..n * n], 0);
-        for row in 0..n {
-            for column in 0..row + 1 {
-                let (end, mut sum) = (self.ends[row * n + column] as usize, Lanes::ZERO);
-                for &Term { value, modes, order, .. } in &self.terms[start..end] {
-                    let [j, k, l, m] = modes;
-                    let [j, k, l, m] = [j as usize, k as usize, l as usize, m as usize];
-                    sum += match order {
-                        0 => Lanes::all(value),
-                        1 => q[j] * value,
-                        2 => q[j] * q[k] * value,
-                        3 => q[j] * q[k] * q[l] * value,
-                        _ => q[j] * q[k] * q[l] * q[m] * value,
-                    };
-                }
-                let entry = sum * (-tau * self.strength);
-                (propagator[row * n + column], propagator[column * n + row], start) =
-                    (entry, entry, end);
+    fn place(&mut self, beads: Beads<'_>, first: usize, count: usize) {
+        for (mode, run) in self.q.iter_mut().enumerate() {
+            let (centroid, stretch) = (beads.centroid[mode], beads.stretch[mode]);
+            let offsets = &beads.offsets[mode * beads.stride + first..][..count];
+            for (k, q) in run.iter_mut().enumerate() {
+                *q = centroid + offsets[k.min(count - 1)] * stretch;
             }
         }
-        matrices::exponential(n, propagator, self.spare)
+    }
+
+    /// Sets the lower triangle of each propagator to `factor` times V.
+    #[cfg_attr(vectors, inline(always))]
+    fn set_exponents(&mut self, n: usize, factor: f64) {
+        let (q, matrices, mut start) = (&*self.q, &mut self.propagators[..RUN * n * n], 0);
+        for row in 0..n {
+            for element in row * n..row * (n + 1) + 1 {
+                let end = self.ends[element] as usize;
+                let constant = Lanes::all(self.constants[element] * factor);
+                macro_rules! add {
+                    ($value:expr, $($mode:expr),+) => {
+                        for bead in 0..RUN {
+                            matrices[bead * n * n + element] += Lanes::all($value)$(* q[$mode as usize][bead])+;
+                        }
+                    };
+                }
+                for bead in 0..RUN {
+                    matrices[bead * n * n + element] = constant;
+                }
+                for &Term { value, modes: [j, k, l, m], order } in &self.terms[start..end] {
+                    match order {
+                        1 => add!(value * factor, j),
+                        2 => add!(value * factor, j, k),
+                        3 => add!(value * factor, j, k, l),
+                        _ => add!(value * factor, j, k, l, m),
+                    }
+                }
+                start = end;
+            }
+        }
+    }
+
+    /// Multiplies the ring that has this `bead` by its propagator, whose scale has this `log`.
+    #[cfg_attr(vectors, inline(always))]
+    fn extend(&mut self, n: usize, level: usize, bead: usize, mut log: Lanes) {
+        let link = if self.is_displaced {
+            log += self.flank(n, level, bead % RUN);
+            &*self.link
+        } else {
+            &self.propagators[bead % RUN * n * n..]
+        };
+        let ring = (1 << level) - 1 + bead % (1 << level);
+        let product = &mut self.products[ring * n * n..][..n * n];
+        matrices::multiply(n, product, link, self.spare);
+        if (bead >> level) % RESCALING == RESCALING - 1 {
+            log += matrices::normalize(product);
+        }
+        self.logs[ring] += log;
     }
 
     /// Sets the link to S·M·S, and returns the logarithm of the scale that S adds.
     #[cfg_attr(vectors, inline(always))]
-    fn flank(&mut self, n: usize, level: usize) -> Lanes {
+    fn flank(&mut self, n: usize, level: usize, bead: usize) -> Lanes {
         let (row, factors) = (self.q.len() + 1, &mut self.spare[..n]);
         let mut largest = Lanes::all(f64::NEG_INFINITY);
         for (surface, factor) in factors.iter_mut().enumerate() {
             let flank = &self.flanks[(level * n + surface) * row..][..row];
             let mut sum = Lanes::all(flank[0]);
             for mode in 0..self.q.len() {
-                sum += self.q[mode] * flank[1 + mode];
+                sum += self.q[mode][bead] * flank[1 + mode];
             }
             (*factor, largest) = (sum, sum.zip(largest, max));
         }
         for factor in &mut *factors {
             *factor = (*factor - largest).map(exp);
         }
+        let propagator = &self.propagators[bead * n * n..][..n * n];
         for a in 0..n {
             for b in 0..n {
-                self.link[a * n + b] = self.propagator[a * n + b] * (factors[a] * factors[b]);
+                self.link[a * n + b] = propagator[a * n + b] * (factors[a] * factors[b]);
             }
         }
         largest * 2.0

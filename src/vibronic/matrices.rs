@@ -19,20 +19,26 @@ const SAFE_SQUARINGS: u32 = 6;
 /// Matrices of scratch that [`exponential`] needs.
 pub(super) const SPARE_MATRICES: usize = 5;
 
-/// `out` = `a`·`b`, where `b` is symmetric.
+/// Replaces `a` by `a`·`b`, where `b` is symmetric.
 #[cfg_attr(vectors, inline(always))]
-pub(super) fn multiply(n: usize, a: &[Lanes], b: &[Lanes], out: &mut [Lanes]) {
-    let (a, b, out) = (&a[..n * n], &b[..n * n], &mut out[..n * n]);
+pub(super) fn multiply(n: usize, a: &mut [Lanes], b: &[Lanes], spare: &mut [Lanes]) {
+    let (a, b) = (&mut a[..n * n], &b[..n * n]);
     for row in 0..n {
-        for column in 0..n {
-            out[row * n + column] = dot(n, &a[row * n..], &b[column * n..]);
+        let row = &mut a[row * n..][..n];
+        if let [x, y] = *row {
+            (row[0], row[1]) = (x * b[0] + y * b[1], x * b[1] + y * b[3]);
+        } else {
+            for column in 0..n {
+                spare[column] = dot(n, row, &b[column * n..]);
+            }
+            row.copy_from_slice(&spare[..n]);
         }
     }
 }
 
-/// As [`multiply`], for symmetric matrices that commute.
+/// `out` = `a`·`b`, for symmetric matrices that commute.
 #[cfg_attr(vectors, inline(always))]
-pub(super) fn multiply_commuting(n: usize, a: &[Lanes], b: &[Lanes], out: &mut [Lanes]) {
+fn multiply_commuting(n: usize, a: &[Lanes], b: &[Lanes], out: &mut [Lanes]) {
     let (a, b, out) = (&a[..n * n], &b[..n * n], &mut out[..n * n]);
     for row in 0..n {
         for column in 0..row + 1 {
@@ -81,13 +87,19 @@ pub(super) fn normalize(matrix: &mut [Lanes]) -> Lanes {
 /// Squares a symmetric matrix whose scale has the logarithm `log`.
 #[cfg_attr(vectors, inline(always))]
 pub(super) fn square(n: usize, matrix: &mut [Lanes], log: &mut Lanes, spare: &mut [Lanes]) {
-    multiply_commuting(n, matrix, matrix, spare);
-    matrix[..n * n].copy_from_slice(&spare[..n * n]);
+    let matrix = &mut matrix[..n * n];
+    if let [a, _, b, c] = *matrix {
+        let off = b * (a + c);
+        (matrix[0], matrix[1], matrix[2], matrix[3]) = (a * a + b * b, off, off, c * c + b * b);
+    } else {
+        multiply_commuting(n, matrix, matrix, spare);
+        matrix.copy_from_slice(&spare[..n * n]);
+    }
     *log = *log * 2.0;
 }
 
-/// Replaces a symmetric matrix by its exponential, scaled so that its norm is near 1, and returns
-/// the logarithm of the scale.
+/// Replaces a symmetric matrix, of which it reads the lower triangle, by its exponential. That is
+/// scaled so that its norm is near 1, and the logarithm of the scale is returned.
 #[cfg_attr(vectors, inline(always))]
 pub(super) fn exponential(n: usize, matrix: &mut [Lanes], spare: &mut [Lanes]) -> Lanes {
     match n {
@@ -126,6 +138,9 @@ fn scale_and_square(n: usize, matrix: &mut [Lanes], spare: &mut [Lanes]) -> Lane
     let mean = trace(n, matrix) * (1.0 / n as f64);
     for k in 0..n {
         matrix[k * (n + 1)] = matrix[k * (n + 1)] - mean;
+        for column in 0..k {
+            matrix[column * n + k] = matrix[k * n + column];
+        }
     }
     let norm = sqrt(dot(n * n, matrix, matrix).largest());
     let (mut squarings, mut shrink) = (0, 1.0);
