@@ -92,6 +92,7 @@ test-rust:
 
 test-long:
 	cargo test --features cli,headers,mpi --test trees --test pdd -- --ignored
+	cargo test --features cli,headers,mpi --test vibronic --test vibronic_files -- --ignored
 	$(MAKE) test-mpi SEEDS="$$(seq -s ' ' 0 49)"
 
 # Each stage and each kind of fault, between them.
@@ -125,7 +126,7 @@ bench-peers:
 	$(CXX) $(PEER_CFLAGS) -march=native -isystem $(TOOLS)/../include benches/peers/sequences.cpp -lgsl \
 		-L$(TOOLS)/../lib -Wl,-rpath,$(TOOLS)/../lib,--no-as-needed -l:libmkl_intel_lp64.so.3 \
 		-l:libmkl_sequential.so.3 -l:libmkl_core.so.3 -o "$(OUT)/sequences"
-	$(TOOLS)/python benches/peers/compare.py "$(OUT)" "$(ONLY)"
+	OPENBLAS_NUM_THREADS=1 $(TOOLS)/python benches/peers/compare.py "$(OUT)" "$(ONLY)"
 
 bench-mpi:
 	tools/install-packages bench

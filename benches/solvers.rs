@@ -1,13 +1,17 @@
-//! The solvers on the PDD paper's examples, on one thread.
+//! The solvers on their papers' examples, on one thread.
 
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../tests/common/pdes.rs"]
 mod pdes;
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../tests/common/vibronic.rs"]
+mod vibronic;
 
 use criterion::Criterion;
 use quasiwalk::Sampling;
 use quasiwalk::pdd::{Pdd, Subdomains};
 use quasiwalk::tree::Trees;
+use quasiwalk::vibronic::Vibronic;
 
 fn main() {
     let mut criterion = Criterion::default().sample_size(10).configure_from_args();
@@ -22,6 +26,12 @@ fn main() {
         });
         group.bench_function("pdd", |bench| bench.iter(|| pdd.solve(&x, &t).expect("it solves")));
         group.finish();
+    }
+    for case in vibronic::PAPER {
+        let problem = Vibronic::new(case.model(), Sampling::tolerance(1e-4));
+        criterion.bench_function(&format!("vibronic, {} to 1e-4", case.name), |bench| {
+            bench.iter(|| problem.solve(&[vibronic::BETA]).expect("it solves"))
+        });
     }
     criterion.final_summary();
 }

@@ -21,6 +21,156 @@
 #include <stdint.h>
 
 /**
+ * Scheme of walkers: Helfand and Greenside's, of order 2 in the energy.
+ */
+#define QW_WALKERS_HELFAND_GREENSIDE 0
+
+/**
+ * Scheme of walkers: Euler's.
+ */
+#define QW_WALKERS_EULER 1
+
+/**
+ * Symmetry: none.
+ */
+#define QW_SYMMETRY_NONE 0
+
+/**
+ * Symmetry: rotations about the origin, of one body (3 coordinates) or two (6).
+ */
+#define QW_SYMMETRY_ROTATION 1
+
+/**
+ * Symmetry: the model's own, by `reduce` and `rebuild`.
+ */
+#define QW_SYMMETRY_CUSTOM 2
+
+/**
+ * Renumbering: at random.
+ */
+#define QW_RENUMBER_RANDOM 0
+
+/**
+ * Renumbering: by cells, with `levels` on each axis.
+ */
+#define QW_RENUMBER_BINARY 1
+
+/**
+ * Renumbering: by 16 levels on each axis, and 8 more within crowded cells.
+ */
+#define QW_RENUMBER_ADAPTIVE 2
+
+/**
+ * Ordering: by value in one dimension, in batches in two and three, and by Hilbert's curve in more.
+ */
+#define QW_ORDERING_AUTO 0
+
+/**
+ * Ordering: none, for plain RQMC or Monte Carlo.
+ */
+#define QW_ORDERING_NONE 1
+
+/**
+ * Ordering: by the first coordinate.
+ */
+#define QW_ORDERING_VALUE 2
+
+/**
+ * Ordering: by the function `key`.
+ */
+#define QW_ORDERING_KEY 3
+
+/**
+ * Ordering: by distance from the origin.
+ */
+#define QW_ORDERING_RADIUS 4
+
+/**
+ * Ordering: into rings, and each ring by angle.
+ */
+#define QW_ORDERING_RADIUS_ANGLE 5
+
+/**
+ * Ordering: into groups by each coordinate in turn.
+ */
+#define QW_ORDERING_BATCH 6
+
+/**
+ * Ordering: along a Hilbert curve.
+ */
+#define QW_ORDERING_HILBERT 7
+
+/**
+ * Form: the source of the sampling, randomised afresh at each step.
+ */
+#define QW_FORM_RANDOMIZED 0
+
+/**
+ * Form: a lattice, shifted afresh at each step and folded.
+ */
+#define QW_FORM_LATTICE 1
+
+/**
+ * Form: deterministic blocks of Halton's points, with no error bar.
+ */
+#define QW_FORM_HALTON 2
+
+/**
+ * Form: deterministic blocks of Niederreiter's points.
+ */
+#define QW_FORM_NIEDERREITER 3
+
+/**
+ * Form: deterministic blocks of Faure's points.
+ */
+#define QW_FORM_FAURE 4
+
+/**
+ * A given step's bias is estimated from a second run at twice that.
+ */
+#define QW_STEP_CHECKED 0
+
+/**
+ * A given step and twice it are combined to cancel the leading error.
+ */
+#define QW_STEP_EXTRAPOLATED 1
+
+/**
+ * A given step is used with no estimate of any bias.
+ */
+#define QW_STEP_UNCHECKED 2
+
+/**
+ * Scheme of walks: Strang's splitting with Heun's step, of order 2.
+ */
+#define QW_FRONT_STRANG 0
+
+/**
+ * Scheme of walks: Euler's step, and then diffusion.
+ */
+#define QW_FRONT_EULER 1
+
+/**
+ * Scheme of walks: Heun's step, and then diffusion.
+ */
+#define QW_FRONT_HEUN 2
+
+/**
+ * A query reads u at the place `at`.
+ */
+#define QW_READ_VALUE 0
+
+/**
+ * A query reads the rightmost place at which u crosses the level `at`.
+ */
+#define QW_READ_POSITION 1
+
+/**
+ * A query reads the front's speed: the growth of the area under u, over the difference of its ends.
+ */
+#define QW_READ_SPEED 2
+
+/**
  * SIMD level: what every CPU of the target has.
  */
 #define QW_SIMD_PORTABLE 0
@@ -59,6 +209,38 @@
  * A term depends on t alone.
  */
 #define QW_ON_T 2
+
+/**
+ * Scheme of paths: weak order 2 without derivatives.
+ */
+#define QW_PATHS_SECOND_ORDER 0
+
+/**
+ * Scheme of paths: Euler's.
+ */
+#define QW_PATHS_EULER 1
+
+/**
+ * Scheme of paths: Euler's with +1 or -1 in place of each normal.
+ */
+#define QW_PATHS_RANDOM_WALK 2
+
+/**
+ * Scheme of paths: Taylor's of weak order 2, in one dimension. `scheme_term` writes the first and
+ * second derivatives of the drift, and then those of the noise.
+ */
+#define QW_PATHS_TAYLOR 3
+
+/**
+ * Scheme of paths: steps of exponential duration, for exits in one dimension without a time.
+ */
+#define QW_PATHS_EXPONENTIAL 4
+
+/**
+ * Scheme of paths: `scheme_term` writes the next states. Its coordinates are the state's, a normal
+ * for each Brownian motion, and the step's length.
+ */
+#define QW_PATHS_EXACT 5
 
 /**
  * Words in a `qw_boundary`.
@@ -201,52 +383,6 @@
 #define QW_RULE_POLAR 4
 
 /**
- * Boltzmann's constant in eV/K.
- */
-#define QW_BOLTZMANN 8.617333262e-5
-
-/**
- * Splitting: the bare oscillators, and all of W. Its error is usually far smaller.
- */
-#define QW_SPLITTING_PLAIN 0
-
-/**
- * Splitting: the paper's, into each surface's displaced oscillators and the rest of W.
- */
-#define QW_SPLITTING_DISPLACED 1
-
-/**
- * Mixture: one fitted to the paths at each temperature.
- */
-#define QW_MIXTURE_FITTED 0
-
-/**
- * Mixture: one that a solve has handed back, in `mixture_values`.
- */
-#define QW_MIXTURE_GAUSSIANS 1
-
-/**
- * Mixture: each surface's own displaced oscillators, which is the paper's default.
- */
-#define QW_MIXTURE_DIAGONAL 2
-
-/**
- * Mixture: displaced oscillators. `mixture_values` has for each an energy, and then a slope along
- * each mode.
- */
-#define QW_MIXTURE_OSCILLATORS 3
-
-/**
- * Mixture: oscillators found by SPSA from the diagonal ones.
- */
-#define QW_MIXTURE_OPTIMIZED 4
-
-/**
- * Mixture: oscillators found by SPSA while W is slowly switched on.
- */
-#define QW_MIXTURE_DEFORMED 5
-
-/**
  * A table of Sobol' direction numbers. Tables differ only in length: none changes a result.
  */
 typedef struct qw_directions qw_directions;
@@ -267,61 +403,8 @@ typedef struct qw_sequence qw_sequence;
 typedef int32_t qw_status;
 
 /**
- * How the MPI executor works. A null pointer stands for the defaults.
- */
-typedef struct qw_mpi_options {
-    /**
-     * Set by `qw_mpi_options_init`.
-     */
-    size_t size;
-    /**
-     * Threads that run tasks on this rank, or 0 for one on each core; 1 by default.
-     */
-    size_t threads;
-    /**
-     * Seconds that a rank may be silent before its tasks go elsewhere; 60 by default. The others
-     * give rank 0 three times as long, and then fail.
-     */
-    double patience;
-    /**
-     * 1 if the replicates of a lost rank's tasks are dropped, or 0 (the default) to run them again.
-     */
-    int64_t drop_lost;
-} qw_mpi_options;
-
-/**
- * What the last solve on an MPI executor lost. It is the same on every rank.
- */
-typedef struct qw_mpi_report {
-    /**
-     * Set by `qw_mpi_report_init`.
-     */
-    size_t size;
-    /**
-     * Ranks that were silent or stuck at the end.
-     */
-    uint64_t ranks_lost;
-    /**
-     * Tasks that were given out again.
-     */
-    uint64_t tasks_redone;
-    /**
-     * Tasks whose replicates were dropped.
-     */
-    uint64_t tasks_dropped;
-    /**
-     * Messages that rank 0 sent or received.
-     */
-    uint64_t messages;
-    /**
-     * Their size.
-     */
-    uint64_t bytes;
-} qw_mpi_report;
-
-/**
  * Evaluates a function at `n` places: coordinate k of place i is `x[k * n + i]`, and its time is
- * `t[i]`. It writes `n` values, or for a drift `n` for each component in turn, and returns 0.
+ * `t[i]`. It writes `n` values, or `n` for each of several rows in turn, and returns 0.
  * Any other code stops the run. Several threads may call it at once.
  */
 typedef int (*qw_function)(void *context,
@@ -354,92 +437,60 @@ typedef struct qw_term {
 } qw_term;
 
 /**
- * Writes the first `n` words, at most 256, that the caller's own generator gives from `seed`, and
- * returns 0; any other code is a failure. Several threads may call it at once.
+ * A Markov chain, and the means that are wanted of it. Its time is the number of steps taken.
  */
-typedef int (*qw_generator)(void *context, uint64_t seed, size_t n, uint64_t *words);
-
-/**
- * A sequence, and how to draw from it. By default: plain uniform Sobol' points in one dimension.
- */
-typedef struct qw_points {
+typedef struct qw_chain {
     /**
-     * Set by `qw_points_init`.
+     * Set by `qw_chain_init`.
      */
     size_t size;
     /**
-     * The table of direction numbers, for Sobol' points.
-     */
-    const struct qw_directions *directions;
-    /**
-     * From one of the `qw_sequence_` functions, which say what they make of the next five fields.
-     */
-    const struct qw_sequence *sequence;
-    /**
-     * Generating matrices, or a generating vector.
-     */
-    const uint64_t *data;
-    /**
-     * A size that goes with `data`.
-     */
-    uint64_t data_size;
-    /**
-     * The caller's own generator.
-     */
-    qw_generator generator;
-    /**
-     * Passed to it.
-     */
-    void *generator_context;
-    /**
-     * A prime below 65,536, or 0 for the sequence's default.
-     */
-    uint32_t base;
-    /**
-     * A `QW_RANDOMIZE_` constant. Randomised points are never 0 or 1.
-     */
-    int32_t randomize;
-    /**
-     * The number of coordinates.
+     * The coordinates of a state, up to 1,000; 1 by default.
      */
     size_t dimension;
     /**
-     * With `replicate`, selects the randomisation or the pseudo-random numbers.
+     * The standard normals that drive a step; none by default.
      */
-    uint64_t seed;
+    size_t normals;
     /**
-     * Each is independent of the others.
+     * The uniforms that do, none of which is 0 or 1; 1 by default.
      */
-    uint64_t replicate;
+    size_t uniforms;
     /**
-     * For a digital net: how many of its coordinates, from 1 to 4, are interlaced into each one.
+     * The most steps that a chain takes.
      */
-    size_t interlacing;
+    uint64_t steps;
     /**
-     * A `QW_ORDER_` constant.
+     * The first state. A function's coordinates are `dimension` normals and as many uniforms.
      */
-    int32_t order;
+    struct qw_term initial;
     /**
-     * 1 to have u become 1 - |2u - 1|, or 0.
+     * Null, or the first state's `dimension` coordinates, in place of `initial`.
      */
-    int32_t fold;
+    const double *initial_vector;
     /**
-     * `QW_UNIFORM`, `QW_NORMAL` or `QW_EXPONENTIAL`.
+     * Writes the next states. Its coordinates are the state's, the normals and the uniforms.
      */
-    int32_t distribution;
+    struct qw_term transition;
     /**
-     * `QW_BY_COORDINATE` or `QW_BY_POINT`.
+     * If it has a function, a chain stops at the first new state where that is not 0.
      */
-    int32_t layout;
+    struct qw_term stop;
     /**
-     * Set by `qw_points_prepare`. After changing a field above `fold`, prepare again or set this to null.
+     * Writes `count` rows. Its coordinates are the state's, and then one that is 1 if the chain has
+     * not stopped. For one that has, they and t are those of the moment when it did.
      */
-    const void *tables;
+    struct qw_term observables;
     /**
-     * Their size in bytes.
+     * The observables, up to 1,000; 1 by default.
      */
-    size_t tables_size;
-} qw_points;
+    size_t count;
+    /**
+     * The equal intervals of time that the trace has, or 0 for none. For time 0 and the end of each
+     * interval, it has the `count` means and then the share that stopped in that interval.
+     */
+    size_t frames;
+} qw_chain;
 
 /**
  * How to sample. Set either `tolerance` or `samples`.
@@ -479,6 +530,48 @@ typedef struct qw_sampling {
      */
     int32_t source;
 } qw_sampling;
+
+/**
+ * How ensembles are driven. A null pointer stands for the defaults.
+ */
+typedef struct qw_ensemble_options {
+    /**
+     * Set by `qw_ensemble_options_init`.
+     */
+    size_t size;
+    /**
+     * The time step, or 0 for the solver's choice. A chain takes none.
+     */
+    double step;
+    /**
+     * A `QW_STEP_` constant.
+     */
+    int32_t step_use;
+    /**
+     * A `QW_ORDERING_` constant.
+     */
+    int32_t ordering;
+    /**
+     * For `QW_ORDERING_KEY`, a function of the state.
+     */
+    struct qw_term key;
+    /**
+     * A `QW_FORM_` constant.
+     */
+    int32_t form;
+    /**
+     * The least base of Halton's points; 2 by default.
+     */
+    uint32_t first_base;
+    /**
+     * The largest ensemble, which sizes the workspace of a run to a tolerance; 0 for up to 2^20.
+     */
+    size_t max_particles;
+    /**
+     * 1 to accept a number of particles that resonates with a base of Halton's points.
+     */
+    int64_t resonant;
+} qw_ensemble_options;
 
 /**
  * Told after each task that `done` of the `total` tasks of a stage are finished, by one thread at
@@ -588,6 +681,358 @@ typedef struct qw_estimate {
 } qw_estimate;
 
 /**
+ * What a run of chains, paths, walks or walkers did.
+ */
+typedef struct qw_ensemble_report {
+    /**
+     * Set by `qw_ensemble_report_init`.
+     */
+    size_t size;
+    /**
+     * The particles in each ensemble.
+     */
+    size_t particles;
+    /**
+     * The ensembles of all replicates together.
+     */
+    uint64_t ensembles;
+    /**
+     * The time step.
+     */
+    double step;
+    /**
+     * The time that the trace covers.
+     */
+    double span;
+    /**
+     * The share of chains or paths that never stopped.
+     */
+    double alive;
+    /**
+     * The share of paths' steps that began where the noise is not a number, and took it as 0.
+     */
+    double undefined;
+    /**
+     * For walks, the longest step that resolves the layer of a viscous shock.
+     */
+    double resolving_step;
+    /**
+     * For a ground state, the time before averaging began.
+     */
+    double warm_up;
+    /**
+     * The effective sample size of its weights.
+     */
+    double effective_walkers;
+    /**
+     * The share of its steps whose weight was capped.
+     */
+    double capped;
+    /**
+     * 1 if its weights were so uneven that the energy should not be trusted.
+     */
+    int32_t is_collapsed;
+    /**
+     * 0 if its energy had not stopped drifting.
+     */
+    int32_t is_converged;
+} qw_ensemble_report;
+
+/**
+ * H = -sum of d2/dx2 / (2 * mass) + potential, with a positive trial function psi. Give either
+ * `potential`, `log_trial`, `gradient` and `curvature`, or `drift` and `local_energy`.
+ */
+typedef struct qw_ground_state {
+    /**
+     * Set by `qw_ground_state_init`.
+     */
+    size_t size;
+    /**
+     * The coordinates, up to 1,000; 1 by default.
+     */
+    size_t dimension;
+    /**
+     * V.
+     */
+    struct qw_term potential;
+    /**
+     * ln psi. The derivatives are checked against it.
+     */
+    struct qw_term log_trial;
+    /**
+     * Its first derivative along each coordinate.
+     */
+    struct qw_term gradient;
+    /**
+     * Its second derivative along each coordinate.
+     */
+    struct qw_term curvature;
+    /**
+     * For each coordinate, the gradient over the mass.
+     */
+    struct qw_term drift;
+    /**
+     * H psi / psi.
+     */
+    struct qw_term local_energy;
+    /**
+     * Null for ones, or the mass of each coordinate.
+     */
+    const double *masses;
+    /**
+     * Null for the origin, or a place near which the first walkers start.
+     */
+    const double *centre;
+    /**
+     * A `QW_WALKERS_` constant.
+     */
+    int32_t scheme;
+    /**
+     * A `QW_SYMMETRY_` constant. The symmetry is checked.
+     */
+    int32_t symmetry;
+    /**
+     * The coordinates that a custom symmetry leaves.
+     */
+    size_t reduced_dimension;
+    /**
+     * Writes those, from all the coordinates.
+     */
+    struct qw_term reduce;
+    /**
+     * Writes all the coordinates of some state that has them.
+     */
+    struct qw_term rebuild;
+    /**
+     * The time before averaging begins, or 0 to double it until the energy has stopped drifting.
+     */
+    double warm_up;
+    /**
+     * The equal intervals of the run over each of which the trace has the mean energy, or 0.
+     */
+    size_t frames;
+    /**
+     * 0, or for Moskowitz's method of continuation the number of pseudo-random walkers.
+     */
+    size_t walkers;
+    /**
+     * Their steps before the first sample and between samples, and the steps of the continuation.
+     */
+    uint64_t continuation[3];
+    /**
+     * Its `QW_RENUMBER_` constant.
+     */
+    int32_t renumbering;
+    /**
+     * The levels of binary renumbering, a power of two; 64 by default.
+     */
+    uint32_t levels;
+} qw_ground_state;
+
+/**
+ * How the MPI executor works. A null pointer stands for the defaults.
+ */
+typedef struct qw_mpi_options {
+    /**
+     * Set by `qw_mpi_options_init`.
+     */
+    size_t size;
+    /**
+     * Threads that run tasks on this rank, or 0 for one on each core; 1 by default.
+     */
+    size_t threads;
+    /**
+     * Seconds that a rank may be silent before its tasks go elsewhere; 60 by default. The others
+     * give rank 0 three times as long, and then fail.
+     */
+    double patience;
+    /**
+     * 1 if the replicates of a lost rank's tasks are dropped, or 0 (the default) to run them again.
+     */
+    int64_t drop_lost;
+} qw_mpi_options;
+
+/**
+ * What the last solve on an MPI executor lost. It is the same on every rank.
+ */
+typedef struct qw_mpi_report {
+    /**
+     * Set by `qw_mpi_report_init`.
+     */
+    size_t size;
+    /**
+     * Ranks that were silent or stuck at the end.
+     */
+    uint64_t ranks_lost;
+    /**
+     * Tasks that were given out again.
+     */
+    uint64_t tasks_redone;
+    /**
+     * Tasks whose replicates were dropped.
+     */
+    uint64_t tasks_dropped;
+    /**
+     * Messages that rank 0 sent or received.
+     */
+    uint64_t messages;
+    /**
+     * Their size.
+     */
+    uint64_t bytes;
+} qw_mpi_report;
+
+/**
+ * u_t + convection * u * u_x = diffusion * u_xx + drift * u_x + reaction(u) on the whole line, with
+ * a convection or a reaction.
+ */
+typedef struct qw_front {
+    /**
+     * Set by `qw_front_init`.
+     */
+    size_t size;
+    /**
+     * It must not be negative.
+     */
+    double diffusion;
+    /**
+     * A constant.
+     */
+    double drift;
+    /**
+     * 1 in Burgers' equation.
+     */
+    double convection;
+    /**
+     * If it has a function, that one's coordinate is u.
+     */
+    struct qw_term reaction;
+    /**
+     * u at time 0. It may jump, and must settle to a constant at each end.
+     */
+    struct qw_term initial;
+    /**
+     * Where to look at `initial` most closely; from -1 to 1 by default.
+     */
+    double span[2];
+    /**
+     * A `QW_FRONT_` constant.
+     */
+    int32_t scheme;
+    /**
+     * 1 to draw a reaction's particles afresh at each step, 0 not to, or -1 (the default) to do so
+     * in the randomised forms.
+     */
+    int32_t resample;
+} qw_front;
+
+/**
+ * One number that is wanted of the solution.
+ */
+typedef struct qw_query {
+    /**
+     * A `QW_READ_` constant.
+     */
+    int32_t reading;
+    /**
+     * The place or the level.
+     */
+    double at;
+    /**
+     * The time.
+     */
+    double t;
+} qw_query;
+
+/**
+ * Writes the first `n` words, at most 256, that the caller's own generator gives from `seed`, and
+ * returns 0; any other code is a failure. Several threads may call it at once.
+ */
+typedef int (*qw_generator)(void *context, uint64_t seed, size_t n, uint64_t *words);
+
+/**
+ * A sequence, and how to draw from it. By default: plain uniform Sobol' points in one dimension.
+ */
+typedef struct qw_points {
+    /**
+     * Set by `qw_points_init`.
+     */
+    size_t size;
+    /**
+     * The table of direction numbers, for Sobol' points.
+     */
+    const struct qw_directions *directions;
+    /**
+     * From one of the `qw_sequence_` functions, which say what they make of the next five fields.
+     */
+    const struct qw_sequence *sequence;
+    /**
+     * Generating matrices, or a generating vector.
+     */
+    const uint64_t *data;
+    /**
+     * A size that goes with `data`.
+     */
+    uint64_t data_size;
+    /**
+     * The caller's own generator.
+     */
+    qw_generator generator;
+    /**
+     * Passed to it.
+     */
+    void *generator_context;
+    /**
+     * A prime below 65,536, or 0 for the sequence's default.
+     */
+    uint32_t base;
+    /**
+     * A `QW_RANDOMIZE_` constant. Randomised points are never 0 or 1.
+     */
+    int32_t randomize;
+    /**
+     * The number of coordinates.
+     */
+    size_t dimension;
+    /**
+     * With `replicate`, selects the randomisation or the pseudo-random numbers.
+     */
+    uint64_t seed;
+    /**
+     * Each is independent of the others.
+     */
+    uint64_t replicate;
+    /**
+     * For a digital net: how many of its coordinates, from 1 to 4, are interlaced into each one.
+     */
+    size_t interlacing;
+    /**
+     * A `QW_ORDER_` constant.
+     */
+    int32_t order;
+    /**
+     * 1 to have u become 1 - |2u - 1|, or 0.
+     */
+    int32_t fold;
+    /**
+     * `QW_UNIFORM`, `QW_NORMAL` or `QW_EXPONENTIAL`.
+     */
+    int32_t distribution;
+    /**
+     * `QW_BY_COORDINATE` or `QW_BY_POINT`.
+     */
+    int32_t layout;
+    /**
+     * Set by `qw_points_prepare`. After changing a field above `fold`, prepare again or set this to null.
+     */
+    const void *tables;
+    /**
+     * Their size in bytes.
+     */
+    size_t tables_size;
+} qw_points;
+
+/**
  * u_t = diffusion * laplacian(u) + drift . grad(u) + sum of `reaction[k]` * u^k, in all of space
  * or between walls. Every term is 0 by default.
  */
@@ -642,6 +1087,84 @@ typedef struct qw_pde {
      */
     const double *reaction_bounds;
 } qw_pde;
+
+/**
+ * dX = drift dt + noise dW in Ito's sense, and the means that are wanted of its paths.
+ */
+typedef struct qw_paths {
+    /**
+     * Set by `qw_paths_init`.
+     */
+    size_t size;
+    /**
+     * The coordinates, up to 1,000; 1 by default.
+     */
+    size_t dimension;
+    /**
+     * The independent Brownian motions; 1 by default.
+     */
+    size_t noises;
+    /**
+     * It has a row for each coordinate.
+     */
+    struct qw_term drift;
+    /**
+     * Row `k * noises + r` is the response of coordinate k to motion r.
+     */
+    struct qw_term noise;
+    /**
+     * X at time 0. A function's coordinates are `dimension` normals and as many uniforms.
+     */
+    struct qw_term initial;
+    /**
+     * Null, or constant rows in place of `drift`.
+     */
+    const double *drift_vector;
+    /**
+     * Null, or constant rows in place of `noise`.
+     */
+    const double *noise_vector;
+    /**
+     * Null, or constant rows in place of `initial`.
+     */
+    const double *initial_vector;
+    /**
+     * Null, or both ends of each coordinate's interval in turn. A path ends when it leaves.
+     */
+    const double *inside;
+    /**
+     * When the paths end, or 0 to go on until all have left.
+     */
+    double time;
+    /**
+     * Without a time, a path that is still inside by this one is an error; 0 for 2^20 steps.
+     */
+    double max_time;
+    /**
+     * A `QW_PATHS_` constant.
+     */
+    int32_t scheme;
+    /**
+     * 1 (the default) if a Brownian bridge tests for exits within a step, or 0.
+     */
+    int32_t bridge;
+    /**
+     * What Taylor's scheme or the exact one needs.
+     */
+    struct qw_term scheme_term;
+    /**
+     * As in `qw_chain`. A path that has left lies on its wall.
+     */
+    struct qw_term observables;
+    /**
+     * As in `qw_chain`.
+     */
+    size_t count;
+    /**
+     * As in `qw_chain`.
+     */
+    size_t frames;
+} qw_paths;
 
 /**
  * One strip's field at one time.
@@ -881,203 +1404,6 @@ typedef struct qw_stream {
 } qw_stream;
 
 /**
- * One term of W: `value` times a product of coordinates, in one element of the matrix and in its
- * mirror image. Surfaces and modes count from 1, as in model files.
- */
-typedef struct qw_coupling {
-    /**
-     * The coefficient, with no hidden factor.
-     */
-    double value;
-    /**
-     * The row and the column. A term off the diagonal is listed once.
-     */
-    uint32_t surfaces[2];
-    /**
-     * The modes whose coordinates are multiplied; 0 stands for none.
-     */
-    uint32_t modes[4];
-} qw_coupling;
-
-/**
- * The Hamiltonian: the sum over the modes of frequency * (p^2 + q^2) / 2, plus the symmetric matrix
- * W(q) that the couplings add up to. Coordinates have no dimension, and all else is in one unit of
- * energy.
- */
-typedef struct qw_vibronic {
-    /**
-     * Set by `qw_vibronic_init`.
-     */
-    size_t size;
-    /**
-     * The number of electronic surfaces, up to 256.
-     */
-    size_t surfaces;
-    /**
-     * The number of modes, up to 256.
-     */
-    size_t modes;
-    /**
-     * The frequency of each mode.
-     */
-    const double *frequencies;
-    /**
-     * The number of couplings.
-     */
-    size_t coupling_count;
-    /**
-     * The terms of W, in any order.
-     */
-    const struct qw_coupling *couplings;
-} qw_vibronic;
-
-/**
- * The options that are particular to vibronic models. A null pointer stands for the defaults.
- */
-typedef struct qw_vibronic_options {
-    /**
-     * Set by `qw_vibronic_options_init`.
-     */
-    size_t size;
-    /**
-     * Beads in the ring, or 0 (the default) to extrapolate to infinitely many.
-     */
-    size_t beads;
-    /**
-     * The most beads that extrapolation may use, which sets the workspace; 4,096 by default.
-     */
-    size_t max_beads;
-    /**
-     * The components of a mixture that the solver fits or optimises; 8 by default.
-     */
-    size_t components;
-    /**
-     * The length of `mixture_values`.
-     */
-    size_t mixture_len;
-    /**
-     * The numbers of a mixture that is given.
-     */
-    const double *mixture_values;
-    /**
-     * Paths in each of a fit's twelve rounds, or 0 for 4,096 for each eight modes.
-     */
-    uint64_t fit_samples;
-    /**
-     * A `QW_MIXTURE_` constant.
-     */
-    int32_t mixture;
-    /**
-     * A `QW_SPLITTING_` constant.
-     */
-    int32_t splitting;
-    /**
-     * 1 (the default) to find the energy and the heat capacity, or 0.
-     */
-    int32_t energy;
-    /**
-     * 0 (the default) to choose components by weight, which is unbiased. Otherwise they are chosen
-     * deterministically, after this many points for each: that is biased at small budgets.
-     */
-    uint32_t bootstrap;
-    /**
-     * SPSA's gain, or 0 for the paper's.
-     */
-    double spsa_gain;
-    /**
-     * The distance within which components repel each other; 3 by default.
-     */
-    double spsa_range;
-    /**
-     * The penalty on components that are close; 1 by default.
-     */
-    double spsa_repulsion;
-    /**
-     * The penalty on uneven weights; 1.5 by default.
-     */
-    double spsa_balance;
-    /**
-     * Steps in all, or for each strength of a deformation; 0 for the paper's.
-     */
-    uint32_t spsa_steps;
-    /**
-     * Independent searches for each strength of a deformation, or 0 for the paper's.
-     */
-    uint32_t spsa_walkers;
-    /**
-     * Sobol' points for each estimate of the loss; 40 by default.
-     */
-    uint32_t spsa_points;
-    /**
-     * The shifts of each point; 50 by default.
-     */
-    uint32_t spsa_shifts;
-    /**
-     * Beads, while optimising; 64 by default.
-     */
-    size_t spsa_beads;
-} qw_vibronic_options;
-
-/**
- * A model at one temperature. Energies are in the model's unit.
- */
-typedef struct qw_thermodynamics {
-    /**
-     * The logarithm of the partition function.
-     */
-    struct qw_estimate ln_z;
-    /**
-     * -ln Z / beta.
-     */
-    struct qw_estimate free_energy;
-    /**
-     * The internal energy. It has 0 replicates if it was not asked for.
-     */
-    struct qw_estimate energy;
-    /**
-     * The heat capacity over Boltzmann's constant, likewise.
-     */
-    struct qw_estimate heat_capacity;
-    /**
-     * The average sign.
-     */
-    double sign;
-    /**
-     * The effective sample size, which is `samples` if the mixture is perfect.
-     */
-    double effective_samples;
-    /**
-     * A rough figure for the mass, over Z, of the wells that the mixture does not reach.
-     */
-    double missed_mass;
-    /**
-     * Infinite, unless the potential falls without bound behind a barrier of this height. The
-     * results are then those of the well alone.
-     */
-    double barrier;
-    /**
-     * If SPSA found the mixture, its loss and that loss's standard error; or else zeros.
-     */
-    double loss[2];
-    /**
-     * The paths behind the estimates.
-     */
-    uint64_t samples;
-    /**
-     * All the paths that were evaluated, fitting included.
-     */
-    uint64_t evaluations;
-    /**
-     * The beads of the finest ring.
-     */
-    uint32_t beads;
-    /**
-     * 1 if the mixture misses mass, so that the error bars cannot be trusted, or 0.
-     */
-    int32_t misses_mass;
-} qw_thermodynamics;
-
-/**
  * Success.
  */
 #define QW_OK 0
@@ -1137,6 +1463,83 @@ extern "C" {
 #endif // __cplusplus
 
 /**
+ * Fills in the defaults. `size` is `sizeof *chain`.
+ */
+qw_status qw_chain_init(size_t size, struct qw_chain *chain);
+
+/**
+ * The workspace that `qw_chain_solve` needs on the executor of `run`. That of `n` samples is also
+ * enough for `qw_chain_step` on `n` states.
+ */
+qw_status qw_chain_workspace(const struct qw_chain *chain,
+                             const struct qw_sampling *sampling,
+                             const struct qw_ensemble_options *options,
+                             const struct qw_run *run,
+                             struct qw_workspace_size *size);
+
+/**
+ * Estimates the `count` means at the chain's end, and with frames their trace of
+ * `(frames + 1) * (count + 1)` estimates. `options`, `run` and `report` may be null.
+ */
+qw_status qw_chain_solve(const struct qw_chain *chain,
+                         const struct qw_sampling *sampling,
+                         const struct qw_ensemble_options *options,
+                         const struct qw_run *run,
+                         struct qw_estimate *means,
+                         struct qw_estimate *trace,
+                         struct qw_ensemble_report *report);
+
+/**
+ * Takes step number `index` on `n` states of the host's own, which lie coordinate by coordinate.
+ * They come back in another order, with the `live` ones that have not stopped first. Each seed
+ * gives an independent replicate. It needs no observables, and of `run` only the workspace.
+ */
+qw_status qw_chain_step(const struct qw_chain *chain,
+                        const struct qw_sampling *sampling,
+                        const struct qw_ensemble_options *options,
+                        const struct qw_run *run,
+                        uint64_t index,
+                        size_t n,
+                        double *states,
+                        size_t *live);
+
+/**
+ * Fills in the defaults. `size` is `sizeof *ground_state`.
+ */
+qw_status qw_ground_state_init(size_t size, struct qw_ground_state *ground_state);
+
+/**
+ * The workspace that `qw_ground_state_solve` needs on the executor of `run`.
+ */
+qw_status qw_ground_state_workspace(const struct qw_ground_state *ground_state,
+                                    const struct qw_sampling *sampling,
+                                    const struct qw_ensemble_options *options,
+                                    const struct qw_run *run,
+                                    struct qw_workspace_size *size);
+
+/**
+ * Estimates the lowest eigenvalue, and its trace of `frames` estimates. `options`, `run` and
+ * `report` may be null, but only the report tells of collapsed weights or a drifting energy.
+ */
+qw_status qw_ground_state_solve(const struct qw_ground_state *ground_state,
+                                const struct qw_sampling *sampling,
+                                const struct qw_ensemble_options *options,
+                                const struct qw_run *run,
+                                struct qw_estimate *energy,
+                                struct qw_estimate *trace,
+                                struct qw_ensemble_report *report);
+
+/**
+ * Fills in the defaults. `size` is `sizeof *options`.
+ */
+qw_status qw_ensemble_options_init(size_t size, struct qw_ensemble_options *options);
+
+/**
+ * Makes a report ready to be filled. `size` is `sizeof *report`.
+ */
+qw_status qw_ensemble_report_init(size_t size, struct qw_ensemble_report *report);
+
+/**
  * Starts `count` threads, up to 1,024, or one for each core if `count` is 0. It needs `std`.
  */
 qw_status qw_executor_threads(size_t count, struct qw_executor **executor);
@@ -1168,6 +1571,47 @@ qw_status qw_executor_mpi_handle(int32_t communicator,
  * Says what the last solve on an MPI executor lost.
  */
 qw_status qw_executor_report(struct qw_executor *executor, struct qw_mpi_report *report);
+
+/**
+ * Fills in the defaults. `size` is `sizeof *front`.
+ */
+qw_status qw_front_init(size_t size, struct qw_front *front);
+
+/**
+ * The workspace that `n` queries need on the executor of `run`. That of one serves `qw_front_trace`.
+ */
+qw_status qw_front_workspace(const struct qw_front *front,
+                             const struct qw_sampling *sampling,
+                             const struct qw_ensemble_options *options,
+                             const struct qw_run *run,
+                             size_t n,
+                             struct qw_workspace_size *size);
+
+/**
+ * Answers `n` queries. `options`, `run` and `report` may be null.
+ */
+qw_status qw_front_solve(const struct qw_front *front,
+                         const struct qw_sampling *sampling,
+                         const struct qw_ensemble_options *options,
+                         const struct qw_run *run,
+                         size_t n,
+                         const struct qw_query *queries,
+                         struct qw_estimate *estimates,
+                         struct qw_ensemble_report *report);
+
+/**
+ * Walks one ensemble of `samples` particles, with a given step. For each of `n` rising `times` in
+ * turn it writes the places of the jumps to `x`, and to `u` the level left of each and right of the
+ * last. Each seed gives an independent replicate. Of `run` it uses only the workspace.
+ */
+qw_status qw_front_trace(const struct qw_front *front,
+                         const struct qw_sampling *sampling,
+                         const struct qw_ensemble_options *options,
+                         const struct qw_run *run,
+                         size_t n,
+                         const double *times,
+                         double *x,
+                         double *u);
 
 /**
  * The workspace that `qw_integral_solve` needs on the executor of `run`.
@@ -1268,6 +1712,46 @@ qw_status qw_inverse_normal(size_t n, const double *u, double *z);
  * Fills in the defaults. `size` is `sizeof *pde`.
  */
 qw_status qw_pde_init(size_t size, struct qw_pde *pde);
+
+/**
+ * Fills in the defaults. `size` is `sizeof *paths`.
+ */
+qw_status qw_paths_init(size_t size, struct qw_paths *paths);
+
+/**
+ * The workspace that `qw_paths_solve` needs on the executor of `run`. That of `n` samples is also
+ * enough for `qw_paths_step` on `n` states.
+ */
+qw_status qw_paths_workspace(const struct qw_paths *paths,
+                             const struct qw_sampling *sampling,
+                             const struct qw_ensemble_options *options,
+                             const struct qw_run *run,
+                             struct qw_workspace_size *size);
+
+/**
+ * Estimates the means at the moment when each path ends, and their trace, as `qw_chain_solve` does.
+ */
+qw_status qw_paths_solve(const struct qw_paths *paths,
+                         const struct qw_sampling *sampling,
+                         const struct qw_ensemble_options *options,
+                         const struct qw_run *run,
+                         struct qw_estimate *means,
+                         struct qw_estimate *trace,
+                         struct qw_ensemble_report *report);
+
+/**
+ * Takes step number `index`, from `t` to `t + h`, as `qw_chain_step` does.
+ */
+qw_status qw_paths_step(const struct qw_paths *paths,
+                        const struct qw_sampling *sampling,
+                        const struct qw_ensemble_options *options,
+                        const struct qw_run *run,
+                        uint64_t index,
+                        double t,
+                        double h,
+                        size_t n,
+                        double *states,
+                        size_t *live);
 
 /**
  * Fills in the defaults. `size` is `sizeof *options`.
@@ -1662,54 +2146,6 @@ qw_status qw_branching_probability(uint32_t children,
                                    double t,
                                    uint32_t branchings,
                                    double *probability);
-
-/**
- * Makes an empty model. `size` is `sizeof *model`.
- */
-qw_status qw_vibronic_init(size_t size, struct qw_vibronic *model);
-
-/**
- * Fills in the defaults. `size` is `sizeof *options`.
- */
-qw_status qw_vibronic_options_init(size_t size, struct qw_vibronic_options *options);
-
-/**
- * Writes the potential at `q`, with the oscillators' own, as a square matrix over the surfaces.
- */
-qw_status qw_vibronic_potential(const struct qw_vibronic *model, const double *q, double *matrix);
-
-/**
- * The workspace that any temperatures and any number of samples need on the executor of `run`.
- */
-qw_status qw_vibronic_workspace(const struct qw_vibronic *model,
-                                const struct qw_sampling *sampling,
-                                const struct qw_vibronic_options *options,
-                                const struct qw_run *run,
-                                struct qw_workspace_size *size);
-
-/**
- * The length of the mixture that `qw_vibronic_solve` hands back. For N modes it has a curvature of
- * N * N numbers, and then for each component a weight, a mean of N and a covariance of N * N.
- */
-qw_status qw_vibronic_mixture_len(const struct qw_vibronic *model,
-                                  const struct qw_sampling *sampling,
-                                  const struct qw_vibronic_options *options,
-                                  size_t *mixture_len);
-
-/**
- * Solves at `n` inverse temperatures. A tolerance applies to ln Z. Unless `mixture_len` is 0,
- * `mixture` gets the mixture that served at the last. `options` and `run` may be null. If sampling
- * fails at one temperature, those before it keep their results.
- */
-qw_status qw_vibronic_solve(const struct qw_vibronic *model,
-                            const struct qw_sampling *sampling,
-                            const struct qw_vibronic_options *options,
-                            const struct qw_run *run,
-                            size_t n,
-                            const double *betas,
-                            size_t mixture_len,
-                            struct qw_thermodynamics *thermodynamics,
-                            double *mixture);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -34,6 +34,8 @@ pub mod ensemble;
 pub mod chain;
 pub mod integral;
 
+pub mod dmc;
+pub mod front;
 pub mod paths;
 
 mod pde;

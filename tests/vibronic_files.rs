@@ -101,7 +101,8 @@ fn write(folder: &TempDir, name: &str, contents: impl AsRef<[u8]>) -> PathBuf {
 fn each_format_gives_the_same_potential_however_it_was_saved() {
     let folder = tempfile::tempdir().unwrap();
     for clean in MODELS {
-        let utf16 = |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect();
+        let utf16 =
+            |text: &str, order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect();
         let texts = [
             clean.into(),
             format!("\u{feff}{clean}"),
@@ -212,7 +213,8 @@ fn a_faulty_problem_is_refused_at_its_place() {
     }
     write(&folder, "model.op", OPERATOR.replace("2*unit  |1 q^4", "-9*unit |1 q^4"));
     let error = solve(&write(&folder, "p.toml", format!("{PROBLEM}beta = 40"))).unwrap_err();
-    let cause = "model.op:28: the potential has no lower bound, chiefly through the term in q1*q1*q1*q1";
+    let cause =
+        "model.op:28: the potential has no lower bound, chiefly through the term in q1*q1*q1*q1";
     assert!(error.to_string().contains(cause), "{error}");
 }
 
@@ -305,7 +307,10 @@ const SHARED: &str = "../shared/vibronic-files";
 fn assert_near(found: Estimate, exact: &Value, most: f64) {
     let Some(exact) = exact.as_f64() else { return };
     let allowed = 4.5 * found.stderr + found.bias.total();
-    assert!((found.value - exact).abs() <= allowed && found.stderr <= most, "{found:?}, not {exact}");
+    assert!(
+        (found.value - exact).abs() <= allowed && found.stderr <= most,
+        "{found:?}, not {exact}"
+    );
 }
 
 #[test]
@@ -333,8 +338,13 @@ fn real_files_give_their_expected_values_where_they_are_at_hand() {
     let json = run(Path::new("../shared/problems/vibronic.toml"), &[]);
     for (index, (name, exact)) in [("ln_z", 14.1805401), ("energy", -0.294369)].iter().enumerate() {
         let result = &json["results"][index];
-        let [value, stderr, bias] = ["value", "stderr", "bias"].map(|key| result[key].as_f64().unwrap());
-        assert!(result["name"] == *name && stderr <= 2e-4 && (value - exact).abs() < 4.5 * stderr + bias);
+        let [value, stderr, bias] =
+            ["value", "stderr", "bias"].map(|key| result[key].as_f64().unwrap());
+        assert!(
+            result["name"] == *name
+                && stderr <= 2e-4
+                && (value - exact).abs() < 4.5 * stderr + bias
+        );
     }
 }
 

@@ -5,6 +5,9 @@
 #[path = "../../tests/common/pdes.rs"]
 mod pdes;
 
+mod ensembles;
+mod vibronic;
+
 use std::hint::black_box;
 use std::time::Instant;
 
@@ -171,7 +174,12 @@ fn main() {
             small,
             fifth.values[10],
         ),
-        _ => return eprintln!("`make bench-peers` runs this beside the peers"),
+        "vibronic" => vibronic::seconds_per_path(number),
+        "vibronic-mixture" => return print!("{}", vibronic::mixture(number)),
+        work => match ensembles::time(work, number) {
+            Some(seconds) => seconds,
+            None => return eprintln!("`make bench-peers` runs this beside the peers"),
+        },
     };
     println!("{seconds:e}");
 }

@@ -2,8 +2,8 @@
 
 use super::{Observables, Report};
 use crate::ensemble::{
-    Block, Draws, Experiment, Feed, Form, Options, Ordering, Particles, Shape, Step, Study, Trial, at_time,
-    halved,
+    Block, Draws, Experiment, Feed, Form, Options, Ordering, Particles, Shape, Step, Study, Trial,
+    at_time, halved,
 };
 use crate::error::{Error, ErrorKind, Result, require, require_count, require_len};
 use crate::estimate::{Estimate, Sampling};
@@ -194,7 +194,7 @@ impl<'a> Course<'a> {
         let len = self.workspace_len(&study, executor.workers())?;
         require_len("means", means.len(), self.observables.count)?;
         require_len("trace", trace.len(), self.observables.trace_len())?;
-        let mut findings = study.begin(workspace, len)?;
+        let mut findings = study.begin(Carver::new(workspace), len)?;
         prepare(&mut self, findings.scratch)?;
         executor.begin(&mut || self.fingerprint(&study, findings.scratch))?;
         findings.run(&mut self, executor)?;
@@ -370,6 +370,10 @@ impl Experiment for Course<'_> {
 
     fn work(&self) -> f64 {
         max(self.clock.lifetime / self.clock.step, 1.0) * self.process.dimension() as f64
+    }
+
+    fn is_rough(&self, results: &dyn Fn(usize) -> Estimate) -> bool {
+        results(2 * self.observables.count + UNDEFINED).value > 1e-3
     }
 
     fn grain(&self, result: usize, results: &dyn Fn(usize) -> Estimate) -> f64 {

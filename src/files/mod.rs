@@ -3,11 +3,15 @@
 mod compiled;
 mod document;
 mod ensemble;
+mod front;
+mod ground_state;
 mod pde;
 mod sde;
 mod text;
 mod vibronic;
 
+pub use front::FrontProblem;
+pub use ground_state::GroundStateProblem;
 pub use pde::{Method, PdeProblem};
 pub use sde::SdeProblem;
 pub use vibronic::{MixtureFile, ModelFile, VibronicProblem};
@@ -47,8 +51,12 @@ impl core::error::Error for FileError {}
 pub enum Kind {
     /// A parabolic equation.
     Pde(PdeProblem),
+    /// One that is to be solved by walks.
+    Front(FrontProblem),
     /// A system of SDEs.
     Sde(SdeProblem),
+    /// A Hamiltonian.
+    GroundState(GroundStateProblem),
     /// The partition function of a vibronic model.
     Vibronic(VibronicProblem),
 }
@@ -83,10 +91,16 @@ impl Problem {
         let root = document.root();
         let fingerprint = root.fingerprint().finish();
         if root.get("kind").is_none() {
-            root.allow(&[pde::KEYS, sde::KEYS, vibronic::KEYS].concat())?;
+            root.allow(
+                &[pde::KEYS, front::KEYS, sde::KEYS, ground_state::KEYS, vibronic::KEYS].concat(),
+            )?;
         }
         let readers: &[(&str, Reader)] = &[
-            ("pde", |root| pde::read(root).map(Kind::Pde)),
+            ("pde", |root| match pde::solver(root)? {
+                "walk" => front::read(root).map(Kind::Front),
+                _ => pde::read(root).map(Kind::Pde),
+            }),
+            ("ground-state", |root| ground_state::read(root).map(Kind::GroundState)),
             ("sde", |root| sde::read(root).map(Kind::Sde)),
             ("vibronic", |root| vibronic::read(root).map(Kind::Vibronic)),
         ];
@@ -111,7 +125,11 @@ impl Problem {
             return located;
         }
         let keys: &[&str] = match error.subject().split('[').next().unwrap_or_default() {
-            "x" | "t" | "points" => &["at"],
+            "x" | "t" | "points" | "level" | "speed" => &["at"],
+            "convection" => &["drift"],
+            "the drift" => &["log_trial"],
+            "the local energy" => &["potential"],
+            "walkers" | "spacing" | "levels" | "renumbering" => &["continuation"],
             "data_bounds" => &["range"],
             "the solution" | "the variance" => &["reaction"],
             "max_work" => &["max_work", "tolerance", "samples"],

@@ -276,8 +276,7 @@ impl<'a> Vibronic<'a> {
         let paths = self.sampling.first_round() as f64 * f64::from(self.sampling.replicates);
         let is_fitted = matches!(self.mixture, Mixture::Fitted);
         let fitting = if is_fitted { (fit::ROUNDS * self.fit_samples()) as f64 } else { 0.0 };
-        let fewest =
-            self.most_beads().min(self.spsa().map_or(usize::MAX, |spsa| spsa.beads));
+        let fewest = self.most_beads().min(self.spsa().map_or(usize::MAX, |spsa| spsa.beads));
         let (coldest, mut work) =
             (LONGEST_STEP * fewest as f64 / self.model.highest_frequency(), 0.0);
         for &beta in betas {

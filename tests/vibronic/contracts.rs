@@ -67,14 +67,18 @@ fn each_option_changes_the_result_and_no_way_of_running_does() {
         let expected = problem.solve(&betas).unwrap();
         assert!(!seen.contains(&expected), "{problem:?}");
         assert_eq!(problem.solve_on(&betas, &mut Threads::new(3).unwrap()).unwrap(), expected);
-        assert!(at_each_level(|| problem.solve(&betas).unwrap()).iter().all(|all| *all == expected));
+        assert!(
+            at_each_level(|| problem.solve(&betas).unwrap()).iter().all(|all| *all == expected)
+        );
         assert_eq!(problem.solve(&betas[1..]).unwrap().0[0], expected.0[1]);
 
         let mut workspace = vec![f64::NAN; problem.workspace_len(1).unwrap().least + 1];
         let mut found = [Thermodynamics::default(); 2];
         for _ in 0..2 {
             let allocations = allocation_counter::measure(|| {
-                problem.solve_in(&betas, &mut workspace[1..], &mut Serial, &mut found, &mut []).unwrap()
+                problem
+                    .solve_in(&betas, &mut workspace[1..], &mut Serial, &mut found, &mut [])
+                    .unwrap()
             });
             assert_eq!((allocations.count_total, &found[..]), (0, &expected.0[..]));
         }

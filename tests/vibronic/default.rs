@@ -70,7 +70,8 @@ fn coverage(case: &Case, tolerance: f64, seeds: u32) -> [f64; 3] {
         let found = solve(&problem);
         let estimates = [found.ln_z, found.energy.unwrap(), found.heat_capacity.unwrap()];
         for ((covered, estimate), exact) in covered.iter_mut().zip(estimates).zip(case.exact) {
-            *covered += f64::from((estimate.value - exact).abs() <= estimate.half_width(0.95).unwrap());
+            *covered +=
+                f64::from((estimate.value - exact).abs() <= estimate.half_width(0.95).unwrap());
         }
     }
     covered.map(|covered| covered / f64::from(seeds))

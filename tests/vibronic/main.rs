@@ -18,7 +18,10 @@ use models::{BETA, Case};
 #[track_caller]
 fn assert_near(found: Estimate, exact: f64, most: f64) {
     let allowed = 4.5 * found.stderr + found.bias.total() + 1e-6;
-    assert!((found.value - exact).abs() <= allowed && found.stderr <= most, "{found:?}, not {exact}");
+    assert!(
+        (found.value - exact).abs() <= allowed && found.stderr <= most,
+        "{found:?}, not {exact}"
+    );
 }
 
 fn solve(problem: &Vibronic<'_>) -> Thermodynamics {

@@ -19,7 +19,8 @@ pub fn solve(
     let Solution { means, trace, report, .. } = paths.solve_on(executor)?;
     let results: Vec<_> = problem.names().iter().cloned().zip(means).collect();
 
-    let undefined = (report.undefined > 0.01).then(|| {
+    // A square root that touches zero gives a few percent.
+    let undefined = (report.undefined > 0.25).then(|| {
         format!(
             "the noise was not a number at {:.0}% of the steps, and counted as 0 there",
             100.0 * report.undefined
@@ -44,6 +45,12 @@ pub fn solve(
         });
         columns.push(("exit density".into(), density.collect()));
     }
-    let (table, figure) = over_time(interval, "mean", &columns);
-    Ok(Outcome { summary: describe_effort(report.effort, "paths"), results, warnings, table, figure })
+    let (table, figure) = over_time([0.0, interval], "mean", &columns);
+    Ok(Outcome {
+        summary: describe_effort(report.effort, "paths"),
+        results,
+        warnings,
+        table,
+        figure,
+    })
 }

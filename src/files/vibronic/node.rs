@@ -68,7 +68,13 @@ impl<'s> Node<'s> {
         let (mut children, mut entries) = (self.children(), Vec::<(String, Self)>::new());
         while let (Some(key), Some(value)) = (children.next(), children.next()) {
             let name = serde_json::from_str::<String>(key.text).unwrap_or_default();
-            let name = name.trim().chars().take(KEY_LEN).collect::<String>().to_lowercase().replace(['_', '-'], " ");
+            let name = name
+                .trim()
+                .chars()
+                .take(KEY_LEN)
+                .collect::<String>()
+                .to_lowercase()
+                .replace(['_', '-'], " ");
             let value = Self { key: key.text, ..value };
             if entries.iter().any(|entry| entry.0 == name) {
                 return Err(value.error("is given twice"));
