@@ -383,6 +383,52 @@
 #define QW_RULE_POLAR 4
 
 /**
+ * Boltzmann's constant in eV/K.
+ */
+#define QW_BOLTZMANN 8.617333262e-5
+
+/**
+ * Splitting: the bare oscillators, and all of W. Its error is usually far smaller.
+ */
+#define QW_SPLITTING_PLAIN 0
+
+/**
+ * Splitting: the paper's, into each surface's displaced oscillators and the rest of W.
+ */
+#define QW_SPLITTING_DISPLACED 1
+
+/**
+ * Mixture: one fitted to the paths at each temperature.
+ */
+#define QW_MIXTURE_FITTED 0
+
+/**
+ * Mixture: one that a solve has handed back, in `mixture_values`.
+ */
+#define QW_MIXTURE_GAUSSIANS 1
+
+/**
+ * Mixture: each surface's own displaced oscillators, which is the paper's default.
+ */
+#define QW_MIXTURE_DIAGONAL 2
+
+/**
+ * Mixture: displaced oscillators. `mixture_values` has for each an energy, and then a slope along
+ * each mode.
+ */
+#define QW_MIXTURE_OSCILLATORS 3
+
+/**
+ * Mixture: oscillators found by SPSA from the diagonal ones.
+ */
+#define QW_MIXTURE_OPTIMIZED 4
+
+/**
+ * Mixture: oscillators found by SPSA while W is slowly switched on.
+ */
+#define QW_MIXTURE_DEFORMED 5
+
+/**
  * A table of Sobol' direction numbers. Tables differ only in length: none changes a result.
  */
 typedef struct qw_directions qw_directions;
@@ -1404,6 +1450,203 @@ typedef struct qw_stream {
 } qw_stream;
 
 /**
+ * One term of W: `value` times a product of coordinates, in one element of the matrix and in its
+ * mirror image. Surfaces and modes count from 1, as in model files.
+ */
+typedef struct qw_coupling {
+    /**
+     * The coefficient, with no hidden factor.
+     */
+    double value;
+    /**
+     * The row and the column. A term off the diagonal is listed once.
+     */
+    uint32_t surfaces[2];
+    /**
+     * The modes whose coordinates are multiplied; 0 stands for none.
+     */
+    uint32_t modes[4];
+} qw_coupling;
+
+/**
+ * The Hamiltonian: the sum over the modes of frequency * (p^2 + q^2) / 2, plus the symmetric matrix
+ * W(q) that the couplings add up to. Coordinates have no dimension, and all else is in one unit of
+ * energy.
+ */
+typedef struct qw_vibronic {
+    /**
+     * Set by `qw_vibronic_init`.
+     */
+    size_t size;
+    /**
+     * The number of electronic surfaces, up to 256.
+     */
+    size_t surfaces;
+    /**
+     * The number of modes, up to 256.
+     */
+    size_t modes;
+    /**
+     * The frequency of each mode.
+     */
+    const double *frequencies;
+    /**
+     * The number of couplings.
+     */
+    size_t coupling_count;
+    /**
+     * The terms of W, in any order.
+     */
+    const struct qw_coupling *couplings;
+} qw_vibronic;
+
+/**
+ * The options that are particular to vibronic models. A null pointer stands for the defaults.
+ */
+typedef struct qw_vibronic_options {
+    /**
+     * Set by `qw_vibronic_options_init`.
+     */
+    size_t size;
+    /**
+     * Beads in the ring, or 0 (the default) to extrapolate to infinitely many.
+     */
+    size_t beads;
+    /**
+     * The most beads that extrapolation may use, which sets the workspace; 4,096 by default.
+     */
+    size_t max_beads;
+    /**
+     * The components of a mixture that the solver fits or optimises; 8 by default.
+     */
+    size_t components;
+    /**
+     * The length of `mixture_values`.
+     */
+    size_t mixture_len;
+    /**
+     * The numbers of a mixture that is given.
+     */
+    const double *mixture_values;
+    /**
+     * Paths in each of a fit's twelve rounds, or 0 for 4,096 for each eight modes.
+     */
+    uint64_t fit_samples;
+    /**
+     * A `QW_MIXTURE_` constant.
+     */
+    int32_t mixture;
+    /**
+     * A `QW_SPLITTING_` constant.
+     */
+    int32_t splitting;
+    /**
+     * 1 (the default) to find the energy and the heat capacity, or 0.
+     */
+    int32_t energy;
+    /**
+     * 0 (the default) to choose components by weight, which is unbiased. Otherwise they are chosen
+     * deterministically, after this many points for each: that is biased at small budgets.
+     */
+    uint32_t bootstrap;
+    /**
+     * SPSA's gain, or 0 for the paper's.
+     */
+    double spsa_gain;
+    /**
+     * The distance within which components repel each other; 3 by default.
+     */
+    double spsa_range;
+    /**
+     * The penalty on components that are close; 1 by default.
+     */
+    double spsa_repulsion;
+    /**
+     * The penalty on uneven weights; 1.5 by default.
+     */
+    double spsa_balance;
+    /**
+     * Steps in all, or for each strength of a deformation; 0 for the paper's.
+     */
+    uint32_t spsa_steps;
+    /**
+     * Independent searches for each strength of a deformation, or 0 for the paper's.
+     */
+    uint32_t spsa_walkers;
+    /**
+     * Sobol' points for each estimate of the loss; 40 by default.
+     */
+    uint32_t spsa_points;
+    /**
+     * The shifts of each point; 50 by default.
+     */
+    uint32_t spsa_shifts;
+    /**
+     * Beads, while optimising; 64 by default.
+     */
+    size_t spsa_beads;
+} qw_vibronic_options;
+
+/**
+ * A model at one temperature. Energies are in the model's unit.
+ */
+typedef struct qw_thermodynamics {
+    /**
+     * The logarithm of the partition function.
+     */
+    struct qw_estimate ln_z;
+    /**
+     * -ln Z / beta.
+     */
+    struct qw_estimate free_energy;
+    /**
+     * The internal energy. It has 0 replicates if it was not asked for.
+     */
+    struct qw_estimate energy;
+    /**
+     * The heat capacity over Boltzmann's constant, likewise.
+     */
+    struct qw_estimate heat_capacity;
+    /**
+     * The average sign.
+     */
+    double sign;
+    /**
+     * The effective sample size, which is `samples` if the mixture is perfect.
+     */
+    double effective_samples;
+    /**
+     * A rough figure for the mass, over Z, of the wells that the mixture does not reach.
+     */
+    double missed_mass;
+    /**
+     * Infinite, unless the potential falls without bound behind a barrier of this height. The
+     * results are then those of the well alone.
+     */
+    double barrier;
+    /**
+     * If SPSA found the mixture, its loss and that loss's standard error; or else zeros.
+     */
+    double loss[2];
+    /**
+     * The paths behind the estimates.
+     */
+    uint64_t samples;
+    /**
+     * All the paths that were evaluated, fitting included.
+     */
+    uint64_t evaluations;
+    /**
+     * The beads of the finest ring.
+     */
+    uint32_t beads;
+    /**
+     * 1 if the mixture misses mass, so that the error bars cannot be trusted, or 0.
+     */
+    int32_t misses_mass;
+} qw_thermodynamics;
+
+/**
  * Success.
  */
 #define QW_OK 0
@@ -2146,6 +2389,54 @@ qw_status qw_branching_probability(uint32_t children,
                                    double t,
                                    uint32_t branchings,
                                    double *probability);
+
+/**
+ * Makes an empty model. `size` is `sizeof *model`.
+ */
+qw_status qw_vibronic_init(size_t size, struct qw_vibronic *model);
+
+/**
+ * Fills in the defaults. `size` is `sizeof *options`.
+ */
+qw_status qw_vibronic_options_init(size_t size, struct qw_vibronic_options *options);
+
+/**
+ * Writes the potential at `q`, with the oscillators' own, as a square matrix over the surfaces.
+ */
+qw_status qw_vibronic_potential(const struct qw_vibronic *model, const double *q, double *matrix);
+
+/**
+ * The workspace that any temperatures and any number of samples need on the executor of `run`.
+ */
+qw_status qw_vibronic_workspace(const struct qw_vibronic *model,
+                                const struct qw_sampling *sampling,
+                                const struct qw_vibronic_options *options,
+                                const struct qw_run *run,
+                                struct qw_workspace_size *size);
+
+/**
+ * The length of the mixture that `qw_vibronic_solve` hands back. For N modes it has a curvature of
+ * N * N numbers, and then for each component a weight, a mean of N and a covariance of N * N.
+ */
+qw_status qw_vibronic_mixture_len(const struct qw_vibronic *model,
+                                  const struct qw_sampling *sampling,
+                                  const struct qw_vibronic_options *options,
+                                  size_t *mixture_len);
+
+/**
+ * Solves at `n` inverse temperatures. A tolerance applies to ln Z. Unless `mixture_len` is 0,
+ * `mixture` gets the mixture that served at the last. `options` and `run` may be null. If sampling
+ * fails at one temperature, those before it keep their results.
+ */
+qw_status qw_vibronic_solve(const struct qw_vibronic *model,
+                            const struct qw_sampling *sampling,
+                            const struct qw_vibronic_options *options,
+                            const struct qw_run *run,
+                            size_t n,
+                            const double *betas,
+                            size_t mixture_len,
+                            struct qw_thermodynamics *thermodynamics,
+                            double *mixture);
 
 #ifdef __cplusplus
 }  // extern "C"

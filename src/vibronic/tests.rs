@@ -140,7 +140,7 @@ proptest! {
             (-beta * row[0]).exp() * each.product::<f64>()
         };
         for lane in [0, LANES - 1] {
-            let offset = |j, i| paths.ring.offsets[j * paths.ring.stride() + i].0[lane];
+            let offset = |j: usize, i: usize| paths.ring.offsets[j * paths.ring.stride() + i].0[lane];
             let bead = |i: usize| (0..modes).map(|j| paths.centroid[j].0[lane] + offset(j, i)).collect();
             let (path, rows) = ((0..beads).map(bead).collect::<Vec<_>>(), rows.chunks(modes + 1));
             let density = rows.clone().map(|row| around(&model, row, setting.tau(), &path)).sum::<f64>()
