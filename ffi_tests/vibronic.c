@@ -9,11 +9,11 @@ static double exact_ln_z(double beta) { return 0.0125 * beta - log(sinh(0.05 * b
 static void solutions(qw_vibronic model, qw_sampling sampling, qw_vibronic_options options) {
     qw_thermodynamics found[2], again[2];
     size_t len;
-    double mixture[25], matrix[4], q = 2;
+    double mixture[37], matrix[4], q = 2;
     OK(qw_vibronic_potential(&model, &q, matrix));
     CHECK(matrix[0] == 0.2 && matrix[1] == 0.1 && matrix[2] == 0.1 && matrix[3] == 0.2);
     OK(qw_vibronic_mixture_len(&model, &sampling, &options, &len));
-    CHECK(len == 25);
+    CHECK(len == 37);
     OK(qw_vibronic_solve(&model, &sampling, &options, NULL, 2, betas, len, found, mixture));
     CHECK(near(found[0].ln_z, exact_ln_z(20)) && near(found[1].free_energy, exact_ln_z(40) / -40));
     CHECK(near(found[0].energy, 0.05 / tanh(1) - 0.0125) && isinf(found[0].barrier));

@@ -35,7 +35,7 @@ program vibronic_test
   call check(index(qw_error_message(), 'thermodynamics has 2') == 1, 'shapes')
   call qw_init(model, 2, frequencies(::2), couplings)
   call qw_vibronic_solve(model, sampling, [40d0], again, status, mixture=mixture)
-  call check(index(qw_error_message(), 'frequencies') == 1 .and. size(mixture) == 25, 'gaps')
+  call check(index(qw_error_message(), 'frequencies') == 1 .and. size(mixture) == 37, 'gaps')
 
 contains
 

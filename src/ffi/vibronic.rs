@@ -86,7 +86,7 @@ pub struct qw_vibronic_options {
     pub beads: usize,
     /// The most beads that extrapolation may use, which sets the workspace; 4,096 by default.
     pub max_beads: usize,
-    /// The components of a mixture that the solver fits or optimises; 8 by default.
+    /// The components of a mixture that the solver finds, or 0 for 12 in a fit and 8 in SPSA.
     pub components: usize,
     /// The length of `mixture_values`.
     pub mixture_len: usize,
@@ -124,7 +124,6 @@ pub struct qw_vibronic_options {
 }
 growable!(qw_vibronic_options as "vibronic_options" {
     max_beads: VibronicOptions::default().max_beads,
-    components: VibronicOptions::default().components,
     energy: 1,
     spsa_range: Spsa::OPTIMIZATION.range,
     spsa_repulsion: Spsa::OPTIMIZATION.repulsion,
@@ -262,7 +261,7 @@ unsafe fn read_solver<'a>(
             0 => Selection::ByWeight,
             bootstrap => Selection::Deterministic { bootstrap },
         },
-        components: given.components,
+        components: (given.components != 0).then_some(given.components),
         fit_samples: (given.fit_samples != 0).then_some(given.fit_samples),
         energy: flag("energy", given.energy.into())?,
     };

@@ -25,7 +25,7 @@ const COUPLINGS: [Coupling; 7] = [
 fn problem(surfaces: usize, couplings: usize) -> Vibronic<'static> {
     let model = Model::new(surfaces, &[0.04, 0.07], &COUPLINGS[..couplings]);
     let mut problem = Vibronic::new(model, sampling(Accuracy::Samples(21)));
-    (problem.options.components, problem.options.fit_samples) = (surfaces, Some(32));
+    (problem.options.components, problem.options.fit_samples) = (Some(surfaces), Some(32));
     problem
 }
 

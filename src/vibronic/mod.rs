@@ -293,9 +293,8 @@ impl<'a> Vibronic<'a> {
             Mixture::Gaussians(numbers) => mixture::count(self.model.modes(), numbers),
             Mixture::Diagonal => self.model.surfaces,
             Mixture::Oscillators(rows) => rows.len() / (self.model.modes() + 1),
-            Mixture::Fitted | Mixture::Optimized(_) | Mixture::Deformed(_) => {
-                self.options.components
-            }
+            Mixture::Fitted => self.options.components.unwrap_or(12),
+            Mixture::Optimized(_) | Mixture::Deformed(_) => self.options.components.unwrap_or(8),
         }
     }
 

@@ -140,8 +140,9 @@ pub struct VibronicOptions {
     pub splitting: Splitting,
     /// How components are chosen.
     pub selection: Selection,
-    /// The components of a mixture that the solver fits or optimises; 8 by default.
-    pub components: usize,
+    /// The components of a mixture that the solver finds. By default a fit has 12, and the paper's
+    /// optimiser its 8.
+    pub components: Option<usize>,
     /// Paths in each of a fit's twelve rounds. The default is 4,096 for each eight modes.
     pub fit_samples: Option<u64>,
     /// Whether to find the energy and the heat capacity, which doubles the time; true by default.
@@ -155,7 +156,7 @@ impl Default for VibronicOptions {
             max_beads: 4096,
             splitting: Splitting::Plain,
             selection: Selection::ByWeight,
-            components: 8,
+            components: None,
             fit_samples: None,
             energy: true,
         }
@@ -171,7 +172,12 @@ impl VibronicOptions {
     pub(super) fn validate(&self) -> Result {
         require_count("beads", self.beads.unwrap_or(1) as u64, 1, Self::MAX_BEADS as u64)?;
         require_count("max_beads", self.max_beads as u64, 4, Self::MAX_BEADS as u64)?;
-        require_count("components", self.components as u64, 1, Self::MAX_COMPONENTS as u64)?;
+        require_count(
+            "components",
+            self.components.unwrap_or(1) as u64,
+            1,
+            Self::MAX_COMPONENTS as u64,
+        )?;
         require_count("fit_samples", self.fit_samples.unwrap_or(16), 16, 1 << 28)?;
         let complaint = "can be deterministic only with a fixed number of beads";
         let accepted = self.selection == Selection::ByWeight || self.beads.is_some();
@@ -183,7 +189,7 @@ impl VibronicOptions {
             Selection::ByWeight => 0,
             Selection::Deterministic { bootstrap } => bootstrap.into(),
         };
-        let counts = [self.beads.unwrap_or(0), self.max_beads, self.components];
+        let counts = [self.beads.unwrap_or(0), self.max_beads, self.components.unwrap_or(0)];
         let fit_samples = self.fit_samples.unwrap_or(0);
         hash.words(counts.map(|count| count as u64)).words([
             self.splitting as u64,

@@ -19,7 +19,7 @@ type Change = fn(&mut Vibronic<'static>);
 
 fn changed(change: Change) -> Vibronic<'static> {
     let mut problem = Vibronic::new(WEAKENED.model(), Sampling::samples(40).replicates(3));
-    (problem.options.fit_samples, problem.options.components) = (Some(100), 3);
+    (problem.options.fit_samples, problem.options.components) = (Some(100), Some(3));
     change(&mut problem);
     problem
 }
@@ -47,7 +47,7 @@ const VARIANTS: [Change; 16] = [
     |problem| problem.options.splitting = Splitting::Displaced,
     |problem| problem.options.beads = Some(9),
     |problem| problem.options.max_beads = 8,
-    |problem| problem.options.components = 1,
+    |problem| problem.options.components = Some(1),
     |problem| problem.options.fit_samples = Some(16),
     |problem| problem.options.energy = false,
     |problem| problem.mixture = Mixture::Diagonal,
@@ -131,7 +131,7 @@ fn bad_input_is_refused_by_name() {
         (|p| p.model.couplings = &STRAY[1..], "number 1 names mode 3"),
         (|p| p.model.couplings = &STRAY[2..], "number 1 must be finite"),
         (|p| p.options.beads = Some(0), "beads must be from 1"),
-        (|p| p.options.components = 257, "components must be from 1 to 256"),
+        (|p| p.options.components = Some(257), "components must be from 1 to 256"),
         (|p| p.options.selection = Selection::Deterministic { bootstrap: 4 }, "fixed number of"),
         (|p| p.mixture = Mixture::Oscillators(&[0.0; 4]), "not whole oscillators"),
         (|p| p.mixture = Mixture::Gaussians(&[1.0; 11]), "not positive definite"),

@@ -57,7 +57,7 @@ fn so_they_do_over_many_seeds() {
         let (most, typical) =
             (errors.iter().copied().fold(0.0, f64::max), root_mean_square(errors.into_iter()));
         println!("{}: {typical:.1e}, and at most {most:.1e}", case.name);
-        assert!(typical <= 6e-5);
+        assert!(most <= 6e-5);
     }
 }
 

@@ -187,7 +187,7 @@ fn options(
         } else {
             Selection::ByWeight
         },
-        components: count("components")?.unwrap_or(defaults.components),
+        components: count("components")?,
         fit_samples: root.read("fit_samples", |entry| entry.count(parameters))?,
         energy: root.read("energy", Entry::flag)?.unwrap_or(defaults.energy),
     })
