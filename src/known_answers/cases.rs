@@ -2,7 +2,7 @@
 
 use core::hint::black_box;
 
-use super::Digest;
+use super::{Digest, ensembles, vibronic};
 use crate::error::Result;
 use crate::estimate::{Accuracy, Estimate, Sampling, Source};
 use crate::integral::Integral;
@@ -71,8 +71,12 @@ pub(super) const CASES: &[(&str, Case)] = &[
     ("trees, three dimensions", in_space),
     ("pdd, linear", |digest, workspace| pdd(digest, workspace, 0.0)),
     ("pdd, nonlinear", |digest, workspace| pdd(digest, workspace, 1.0)),
-    ("vibronic, fitted", super::vibronic::fitted),
-    ("vibronic, optimized", super::vibronic::optimized),
+    ("chains", ensembles::chains),
+    ("paths and exits", ensembles::paths),
+    ("fronts", ensembles::fronts),
+    ("ground states", ensembles::ground_states),
+    ("vibronic, fitted", vibronic::fitted),
+    ("vibronic, optimized", vibronic::optimized),
 ];
 
 /// Some whole vectors and a remainder.

@@ -12,8 +12,8 @@ use quasiwalk::vibronic::{
 };
 use quasiwalk::{ErrorKind, Sampling};
 
+use crate::common::vibronic::{BETA, WEAKENED};
 use crate::common::{at_each_level, seeded};
-use crate::models::{BETA, WEAKENED};
 
 type Change = fn(&mut Vibronic<'static>);
 

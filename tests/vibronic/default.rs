@@ -4,7 +4,7 @@ use quasiwalk::estimate::Source;
 use quasiwalk::vibronic::{Coupling, Mixture, Model, Splitting, Vibronic};
 use quasiwalk::{ErrorKind, Sampling};
 
-use crate::models::*;
+use crate::common::vibronic::*;
 use crate::{as_in_the_paper, assert_near, root_mean_square, solve};
 
 #[test]

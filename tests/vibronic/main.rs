@@ -4,14 +4,12 @@
 mod common;
 mod contracts;
 mod default;
-#[path = "../common/vibronic.rs"]
-mod models;
 mod paper;
 
 use quasiwalk::vibronic::{Splitting, Thermodynamics, Vibronic};
 use quasiwalk::{Estimate, Sampling};
 
-use models::{BETA, Case};
+use common::vibronic::{BETA, Case};
 
 /// Within 4.5 standard errors and the bias, where the standard error is at most `most`. Reference
 /// values have six decimals or more.

@@ -5,7 +5,7 @@ use quasiwalk::estimate::Source;
 use quasiwalk::vibronic::{Mixture, Selection, Splitting, Spsa, Vibronic};
 
 use crate::common::mean_and_error;
-use crate::models::*;
+use crate::common::vibronic::*;
 use crate::{as_in_the_paper, assert_near, root_mean_square, solve};
 
 const DETERMINISTIC: Selection = Selection::Deterministic { bootstrap: 64 };
