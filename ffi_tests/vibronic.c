@@ -29,6 +29,7 @@ static void solutions(qw_vibronic model, qw_sampling sampling, qw_vibronic_optio
     OK(qw_vibronic_solve(&model, &sampling, &options, &run, 2, betas, 0, again, NULL));
     CHECK(same(found[0].ln_z, again[0].ln_z) && same(found[1].energy, again[1].energy));
     options.mixture = QW_MIXTURE_GAUSSIANS;
+    options.fit_samples = 0;
     options.mixture_len = len;
     options.mixture_values = mixture;
     OK(qw_vibronic_solve(&model, &sampling, &options, &run, 1, betas + 1, 0, again, NULL));

@@ -1517,7 +1517,7 @@ typedef struct qw_vibronic_options {
      */
     size_t max_beads;
     /**
-     * The components of a mixture that the solver fits or optimises; 8 by default.
+     * The components of a mixture that the solver finds, or 0 for 12 in a fit and 8 in SPSA.
      */
     size_t components;
     /**
@@ -2296,7 +2296,7 @@ qw_status qw_require_length(const char *subject, size_t len, size_t expected);
 
 /**
  * Checks that this build, on this CPU, gives the bits that every other gives. It takes a few
- * milliseconds, and 160 KiB: of the stack, in a build without `std`.
+ * milliseconds, and 200 KiB: of the stack, in a build without `std`.
  */
 qw_status qw_self_test(void);
 

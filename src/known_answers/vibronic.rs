@@ -25,7 +25,7 @@ const COUPLINGS: [Coupling; 7] = [
 fn problem(surfaces: usize, couplings: usize) -> Vibronic<'static> {
     let model = Model::new(surfaces, &[0.04, 0.07], &COUPLINGS[..couplings]);
     let mut problem = Vibronic::new(model, sampling(Accuracy::Samples(21)));
-    (problem.options.components, problem.options.fit_samples) = (Some(surfaces), Some(32));
+    problem.options.components = Some(surfaces);
     problem
 }
 
@@ -42,7 +42,7 @@ fn solve(digest: &mut Digest, workspace: &mut [f64], problem: &Vibronic<'_>) -> 
 
 pub(super) fn fitted(digest: &mut Digest, workspace: &mut [f64]) -> Result {
     let mut problem = problem(2, 4);
-    problem.options.max_beads = 16;
+    (problem.options.max_beads, problem.options.fit_samples) = (16, Some(32));
     solve(digest, workspace, &problem)
 }
 

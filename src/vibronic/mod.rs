@@ -231,6 +231,11 @@ impl<'a> Vibronic<'a> {
             }
             Mixture::Deformed(spsa) => spsa.validate(components, true)?,
         }
+        let is_fitted = matches!(self.mixture, Mixture::Fitted);
+        let has_use = is_fitted || self.options.fit_samples.is_none();
+        require(has_use, "fit_samples", "has a use only with a fitted mixture", 0.0)?;
+        let has_use = is_fitted || self.spsa().is_some() || self.options.components.is_none();
+        require(has_use, "components", "has a use only with a mixture that the solver finds", 0.0)?;
         let most = VibronicOptions::MAX_COMPONENTS;
         require(
             components <= most,

@@ -19,8 +19,13 @@ type Change = fn(&mut Vibronic<'static>);
 
 fn changed(change: Change) -> Vibronic<'static> {
     let mut problem = Vibronic::new(WEAKENED.model(), Sampling::samples(40).replicates(3));
-    (problem.options.fit_samples, problem.options.components) = (Some(100), Some(3));
     change(&mut problem);
+    if let Mixture::Fitted = problem.mixture {
+        problem.options.fit_samples.get_or_insert(100);
+    }
+    if let Mixture::Fitted | Mixture::Optimized(_) | Mixture::Deformed(_) = problem.mixture {
+        problem.options.components.get_or_insert(3);
+    }
     problem
 }
 
@@ -124,7 +129,7 @@ fn bad_input_is_refused_by_name() {
         Coupling::new(1.0, [1, 1], [3]),
         Coupling::new(f64::NAN, [1, 1], []),
     ];
-    let refusals: [(Change, &str); 15] = [
+    let refusals: [(Change, &str); 17] = [
         (|p| p.model.surfaces = 0, "surfaces must be from 1"),
         (|p| p.model.frequencies = &[0.1, -1.0], "frequencies must be positive"),
         (|p| p.model.couplings = &STRAY[..1], "number 1 names surface 3"),
@@ -133,6 +138,8 @@ fn bad_input_is_refused_by_name() {
         (|p| p.options.beads = Some(0), "beads must be from 1"),
         (|p| p.options.components = Some(257), "components must be from 1 to 256"),
         (|p| p.options.selection = Selection::Deterministic { bootstrap: 4 }, "fixed number of"),
+        (|p| (p.mixture, p.options.components) = (Mixture::Diagonal, Some(2)), "has a use only"),
+        (|p| (p.mixture, p.options.fit_samples) = (Mixture::Diagonal, Some(99)), "has a use only"),
         (|p| p.mixture = Mixture::Oscillators(&[0.0; 4]), "not whole oscillators"),
         (|p| p.mixture = Mixture::Gaussians(&[1.0; 11]), "not positive definite"),
         (|p| p.mixture = Mixture::Optimized(Spsa::DEFORMATION), "walkers must be"),
