@@ -239,7 +239,9 @@ fn the_command_sweeps_plots_and_saves_a_mixture_that_gives_the_same_bits() {
     assert!(first["summary"].as_str().unwrap().contains("average sign at least 1.0000; effective"));
     let table = std::fs::read_to_string(table).unwrap();
     assert!(table.starts_with("temperature,beta,ln_z,") && table.contains("\n300.0,38.68172"));
-    assert!(std::fs::read_to_string(plot).unwrap().contains("temperature (K)"));
+    assert!(std::fs::read_to_string(&plot).unwrap().contains("temperature (K)"));
+    run(Path::new("examples/problems/jahn-teller.toml"), &[("--plot", &plot)]);
+    assert!(!std::fs::read_to_string(&plot).unwrap().contains("e-17"), "the tick at 0 is round");
 
     let again = problem("temperature = 300\nmixture = \"m.json\"");
     assert_eq!(run(&again, &[])["results"][0]["value"], first["results"][8]["value"]);

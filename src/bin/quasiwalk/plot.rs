@@ -51,9 +51,10 @@ fn span(values: impl Iterator<Item = f64>) -> Range<f64> {
     low - room..high + room
 }
 
-fn tick(value: &f64) -> String {
-    // Ticks are round numbers but for rounding.
-    let round: f64 = format!("{value:.10e}").parse().unwrap_or(*value);
+fn tick(value: f64, axis: &Range<f64>) -> String {
+    // Ticks are round numbers but for rounding, and so is the one at zero.
+    let value = if value.abs() < 1e-9 * (axis.end - axis.start) { 0.0 } else { value };
+    let round: f64 = format!("{value:.10e}").parse().unwrap_or(value);
     if round == 0.0 || (1e-4..1e6).contains(&round.abs()) {
         format!("{}", round + 0.0)
     } else {
@@ -97,12 +98,13 @@ fn draw(
             span(corners().map(|corner| corner.0)),
             span(corners().map(|corner| corner.1)),
         )?;
+    let (across, up) = (chart.x_range(), chart.y_range());
     chart
         .configure_mesh()
         .x_desc(&figure.axes[0])
         .y_desc(&figure.axes[1])
-        .x_label_formatter(&tick)
-        .y_label_formatter(&tick)
+        .x_label_formatter(&|&x| tick(x, &across))
+        .y_label_formatter(&|&y| tick(y, &up))
         .label_style(("sans-serif", 15 * FINE))
         .max_light_lines(0)
         .bold_line_style(RGBColor(228, 228, 228).stroke_width(FINE))
