@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import particles
-import vibronic
+import path_integral
 from scipy import special
 from scipy.stats import qmc
 
@@ -112,7 +112,8 @@ def walker_rows() -> list[Row]:
 def vibronic_row(surfaces: int, aim: float) -> Row:
     def peer() -> float:
         command = [str(Path(sys.argv[1]) / "ours"), "vibronic-mixture", str(surfaces)]
-        return vibronic.seconds_per_path(surfaces, subprocess.check_output(command, text=True))
+        mixture = subprocess.check_output(command, text=True)
+        return path_integral.seconds_per_path(surfaces, mixture)
 
     work = f"Vibronic path, {surfaces} surfaces"
     return (work, ours("vibronic", str(surfaces)), {"NumPy": peer}, aim)

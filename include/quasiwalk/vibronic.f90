@@ -52,7 +52,8 @@
   end subroutine
 
   ! `mixture` is allocated, and gets the mixture that served at the last temperature.
-  subroutine qw_vibronic_solve(model, sampling, betas, thermodynamics, status, options, run, mixture)
+  subroutine qw_vibronic_solve(model, sampling, betas, thermodynamics, status, options, run, &
+      mixture)
     type(qw_vibronic), intent(in) :: model
     type(qw_sampling), intent(in) :: sampling
     real(c_double), intent(in) :: betas(:)

@@ -64,7 +64,7 @@ pub(super) struct Integrand<'w> {
     /// The factor on W, which is below 1 only during a deformation.
     strength: f64,
     q: &'w mut [Run],
-    /// exp(−τV) at each bead of a run, and one of those between the displaced oscillators' factors.
+    /// exp(−τV) at each bead of a run, and one of those between the factors S.
     propagators: &'w mut [Lanes],
     link: &'w mut [Lanes],
     /// A running product for each ring: level l has 2^l of them, which start at different beads.
@@ -229,7 +229,8 @@ impl<'w> Integrand<'w> {
                 macro_rules! add {
                     ($value:expr, $($mode:expr),+) => {
                         for bead in 0..RUN {
-                            matrices[bead * n * n + element] += Lanes::all($value)$(* q[$mode as usize][bead])+;
+                            let term = Lanes::all($value)$(* q[$mode as usize][bead])+;
+                            matrices[bead * n * n + element] += term;
                         }
                     };
                 }

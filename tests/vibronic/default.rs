@@ -159,7 +159,7 @@ fn partition_functions_past_the_range_of_doubles_keep_their_logarithms() {
     }
 }
 
-/// The model of Appendix E, whose integrand takes both signs. Its W is a constant matrix times q.
+/// The first model is like that of Appendix E. Its W is a constant matrix times q.
 #[test]
 fn signs_are_kept() {
     let couplings = [(0.1, [1, 1]), (0.1, [1, 2]), (0.001, [2, 2])];

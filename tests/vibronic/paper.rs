@@ -119,7 +119,7 @@ fn deterministic_selection_is_biased_at_small_budgets_and_the_default_is_not() {
     assert!(deterministic.0 < 1.0 - 5.0 * deterministic.1 && deterministic.0 > 0.95);
 }
 
-/// The error of plain sampling with a mixture, which must give the right Z.
+/// The error of 196,608 paths of plain sampling from a mixture, which must give the right Z.
 fn error_with(case: &Case, mixture: Mixture<'_>) -> f64 {
     let (_, numbers) = plainly(case, mixture, 1).solve(&[BETA]).unwrap();
     root_mean_square((0..4).map(|seed| {
