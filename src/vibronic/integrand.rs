@@ -175,7 +175,7 @@ impl<'w> Integrand<'w> {
         let rings = (1 << traces.len()) - 1;
         self.logs.fill(Lanes::ZERO);
         for k in 0..rings * n * n {
-            self.products[k] = Lanes::all(f64::from(k % (n * n) % (n + 1) == 0));
+            self.products[k] = Lanes::all(f64::from((k % (n * n)).is_multiple_of(n + 1)));
         }
         for first in (0..beads.count).step_by(RUN) {
             let (count, mut logs) = (RUN.min(beads.count - first), [Lanes::ZERO; RUN]);

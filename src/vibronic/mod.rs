@@ -158,11 +158,10 @@ impl<'a> Vibronic<'a> {
         executor: &mut dyn Executor,
     ) -> Result<(Vec<Thermodynamics>, Vec<f64>)> {
         let len = self.workspace_len(executor.workers());
-        let mut workspace = job::allocate_for(executor, len)?;
-        let mut results = std::vec![Thermodynamics::default(); betas.len()];
-        let mut mixture = std::vec![0.0; self.mixture_len()?];
-        self.solve_in(betas, &mut workspace, executor, &mut results, &mut mixture)?;
-        Ok((results, mixture))
+        job::solve_allocating(executor, (len, betas.len()), |workspace, executor, results| {
+            let mut mixture = std::vec![0.0; self.mixture_len()?];
+            self.solve_in(betas, workspace, executor, results, &mut mixture).map(|()| mixture)
+        })
     }
 
     /// Hands each temperature's results to `keep`. The caller concludes the solve.

@@ -145,7 +145,7 @@ pub struct VibronicOptions {
     pub components: Option<usize>,
     /// Paths in each of a fit's twelve rounds. The default is 4,096 for each eight modes.
     pub fit_samples: Option<u64>,
-    /// Whether to find the energy and the heat capacity, which doubles the time; true by default.
+    /// Whether to find the energy and the heat capacity, which can double the time; true by default.
     pub energy: bool,
 }
 

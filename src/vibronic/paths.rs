@@ -8,7 +8,7 @@ use super::options::Splitting;
 use super::ring::{self, Leading, Ring};
 use crate::error::Result;
 use crate::estimate::{Sampling, Source};
-use crate::math::{batch, exp, ln, tanh};
+use crate::math::{exp, ln, quick_normals, tanh};
 use crate::points::{Points, Randomize, Sobol, Stream};
 use crate::workspace::Carver;
 
@@ -143,8 +143,8 @@ impl<'w> Paths<'w> {
 
     /// Draws all the [`numbers`](Self::numbers) from a stream.
     pub fn draw_numbers(&mut self, noise: &mut Stream) {
-        noise.fill_uniform(&mut self.numbers[0].0);
-        noise.fill_normal(flat(&mut self.numbers[1..]));
+        noise.fill_uniform(flat(self.numbers));
+        quick_normals(flat(&mut self.numbers[1..]));
     }
 
     /// Evaluates the paths that the numbers give in the `chosen` components.
@@ -220,7 +220,7 @@ impl<'w> Sampler<'w> {
             let mut noise = stream.substream(first);
             if let Some(prepared) = &prepared {
                 prepared.fill(first, flat(paths.numbers))?;
-                batch::inverse_normal(flat(&mut paths.numbers[1..]));
+                quick_normals(flat(&mut paths.numbers[1..]));
             } else {
                 paths.draw_numbers(&mut noise);
             }

@@ -276,8 +276,8 @@ impl<'w> Ring<'w> {
         }
         let (rings, rotation) = (&mut self.bead[..modes], &self.rotation[..modes * modes]);
         for bead in (0..beads).filter(|_| self.is_rotated) {
-            for ring in 0..modes {
-                rings[ring] = self.offsets[ring * stride + bead];
+            for (ring, x) in rings.iter_mut().enumerate() {
+                *x = self.offsets[ring * stride + bead];
             }
             for mode in 0..modes {
                 let row = &rotation[mode * modes..][..modes];

@@ -8,7 +8,7 @@ use super::paths::{CONTROLS, Paths, Setting};
 use super::tally::{COLUMNS, Tally};
 use crate::error::Result;
 use crate::estimate::{Estimate, Source};
-use crate::math::{batch, ln, max, sqrt};
+use crate::math::{ln, max, quick_normals, sqrt};
 use crate::points::{Directions, Stream, open_unit};
 use crate::workspace::Carver;
 
@@ -263,7 +263,7 @@ impl<'w> Selector<'w> {
             lanewise!(i in numbers.len(), write [numbers], read [] {
                 numbers[i] = open_unit(shifts.word(i as u64).wrapping_add(point[i / LANES]));
             });
-            batch::inverse_normal(flat(&mut self.paths.numbers[1..]));
+            quick_normals(flat(&mut self.paths.numbers[1..]));
             self.evaluate(component, &mut words, stratum.scale);
             tallies
                 .iter_mut()

@@ -74,6 +74,9 @@ pub(super) fn are_alike(a: f64, b: f64) -> bool {
     (a - b).abs() <= ASYMMETRY * a.abs().max(b.abs())
 }
 
+/// An element, and a product of modes.
+type Monomial = ([u32; 2], [u32; 4]);
+
 /// What a reader has found. Terms with the same element and product of modes add up.
 #[derive(Default)]
 pub(super) struct Terms<'s> {
@@ -81,7 +84,7 @@ pub(super) struct Terms<'s> {
     pub frequencies: Vec<f64>,
     pub warnings: Vec<FileError>,
     /// Each sum, with the size and the place of its largest part.
-    sums: BTreeMap<([u32; 2], [u32; 4]), (f64, f64, &'s str)>,
+    sums: BTreeMap<Monomial, (f64, f64, &'s str)>,
 }
 
 impl<'s> Terms<'s> {
