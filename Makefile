@@ -48,10 +48,11 @@ install: library
 	for name in quasiwalk-config.cmake quasiwalk-config-version.cmake; do \
 		$(FILL) packaging/$$name.in > "$(ROOT)/lib/cmake/quasiwalk/$$name" || exit; done
 
+# The outliner sees every solver, and its small gains are losses where only a few are linked.
 firmware:
 	mkdir -p "$(OUT)"
 	tools/cross-cargo $(BOARD) rustc --lib --profile embedded --no-default-features \
-		--features panic-handler --crate-type staticlib
+		--features panic-handler --crate-type staticlib -- -C llvm-args=-outliner-benefit-threshold=32
 	tools/link-firmware c_examples/firmware/main.c "$(OUT)/firmware.elf"
 	arm-none-eabi-size "$(OUT)/firmware.elf"
 
