@@ -48,10 +48,11 @@ install: library
 	for name in quasiwalk-config.cmake quasiwalk-config-version.cmake; do \
 		$(FILL) packaging/$$name.in > "$(ROOT)/lib/cmake/quasiwalk/$$name" || exit; done
 
+# The outliner sees every solver, and its small gains are losses where only a few are linked.
 firmware:
 	mkdir -p "$(OUT)"
 	tools/cross-cargo $(BOARD) rustc --lib --profile embedded --no-default-features \
-		--features panic-handler --crate-type staticlib
+		--features panic-handler --crate-type staticlib -- -C llvm-args=-outliner-benefit-threshold=32
 	tools/link-firmware c_examples/firmware/main.c "$(OUT)/firmware.elf"
 	arm-none-eabi-size "$(OUT)/firmware.elf"
 
@@ -103,7 +104,7 @@ test-rust:
 
 test-long:
 	cargo test --features cli,headers,mpi --test trees --test pdd --test paths --test fronts \
-		--test ground_states -- --ignored
+		--test ground_states --test vibronic --test vibronic_files -- --ignored
 	$(MAKE) test-mpi SEEDS="$$(seq -s ' ' 0 49)"
 
 # Each stage and each kind of fault, between them.
@@ -137,7 +138,7 @@ bench-peers:
 	$(CXX) $(PEER_CFLAGS) -march=native -isystem $(TOOLS)/../include benches/peers/sequences.cpp -lgsl \
 		-L$(TOOLS)/../lib -Wl,-rpath,$(TOOLS)/../lib,--no-as-needed -l:libmkl_intel_lp64.so.3 \
 		-l:libmkl_sequential.so.3 -l:libmkl_core.so.3 -o "$(OUT)/sequences"
-	$(TOOLS)/python benches/peers/compare.py "$(OUT)" "$(ONLY)"
+	OPENBLAS_NUM_THREADS=1 $(TOOLS)/python benches/peers/compare.py "$(OUT)" "$(ONLY)"
 
 bench-mpi:
 	tools/install-packages bench

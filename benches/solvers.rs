@@ -3,7 +3,7 @@
 #[path = "../tests/common/mod.rs"]
 mod common;
 
-use common::{chains, fronts, ground_states, pdes, sdes};
+use common::{chains, fronts, ground_states, pdes, sdes, vibronic};
 use criterion::Criterion;
 use quasiwalk::Sampling;
 use quasiwalk::chain::Observables;
@@ -12,6 +12,7 @@ use quasiwalk::front::{Front, Query};
 use quasiwalk::paths::Paths;
 use quasiwalk::pdd::{Pdd, Subdomains};
 use quasiwalk::tree::Trees;
+use quasiwalk::vibronic::Vibronic;
 
 fn main() {
     let mut criterion = Criterion::default().sample_size(10).configure_from_args();
@@ -28,6 +29,12 @@ fn main() {
         group.finish();
     }
     ensembles(&mut criterion);
+    for case in vibronic::PAPER {
+        let problem = Vibronic::new(case.model(), Sampling::tolerance(1e-4));
+        criterion.bench_function(&format!("vibronic, {} to 1e-4", case.name), |bench| {
+            bench.iter(|| problem.solve(&[vibronic::BETA]).expect("it solves"))
+        });
+    }
     criterion.final_summary();
 }
 

@@ -20,3 +20,9 @@ target_link_libraries(exit_time_c quasiwalk::quasiwalk)
 
 add_executable(shock_f90 shock.f90)
 target_link_libraries(shock_f90 quasiwalk::fortran)
+
+add_executable(vibronic_c vibronic.c)
+target_link_libraries(vibronic_c quasiwalk::quasiwalk)
+
+add_executable(vibronic_f90 vibronic.f90)
+target_link_libraries(vibronic_f90 quasiwalk::fortran)

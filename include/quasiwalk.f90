@@ -64,6 +64,7 @@ module quasiwalk
       qw_mpi_report_init
     module procedure qw_ensemble_options_init, qw_ensemble_report_init, qw_chain_init, &
       qw_paths_init, qw_front_init, qw_ground_state_init
+    module procedure qw_vibronic_init, qw_vibronic_options_init
   end interface
 
   interface qw_points_fill
@@ -86,5 +87,6 @@ contains
   include 'quasiwalk/kernels.f90'
   include 'quasiwalk/points.f90'
   include 'quasiwalk/solvers.f90'
+  include 'quasiwalk/vibronic.f90'
 
 end module

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import particles
+import path_integral
 from scipy import special
 from scipy.stats import qmc
 
@@ -110,6 +111,16 @@ def walker_rows() -> list[Row]:
     ]
 
 
+def vibronic_row(surfaces: int, aim: float) -> Row:
+    def peer() -> float:
+        command = [str(Path(sys.argv[1]) / "ours"), "vibronic-mixture", str(surfaces)]
+        mixture = subprocess.check_output(command, text=True)
+        return path_integral.seconds_per_path(surfaces, mixture)
+
+    work = f"Vibronic path, {surfaces} surfaces"
+    return (work, ours("vibronic", str(surfaces)), {"NumPy": peer}, aim)
+
+
 def side_by_side() -> float:
     """The seconds for each of two runs that share nothing: the most that two cores can give."""
     with ThreadPoolExecutor() as pool:
@@ -148,6 +159,8 @@ def rows() -> list[Row]:
         ("Example 5 as formulas", ours("fifth-typed"), {"in Rust": ours("fifth")}, 1 / 1.5),
         *ensemble_rows(),
         *walker_rows(),
+        vibronic_row(2, 10),
+        vibronic_row(3, 5),
         ("Two threads", ours("kpp-two-threads"), one_thread, 1.8),
         ("Two processes, as a control for threads", side_by_side, one_thread, None),
     ]

@@ -6,6 +6,7 @@
 mod pdes;
 
 mod ensembles;
+mod vibronic;
 
 use std::hint::black_box;
 use std::time::Instant;
@@ -173,6 +174,8 @@ fn main() {
             small,
             fifth.values[10],
         ),
+        "vibronic" => vibronic::seconds_per_path(number),
+        "vibronic-mixture" => return print!("{}", vibronic::mixture(number)),
         work => match ensembles::time(work, number) {
             Some(seconds) => seconds,
             None => return eprintln!("`make bench-peers` runs this beside the peers"),

@@ -25,3 +25,4 @@ mod sequences;
 mod status;
 mod stream;
 mod trees;
+mod vibronic;

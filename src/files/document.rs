@@ -245,6 +245,13 @@ impl<'a> Entry<'a> {
             .ok_or_else(|| self.error(format!("must be a list of {len}")))
     }
 
+    /// The file that this names, from the folder of the problem file.
+    pub fn path(self) -> Read<std::path::PathBuf> {
+        let name = self.value.get_ref().as_str().filter(|name| !name.is_empty());
+        let name = name.ok_or_else(|| self.error("must be the name of a file, in quotes"))?;
+        Ok(std::path::Path::new(self.source.file).with_file_name("").join(name))
+    }
+
     pub fn text(self) -> Read<&'a str> {
         self.value.get_ref().as_str().ok_or_else(|| self.error("must be a text in quotes"))
     }

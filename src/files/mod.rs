@@ -8,11 +8,13 @@ mod ground_state;
 mod pde;
 mod sde;
 mod text;
+mod vibronic;
 
 pub use front::FrontProblem;
 pub use ground_state::GroundStateProblem;
 pub use pde::{Method, PdeProblem};
 pub use sde::SdeProblem;
+pub use vibronic::{MixtureFile, ModelFile, VibronicProblem};
 
 use std::path::Path;
 use std::string::{String, ToString};
@@ -55,6 +57,8 @@ pub enum Kind {
     Sde(SdeProblem),
     /// A Hamiltonian.
     GroundState(GroundStateProblem),
+    /// The partition function of a vibronic model.
+    Vibronic(VibronicProblem),
 }
 
 type Reader = fn(&Table<'_>) -> Read<Kind>;
@@ -87,7 +91,9 @@ impl Problem {
         let root = document.root();
         let fingerprint = root.fingerprint().finish();
         if root.get("kind").is_none() {
-            root.allow(&[pde::KEYS, front::KEYS, sde::KEYS, ground_state::KEYS].concat())?;
+            root.allow(
+                &[pde::KEYS, front::KEYS, sde::KEYS, ground_state::KEYS, vibronic::KEYS].concat(),
+            )?;
         }
         let readers: &[(&str, Reader)] = &[
             ("pde", |root| match pde::solver(root)? {
@@ -96,6 +102,7 @@ impl Problem {
             }),
             ("ground-state", |root| ground_state::read(root).map(Kind::GroundState)),
             ("sde", |root| sde::read(root).map(Kind::Sde)),
+            ("vibronic", |root| vibronic::read(root).map(Kind::Vibronic)),
         ];
         Ok(Self {
             kind: root.require("kind")?.choice(readers)?(&root)?,
@@ -112,6 +119,11 @@ impl Problem {
 
     /// A solver's refusal, placed at the key that caused it.
     pub fn locate(&self, error: Error) -> FileError {
+        if let Kind::Vibronic(problem) = &self.kind
+            && let Some(located) = problem.locate(error)
+        {
+            return located;
+        }
         let keys: &[&str] = match error.subject().split('[').next().unwrap_or_default() {
             "x" | "t" | "points" | "level" | "speed" => &["at"],
             "convection" => &["drift"],

@@ -2,7 +2,7 @@
 
 use core::hint::black_box;
 
-use super::{Digest, ensembles};
+use super::{Digest, ensembles, vibronic};
 use crate::error::Result;
 use crate::estimate::{Accuracy, Estimate, Sampling, Source};
 use crate::integral::Integral;
@@ -75,6 +75,8 @@ pub(super) const CASES: &[(&str, Case)] = &[
     ("paths and exits", ensembles::paths),
     ("fronts", ensembles::fronts),
     ("ground states", ensembles::ground_states),
+    ("vibronic, fitted", vibronic::fitted),
+    ("vibronic, optimized", vibronic::optimized),
 ];
 
 /// Some whole vectors and a remainder.

@@ -2,6 +2,7 @@
 
 mod cases;
 mod ensembles;
+mod vibronic;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::job::Fingerprint;

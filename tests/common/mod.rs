@@ -6,6 +6,7 @@ pub mod fronts;
 pub mod ground_states;
 pub mod pdes;
 pub mod sdes;
+pub mod vibronic;
 
 use std::sync::Mutex;
 

@@ -10,6 +10,7 @@ mod plot;
 mod points;
 mod run;
 mod sde;
+mod vibronic;
 
 use std::io::Write;
 use std::process::ExitCode;
