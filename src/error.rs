@@ -138,7 +138,7 @@ impl fmt::Display for Error {
                 _ => fmt::Write::write_char(f, char::from(byte))?,
             }
         }
-        if self.code == 1 && self.kind != ErrorKind::Callback {
+        if cfg!(vectors) && self.code == 1 && self.kind != ErrorKind::Callback {
             f.write_str(
                 "; walks (method = \"walk\") can solve it, if the data settle at both ends",
             )?;

@@ -129,7 +129,12 @@ impl<'a> Pde<'a> {
             || (error.kind() == ErrorKind::OverBudget && is_long);
         let is_plain = !self.motion_varies() && !self.reaction.iter().any(Term::on_x);
         let is_front = self.dimension == 1 && self.walls().is_none() && self.initial.on_x();
-        if is_reach && is_plain && is_front { Error { code: 1, ..error } } else { error }
+        // Firmware has no room for advice.
+        if cfg!(vectors) && is_reach && is_plain && is_front {
+            Error { code: 1, ..error }
+        } else {
+            error
+        }
     }
 
     /// Each end of the domain, with the name and value of its datum.

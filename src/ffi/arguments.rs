@@ -129,7 +129,7 @@ pub(super) unsafe trait Growable: Copy {
     }
 
     /// Gives the caller what `body` makes of the defaults, unless the pointer is null.
-    unsafe fn fill(pointer: *mut Self, body: &mut dyn FnMut(&mut Self) -> Result) -> Result {
+    unsafe fn fill(pointer: *mut Self, body: impl FnOnce(&mut Self) -> Result) -> Result {
         let size = if pointer.is_null() { None } else { Some(Self::size_at(pointer)?) };
         let mut filled = Self::defaults();
         body(&mut filled)?;

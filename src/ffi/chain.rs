@@ -87,7 +87,7 @@ pub(super) unsafe fn observe(
     require_apart("trace", &checked("means", means, lens[0])?, &checked("trace", trace, lens[1])?)?;
     let means = call.output("means", means.cast(), lens[0], &[])?;
     let trace = call.output("trace", trace.cast(), lens[1], &[])?;
-    qw_ensemble_report::fill(report, &mut |report| {
+    qw_ensemble_report::fill(report, |report| {
         call.solve(measure, &[], &mut |workspace, executor| {
             let Report { effort, span, alive, undefined } =
                 solve(workspace, executor, [means, trace])?;

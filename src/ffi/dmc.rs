@@ -190,7 +190,7 @@ pub unsafe extern "C" fn qw_ground_state_solve(
             checked("energy", energy, 1)?;
             let (trace, read) = (trace.cast(), [solver.system.masses, solver.system.centre]);
             let trace = call.output("trace", trace, solver.frames, &read)?;
-            qw_ensemble_report::fill(report, &mut |report| {
+            qw_ensemble_report::fill(report, |report| {
                 let mut found = Default::default();
                 call.solve(
                     &|workers| solver.workspace_len(workers),

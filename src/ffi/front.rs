@@ -137,7 +137,7 @@ pub unsafe extern "C" fn qw_front_solve(
         );
         let out = call.output("estimates", estimates.cast(), n, &[words])?;
         with_front(front, (sampling, options), &mut |front| {
-            qw_ensemble_report::fill(report, &mut |report| {
+            qw_ensemble_report::fill(report, |report| {
                 call.solve(
                     &|workers| front.workspace_len(n, workers),
                     &[words],

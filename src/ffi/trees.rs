@@ -182,7 +182,7 @@ pub(super) unsafe fn with_trees(
         share: flag("share", given.share.into())?,
     };
     let sampling = read_sampling(sampling)?;
-    qw_pde_report::fill(report, &mut |report| {
+    qw_pde_report::fill(report, |report| {
         with_pde(pde, &mut |pde| body(&Trees { pde, sampling, options }, report))
     })
 }

@@ -146,9 +146,7 @@ pub(super) fn prepare(
         let columns = &mut all[..bits];
         matrices.columns(component, columns);
         if points.randomize == Randomize::Linear {
-            // Digit r adds itself and a random choice of the later digits.
-            let scramble: [u64; 64] = core::array::from_fn(|r| (word_at(key, r as u64) | 1) << r);
-            columns.iter_mut().for_each(|column| *column = combine(&scramble, *column));
+            scramble_linearly(key, columns);
         }
         if points.randomize != Randomize::Owen {
             columns.iter_mut().for_each(|column| *column = column.reverse_bits());
@@ -167,6 +165,15 @@ pub(super) fn prepare(
         }
         table[OWEN..].copy_from_slice(&Owen::new(points.key(), component as u64).words());
     }
+}
+
+/// It stays out of line, so that other scrambles do not pay for its stack.
+#[inline(never)]
+fn scramble_linearly(key: u64, columns: &mut [u64]) {
+    // Digit r adds itself and a random choice of the later digits.
+    let mut scramble = [0; 64];
+    (0..).zip(&mut scramble).for_each(|(r, row)| *row = (word_at(key, r) | 1) << r);
+    columns.iter_mut().for_each(|column| *column = combine(&scramble, *column));
 }
 
 /// The XOR of the `columns` that the bits of `chosen` pick.

@@ -174,20 +174,22 @@ impl<'a> Trees<'a> {
         executor: &mut dyn Executor,
         estimates: &mut [Estimate],
     ) -> Result<Report> {
-        let (sampler, plan) = job::concluding(executor, |executor| {
+        // Kept outside the closure, since returning them would put copies on firmware's stack.
+        let (mut sampler, mut plan) = (None, None);
+        let outcome = job::concluding(executor, |executor| {
             require_len("estimates", estimates.len(), t.len())?;
-            let (mut sampler, scratch) = self.sampler(x, t, workspace, executor.workers())?;
+            let (made, scratch) = self.sampler(x, t, workspace, executor.workers())?;
+            let sampler = sampler.insert(made);
             self.begin(executor, Fingerprint::default().text("trees"), x, t, scratch)?;
-            let plan = sampler.plan(scratch)?;
-            sampler.settle(&plan, scratch, executor)?;
-            Ok((sampler, plan))
-        })
-        .map_err(|error| self.pde.advise(error, t))?;
+            sampler.settle(plan.insert(sampler.plan(scratch)?), scratch, executor)
+        });
+        outcome.map_err(|error| self.pde.advise(error, t))?;
+        let (Some(sampler), Some(plan)) = (&sampler, &plan) else { unreachable!("they were made") };
         estimates
             .iter_mut()
             .enumerate()
-            .for_each(|(point, out)| *out = sampler.estimate(&plan, point));
-        Ok(sampler.report(&plan))
+            .for_each(|(point, out)| *out = sampler.estimate(plan, point));
+        Ok(sampler.report(plan))
     }
 
     /// As [`solve_in`](Self::solve_in), on the calling thread and with a workspace of its own.
