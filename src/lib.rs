@@ -1,8 +1,20 @@
 //! Quasi-Monte Carlo for things that move, with the same bits on every CPU and error bars that hold.
 //!
-//! Describe an equation as a [`Pde`], say how well you want it with [`Sampling`], and solve it at
-//! points with [`tree::Trees`] or over an interval with [`pdd::Pdd`]. Each answer is an
-//! [`Estimate`]. The parts underneath are public too: [`math`], [`points`], [`sde`] and [`integral`].
+//! Describe a problem, say how well you want it with [`Sampling`], and call its solver's `solve`.
+//! Each answer is an [`Estimate`].
+//!
+//! | Problem | Solver |
+//! |---|---|
+//! | a semilinear [`Pde`] at points | [`tree::Trees`] |
+//! | the same over an interval | [`pdd::Pdd`] |
+//! | a front or a shock | [`front::Front`] |
+//! | an SDE, and its exits | [`paths::Paths`] |
+//! | a Markov chain | [`chain::Chain`] |
+//! | a quantum ground state | [`dmc::GroundState`] |
+//! | a vibronic partition function | [`vibronic::Vibronic`] |
+//! | an integral | [`integral::Integral`] |
+//!
+//! The parts underneath are public too: [`math`], [`points`] and [`sde`].
 //!
 //! Without the feature `std` nothing allocates: ask a solver for its `workspace_len`, and lend it
 //! that memory in `solve_in`.
@@ -70,14 +82,6 @@ pub use known_answers::self_test;
 pub use model::{Batch, Batched, Function, Term};
 pub use pde::Pde;
 
-/// A seeded configuration for property tests.
 #[cfg(all(test, feature = "std"))]
-fn seeded(cases: u32) -> proptest::test_runner::Config {
-    let rng_seed = proptest::test_runner::RngSeed::Fixed(1);
-    proptest::test_runner::Config {
-        cases,
-        rng_seed,
-        failure_persistence: None,
-        ..Default::default()
-    }
-}
+#[path = "../tests/common/seeded.rs"]
+mod seeded;

@@ -329,7 +329,7 @@ fn ode(reaction: [f64; 4], start: f64, t: f64) -> f64 {
 }
 
 proptest! {
-    #![proptest_config(common::seeded(60))]
+    #![proptest_config(common::seeded::config(60))]
 
     #[test]
     fn any_cubic_with_constant_data_follows_its_ode(reaction in prop::array::uniform4(-1.0..1.0), start in -1.0..1.0) {

@@ -143,7 +143,7 @@ fn pieces(text: &str) -> Vec<String> {
 }
 
 proptest! {
-    #![proptest_config(common::seeded(1500))]
+    #![proptest_config(common::seeded::config(1500))]
 
     #[test]
     fn extreme_numbers_give_finite_results_or_a_refusal(

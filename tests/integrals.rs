@@ -175,7 +175,7 @@ fn principal_components_carry_the_eigenvalues_in_order() {
 }
 
 proptest! {
-    #![proptest_config(common::seeded(100))]
+    #![proptest_config(common::seeded::config(100))]
 
     #[test]
     fn every_construction_has_the_covariance_of_brownian_motion(gaps in prop::collection::vec(0.01..1.0, 1..70)) {

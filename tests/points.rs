@@ -235,7 +235,7 @@ fn t_value(rows: &[Vec<f64>], base: u32, m: u32) -> u32 {
 }
 
 proptest! {
-    #![proptest_config(seeded(24))]
+    #![proptest_config(seeded::config(24))]
 
     #[test]
     fn each_net_keeps_its_t_value_under_each_scramble(seed: u64, m in 1..9_u32, block in 0..1_u64 << 10, words: [u64; 24]) {

@@ -276,7 +276,7 @@ fn the_first_format_of_saved_mixtures_stays_as_it_is() {
 }
 
 proptest! {
-    #![proptest_config(common::seeded(4000))]
+    #![proptest_config(common::seeded::config(4000))]
 
     #[test]
     fn a_damaged_file_gives_a_model_or_a_place(

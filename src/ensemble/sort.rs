@@ -295,7 +295,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::seeded(200))]
+        #![proptest_config(crate::seeded::config(200))]
 
         #[test]
         fn any_keys_sort(keys in prop::collection::vec(

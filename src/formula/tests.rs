@@ -122,7 +122,7 @@ fn formulas() -> impl Strategy<Value = (String, f64)> {
 }
 
 proptest! {
-    #![proptest_config(crate::seeded(2000))]
+    #![proptest_config(crate::seeded::config(2000))]
 
     #[test]
     fn programs_agree_with_direct_evaluation((text, expected) in formulas()) {

@@ -99,7 +99,7 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::seeded(200))]
+        #![proptest_config(crate::seeded::config(200))]
 
         #[test]
         fn a_cut_keeps_the_ends_and_follows_the_old_staircase(

@@ -179,7 +179,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::seeded(300))]
+        #![proptest_config(crate::seeded::config(300))]
 
         #[test]
         fn tracking_keeps_the_order_and_the_mass_and_gives_the_entropy_solution(

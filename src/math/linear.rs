@@ -96,7 +96,7 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::seeded(64))]
+        #![proptest_config(crate::seeded::config(64))]
 
         #[test]
         fn decompositions_rebuild_the_matrix(

@@ -136,7 +136,7 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::seeded(2000))]
+        #![proptest_config(crate::seeded::config(2000))]
 
         #[test]
         fn damage_is_found_and_nothing_panics(

@@ -113,7 +113,7 @@ fn models() -> impl Strategy<Value = (usize, Vec<f64>, Vec<Coupling>, Splitting)
 }
 
 proptest! {
-    #![proptest_config(crate::seeded(96))]
+    #![proptest_config(crate::seeded::config(96))]
 
     #[test]
     fn each_path_gives_the_integrand_over_the_density_of_the_whole_mixture(

@@ -6,6 +6,7 @@ pub mod fronts;
 pub mod ground_states;
 pub mod pdes;
 pub mod sdes;
+pub mod seeded;
 pub mod vibronic;
 
 use std::sync::Mutex;
@@ -36,16 +37,6 @@ pub fn mean_and_error(values: &[f64]) -> (f64, f64) {
     let mean = values.iter().sum::<f64>() / n;
     let squares: f64 = values.iter().map(|value| (value - mean).powi(2)).sum();
     (mean, (squares / (n * (n - 1.0))).sqrt())
-}
-
-/// A seeded configuration for property tests.
-pub fn seeded(cases: u32) -> proptest::test_runner::Config {
-    proptest::test_runner::Config {
-        cases: std::env::var("PROPTEST_CASES").map_or(cases, |cases| cases.parse().unwrap()),
-        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..Default::default()
-    }
 }
 
 /// Each coordinate of `count` points from `first`.

@@ -171,7 +171,7 @@ fn bad_input_is_refused_by_name() {
 }
 
 proptest! {
-    #![proptest_config(seeded(300))]
+    #![proptest_config(seeded::config(300))]
 
     #[test]
     fn any_model_gives_finite_results_or_an_error(
