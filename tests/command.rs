@@ -27,14 +27,15 @@ fn refusal(command: &mut Command) -> (Option<i32>, String) {
 }
 
 /// Checks a file's results against the numbers with eight decimals or more in its comments.
-fn check(path: &Path) {
+fn check(path: &Path, flags: &[&str]) {
     let text = std::fs::read_to_string(path).unwrap();
     let words = text.lines().filter(|line| line.starts_with('#')).flat_map(str::split_whitespace);
     let exact: Vec<f64> = words
         .filter(|word| word.len() >= 10 || text.contains(&format!("Exact: {word}\n")))
         .filter_map(|word| word.trim_end_matches(['.', ',']).parse().ok())
         .collect();
-    let json: Value = serde_json::from_str(&stdout(&[path.to_str().unwrap(), "--json"])).unwrap();
+    let arguments = [&[path.to_str().unwrap(), "--json"], flags].concat();
+    let json: Value = serde_json::from_str(&stdout(&arguments)).unwrap();
     let results = json["results"].as_array().unwrap();
     assert_eq!(
         (results.len(), &json["warnings"]),
@@ -53,8 +54,9 @@ fn check(path: &Path) {
 
 #[test]
 fn the_example_problems_give_their_stated_values() {
-    let checked =
-        std::fs::read_dir("examples/problems").unwrap().map(|entry| check(&entry.unwrap().path()));
+    let checked = std::fs::read_dir("examples/problems")
+        .unwrap()
+        .map(|entry| check(&entry.unwrap().path(), &[]));
     assert!(checked.count() >= 7);
 }
 
@@ -62,7 +64,20 @@ fn the_example_problems_give_their_stated_values() {
 fn the_shared_sample_problems_run_as_they_are_where_they_are_at_hand() {
     let files = ["kpp", "allen-cahn-100d", "first-passage", "max-call", "burgers", "oscillator"]
         .map(|name| Path::new("../shared/problems").join(name).with_extension("toml"));
-    files.iter().filter(|file| file.exists()).for_each(|file| check(file));
+    files.iter().filter(|file| file.exists()).for_each(|file| check(file, &[]));
+}
+
+#[test]
+fn stored_problems_checkpoints_and_mixtures_still_open() {
+    let folder = tempfile::tempdir().unwrap();
+    for name in ["trees", "pdd", "walk", "sde", "ground-state", "vibronic", "saved-mixture"] {
+        let (problem, copy) = (Path::new("tests/stored").join(name), folder.path().join(name));
+        let stored = std::fs::read(problem.with_extension("checkpoint")).unwrap();
+        std::fs::write(&copy, &stored).unwrap();
+        check(&problem.with_extension("toml"), &["--checkpoint", copy.to_str().unwrap()]);
+        // It held the whole run, so nothing was dropped or done again.
+        assert!(std::fs::read(copy).unwrap() == stored, "{name}");
+    }
 }
 
 #[test]
