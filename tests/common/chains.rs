@@ -94,7 +94,8 @@ pub fn max_call(sampling: Sampling) -> Priced {
 impl Priced {
     /// How many times less the variance is than plain Monte Carlo's, with the price that was found.
     pub fn variance_reduction(&self) -> (f64, quasiwalk::Estimate) {
-        let solution = self.chain.solve().expect("it solves");
+        let mut threads = quasiwalk::run::Threads::new(2).expect("they start");
+        let solution = self.chain.solve_on(&mut threads).expect("it solves");
         let (price, effort) = (solution.means[0], solution.report.effort);
         let samples = effort.particles as f64 * effort.ensembles as f64;
         (self.variance / (samples * price.stderr * price.stderr), price)
