@@ -8,6 +8,7 @@ import html
 import re
 import sys
 from collections.abc import Iterator
+from itertools import groupby
 from pathlib import Path
 
 # Traits that the compiler implements, and that programs rely on.
@@ -40,6 +41,9 @@ def facts_of_item(page: str) -> Iterator[str]:
         fields = re.findall(r'id="structfield\.\w+".*?<code>(.*?)</code>', page, re.DOTALL)
         yield from map(plain, fields)
         yield from headers(section(page, "variants"))
+        named = re.findall(r'id="variant\.(\w+)\.field\.\D.*?<code>(.*?)</code>', page, re.DOTALL)
+        for variant, group in groupby(named, key=lambda field: field[0]):
+            yield f"{variant} {{ {', '.join(plain(field) for _, field in group)} }}"
     required = headers(section(page, "required-methods"))
     if required:
         yield "requires " + "; ".join(required)
