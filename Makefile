@@ -111,7 +111,7 @@ test-long:
 SEEDS ?= 0 1 2 3 7
 test-mpi:
 	$(MAKE) install FEATURES=capi,mpi PREFIX="$(STAGE)-mpi"
-	cargo build --profile test --features cli,headers,mpi
+	cargo test --no-run --features cli,headers,mpi --test command
 	STAGE="$(STAGE)-mpi" COMMAND="$(TARGET)/debug/quasiwalk" ffi_tests/mpi.sh openmpi $(SEEDS)
 
 test-mpich:
