@@ -42,6 +42,17 @@ pub fn simd_level() -> SimdLevel {
     }
 }
 
+/// Asks for the cache line of `items[at]`, which need not exist.
+#[inline(always)]
+pub(crate) fn prefetch<T>(items: &[T], at: usize) {
+    let _place = items.as_ptr().wrapping_add(at);
+    #[cfg(all(target_arch = "x86_64", target_feature = "sse"))]
+    // SAFETY: the build itself requires SSE, and a prefetch of any address is harmless.
+    unsafe {
+        core::arch::x86_64::_mm_prefetch::<{ core::arch::x86_64::_MM_HINT_T0 }>(_place.cast());
+    }
+}
+
 /// The token of the level that needs no detection.
 #[inline(always)]
 pub(crate) fn baseline() -> impl fearless_simd::Simd {
