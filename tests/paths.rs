@@ -232,6 +232,16 @@ fn every_ordering_and_form_is_unbiased_and_the_good_ones_beat_plain_sampling() {
 }
 
 #[test]
+fn batches_keep_their_gain_when_the_groups_come_out_uneven() {
+    for samples in [1500, 2001] {
+        let priced = chains::max_call(Sampling::samples(samples).replicates(32));
+        let (reduction, price) = priced.variance_reduction();
+        assert_near(price, priced.exact, 0.01);
+        assert!(reduction > 150.0, "{reduction} at {samples}");
+    }
+}
+
+#[test]
 fn the_batch_sort_selects_one_to_one_in_five_dimensions() {
     // With the first state as a name that is carried along, none may be lost or doubled.
     let transition = Rows(|x: &[f64], n: usize, to: &mut [f64]| {

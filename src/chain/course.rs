@@ -244,7 +244,7 @@ impl<'a> Course<'a> {
 impl Journey<'_, '_> {
     pub fn step(&mut self, index: u64, t: f64, h: f64) -> Result {
         let Self { course: Course { process, .. }, particles, strain, .. } = self;
-        particles.arrange(self.ordering, process.dimension(), t)?;
+        particles.arrange(self.ordering, &self.feed, process.dimension(), t)?;
         particles.advance(&self.feed, index, &mut |block| process.advance(t, h, block, strain))
     }
 

@@ -124,7 +124,7 @@ impl Continuation {
                 if step % self.spacing == 0 {
                     few.resample()?;
                 } else {
-                    few.particles.arrange(Ordering::None, 0, 0.0)?;
+                    few.particles.arrange(Ordering::None, &few.feed, 0, 0.0)?;
                 }
                 few.step(h)?;
             }

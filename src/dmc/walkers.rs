@@ -109,7 +109,7 @@ impl<'a, 'w> Walkers<'a, 'w> {
     /// Lines the walkers up, and replaces them by as many of equal weight.
     pub fn resample(&mut self) -> Result {
         let reduced = self.system.reduced_dimension();
-        self.particles.arrange(self.ordering, reduced, 0.0)?;
+        self.particles.arrange(self.ordering, &self.feed, reduced, 0.0)?;
         let shift = open_unit(word_at(!self.feed.sampling.seed, self.steps));
         self.particles.resample(reduced + 1, self.weight, shift);
         self.weight = f64::INFINITY;

@@ -1,5 +1,6 @@
 //! Which points drive each step.
 
+use super::batches::Batches;
 use crate::error::{Error, Result, require};
 use crate::estimate::{Sampling, Source};
 use crate::points::{
@@ -143,6 +144,11 @@ impl Feed {
     /// The points that `particles` take.
     pub(super) fn points_for(&self, particles: usize) -> usize {
         if self.is_paired { particles.div_ceil(2) } else { particles }
+    }
+
+    /// The papers' forms keep their equal groups.
+    pub(super) fn batches(&self) -> Batches {
+        Batches { is_graded: self.is_paired, sharing: if self.is_paired { 2 } else { 1 } }
     }
 
     /// The coordinates of a point that select its state; none if it goes by rank.

@@ -4,6 +4,7 @@
 //! other solvers that move ensembles. An ensemble has `samples` particles, and each replicate is an
 //! independent ensemble.
 
+mod batches;
 mod feed;
 mod hilbert;
 mod ladder;

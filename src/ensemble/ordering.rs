@@ -1,5 +1,6 @@
 //! Ways to line states up so that neighbours are alike.
 
+use super::batches::Batches;
 use super::hilbert::{MAX_AXES, hilbert_keys};
 use super::sort::{Sorter, number};
 use crate::error::{Result, require};
@@ -28,7 +29,7 @@ pub enum Ordering<'a> {
     Radius,
     /// Into about √N rings of equal population, and each ring by angle; in two dimensions.
     RadiusAngle,
-    /// Into equal groups by the first coordinate, each of those by the second, and so on. As many
+    /// Into groups by the first coordinate, each of those by the second, and so on. As many
     /// coordinates of a point then select its state.
     Batch,
     /// Along a Hilbert curve through the first 16 coordinates, standardised.
@@ -108,13 +109,19 @@ impl<'w> Arranger<'w> {
     }
 
     /// For an ordering by a function, `keys` holds its values already.
-    pub fn arrange(&mut self, ordering: Ordering<'_>, states: Rows<'_>, order: &mut [u32]) {
+    pub fn arrange(
+        &mut self,
+        ordering: Ordering<'_>,
+        batches: Batches,
+        states: Rows<'_>,
+        order: &mut [u32],
+    ) {
         let keys = &mut self.keys[..states.len];
         match ordering {
             Ordering::Auto | Ordering::None => number(order),
             Ordering::Value => self.sorter.sort(states.row(0), order),
             Ordering::Key(_) => self.by_keys(order),
-            Ordering::Batch => self.in_batches(states, states.len, order),
+            Ordering::Batch => self.in_batches(states, batches, order),
             Ordering::Hilbert => {
                 standard_hilbert_keys(states, keys);
                 self.by_keys(order);
@@ -123,37 +130,52 @@ impl<'w> Arranger<'w> {
                 radii(states, keys);
                 self.by_keys(order);
                 if let Ordering::RadiusAngle = ordering {
-                    let (x, y) = (states.row(0), states.row(1));
-                    for (key, &i) in self.keys.iter_mut().zip(&*order) {
-                        *key = turning(x[i as usize], y[i as usize]);
-                    }
-                    self.within_groups(states.len.isqrt(), order);
+                    self.around_rings(states, batches.sharing, order);
                 }
             }
         }
     }
 
-    /// Into as many groups as an ensemble of `particles` has.
-    pub(super) fn in_batches(&mut self, states: Rows<'_>, particles: usize, order: &mut [u32]) {
-        let axes = states.count.min(MAX_AXES);
+    pub(super) fn in_batches(&mut self, states: Rows<'_>, batches: Batches, order: &mut [u32]) {
         self.sorter.sort(states.row(0), order);
-        for axis in 1..axes {
-            gather_row(order, states.row(axis), &mut self.keys[..states.len]);
-            let bits = particles.next_power_of_two().ilog2() as usize;
-            self.within_groups(1 << (bits * axis).div_ceil(axes), order);
+        self.refine(states, 1, batches, order);
+    }
+
+    /// Cuts `order`, which follows the axis before, and sorts each group by `axis` and those after.
+    fn refine(&mut self, states: Rows<'_>, axis: usize, batches: Batches, order: &mut [u32]) {
+        let axes = states.count.min(MAX_AXES);
+        if axis == axes || order.len() < 2 {
+            return;
+        }
+        for group in batches.groups(order.len(), axes + 1 - axis) {
+            let order = &mut order[group];
+            gather_row(order, states.row(axis), &mut self.keys[..order.len()]);
+            self.reorder(order);
+            self.refine(states, axis + 1, batches, order);
         }
     }
 
-    /// Sorts each of `groups` nearly equal parts of `order` by `keys`, which are in that order.
-    fn within_groups(&mut self, groups: usize, order: &mut [u32]) {
-        let n = order.len();
-        let edge = |group: usize| (group as u64 * n as u64 / groups as u64) as usize;
-        for part in (0..groups).map(|group| edge(group)..edge(group + 1)) {
-            let (local, before) = (&mut self.spare[part.clone()], &order[part.clone()]);
-            self.sorter.sort(&self.keys[part], local);
-            local.iter_mut().for_each(|i| *i = before[*i as usize]);
+    /// Sorts `order` by the leading `keys`, which are in that order.
+    fn reorder(&mut self, order: &mut [u32]) {
+        let moved = &mut self.spare[..order.len()];
+        self.sorter.sort(&self.keys[..order.len()], moved);
+        moved.iter_mut().for_each(|i| *i = order[*i as usize]);
+        order.copy_from_slice(moved);
+    }
+
+    /// Sorts about √N rings of equal population by angle.
+    fn around_rings(&mut self, states: Rows<'_>, sharing: usize, order: &mut [u32]) {
+        let (x, y, rings) = (states.row(0), states.row(1), states.len.isqrt());
+        let points = states.len.div_ceil(sharing) as u64;
+        let edge =
+            |ring: usize| states.len.min(sharing * (ring as u64 * points / rings as u64) as usize);
+        for ring in 0..rings {
+            let order = &mut order[edge(ring)..edge(ring + 1)];
+            for (key, &i) in self.keys.iter_mut().zip(&*order) {
+                *key = turning(x[i as usize], y[i as usize]);
+            }
+            self.reorder(order);
         }
-        order.copy_from_slice(&self.spare[..n]);
     }
 }
 

@@ -1,5 +1,6 @@
 //! The particles' states, and the one step loop.
 
+use super::batches::Batches;
 use super::feed::{Draws, Feed, MAX_SKIPPED};
 use super::ordering::{Arranger, Ordering, Rows};
 use super::sort::number;
@@ -119,8 +120,14 @@ impl<'w> Particles<'w> {
         (rows, &mut self.arranger, &mut self.order[..self.live])
     }
 
-    /// Lines the particles up by their leading `dimension` rows.
-    pub fn arrange(&mut self, ordering: Ordering<'_>, dimension: usize, t: f64) -> Result {
+    /// Lines the particles up by their leading `dimension` rows, for the points of `feed`.
+    pub fn arrange(
+        &mut self,
+        ordering: Ordering<'_>,
+        feed: &Feed,
+        dimension: usize,
+        t: f64,
+    ) -> Result {
         if let Ordering::Key(key) = ordering {
             let keys = core::mem::take(&mut self.arranger.keys);
             let all = self.shape.rows;
@@ -135,7 +142,7 @@ impl<'w> Particles<'w> {
             outcome?;
         }
         let (states, arranger, order) = self.parts(dimension);
-        arranger.arrange(ordering, states, order);
+        arranger.arrange(ordering, feed.batches(), states, order);
         Ok(())
     }
 
@@ -247,7 +254,8 @@ impl<'w> Particles<'w> {
             let values = &mut self.spare[..count * n];
             feed.select(step, n, values)?;
             let points = Rows { values, stride: n, count, len: n };
-            self.arranger.in_batches(points, live, &mut self.selection[..n]);
+            let batches = Batches { sharing: 1, ..feed.batches() };
+            self.arranger.in_batches(points, batches, &mut self.selection[..n]);
             if live % 2 == 1 && feed.is_paired {
                 // The particle that has no partner must come last.
                 let last = self.selection[..n].iter().position(|&point| point as usize == n - 1);

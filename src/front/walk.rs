@@ -149,7 +149,7 @@ impl<'a, 'w> Walk<'a, 'w> {
     }
 
     fn sort(&mut self) -> Result {
-        self.particles.arrange(Ordering::Value, 1, self.t)?;
+        self.particles.arrange(Ordering::Value, &self.feed, 1, self.t)?;
         self.particles.settle();
         if !self.route.has_fixed_levels() {
             accumulate(self.particles.row(1), self.levels);
