@@ -339,7 +339,7 @@ fn bad_systems_get_an_error_that_names_the_cause() {
 }
 
 #[test]
-#[ignore = "takes four minutes: make test-long"]
+#[ignore = "takes two minutes: make test-long"]
 fn variance_falls_by_tens_of_thousands_at_65536_states() {
     // A variance from 100 replicates is uncertain by 14%, and one from 1,000 by 4.5%.
     let sampling = Sampling::samples(1 << 16).replicates(1000);
