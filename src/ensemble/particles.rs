@@ -222,8 +222,13 @@ impl<'w> Particles<'w> {
                 } else {
                     draws.copy_from_slice(drawn);
                 }
+                let is_settled = counts_from(first, order);
                 for (x, row) in x.chunks_exact_mut(n).zip(self.states.chunks_exact(capacity)) {
-                    gather_row(order, row, x);
+                    if is_settled {
+                        x.copy_from_slice(&row[first..first + n]);
+                    } else {
+                        gather_row(order, row, x);
+                    }
                 }
                 let any_stopped = mover(Block { inputs, to, ends, scratch })?;
                 let mut cursors = [kept + n, stopped_from];
@@ -275,6 +280,13 @@ impl<'w> Particles<'w> {
         core::mem::swap(&mut self.order, &mut self.arranger.spare);
         Ok(())
     }
+}
+
+/// Whether `order` is `first`, `first` + 1 and so on.
+fn counts_from(first: usize, order: &[u32]) -> bool {
+    let first = first as u32;
+    order[0] == first
+        && dispatch!(_ => (first..).zip(order).fold(0, |gaps, (rank, at)| gaps | rank ^ at) == 0)
 }
 
 /// Follows each of the `count` draws in a row by its mirror image. The first `normals` rows are

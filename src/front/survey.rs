@@ -118,8 +118,8 @@ impl<'w> Survey<'w> {
         for (block, places) in places.chunks_mut(BLOCK).enumerate() {
             let (n, first) = (places.len(), block * BLOCK);
             let (levels, weights) = (&levels[first..], &weights[first..]);
-            let [mut left, mut right, mut on_left, mut on_right, mut found, mut bends] =
-                [[0.0; BLOCK]; 6];
+            let [mut left, mut right, mut on_left, mut on_right, mut found, mut bends, mut rises] =
+                [[0.0; BLOCK]; 7];
             for (i, k) in cells[first..first + n].iter().map(|&k| k as usize).enumerate() {
                 (left[i], right[i]) = (self.x[k], self.x[k + 1]);
                 (on_left[i], on_right[i]) = (self.u[k], self.u[k + 1]);
@@ -131,14 +131,22 @@ impl<'w> Survey<'w> {
                     places[i] = 0.5 * (left[i] + right[i]);
                 });
                 initial(equation, places, &mut found[..n])?;
-                lanewise!(i in n, write [left, right, on_left, on_right, bends],
-                          read [places, found, levels, weights] {
+                lanewise!(i in n, write [bends, rises], read [found, on_left, on_right, weights] {
                     let (u, a, b) = (found[i], on_left[i], on_right[i]);
                     bends[i] = (a + b - 2.0 * u).abs() - 1e-3 * weights[i].abs() - 1e-14 * u.abs();
-                    let is_short = (levels[i] > u) == (b > a);
-                    (left[i], on_left[i]) = if is_short { (places[i], u) } else { (left[i], a) };
-                    (right[i], on_right[i]) = if is_short { (right[i], b) } else { (places[i], u) };
+                    rises[i] = b - a;
                 });
+                for (low, high, middle) in
+                    [(&mut left, &mut right, &*places), (&mut on_left, &mut on_right, &found)]
+                {
+                    lanewise!(i in n, write [low, high], read [middle, levels, found, rises] {
+                        // Masks, since a choice of where to store would not vectorise.
+                        let short = u64::from((levels[i] > found[i]) == (rises[i] > 0.0)).wrapping_neg();
+                        let [a, b, middle] = [low[i].to_bits(), high[i].to_bits(), middle[i].to_bits()];
+                        low[i] = f64::from_bits(middle & short | a & !short);
+                        high[i] = f64::from_bits(b & short | middle & !short);
+                    });
+                }
                 straight =
                     if batch::all_within(&bends[..n], f64::MIN, 0.0) { straight + 1 } else { 0 };
                 if straight == 2 {

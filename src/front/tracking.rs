@@ -3,6 +3,8 @@
 //! Each jump moves at κ times the mean of its sides. Jumps can meet only where the outer levels
 //! make a shock, so they always merge; jumps that rise at one place fan out by themselves.
 
+use fearless_simd::{f64x8, prelude::*};
+
 use crate::math::max;
 use crate::workspace::Carver;
 
@@ -126,11 +128,9 @@ impl<'w> Tracker<'w> {
             (x[j], first_of[j]) = (x[j] + 0.5 * reach * (u[j] + next[j]), j as u32);
         });
         // The last place of a pool holds its centre. The heap's array lists the pools as they grow.
-        let (pools, mut count) = (&mut *self.meetings.heap, 0);
-        for last in 1..n {
-            if x[last - 1] <= x[last] {
-                continue;
-            }
+        let (pools, mut count, mut last) = (&mut *self.meetings.heap, 0, 0);
+        while let Some(fall) = first_fall(&x[last..]) {
+            last += fall;
             let (mut first, mut centre) = (last, x[last]);
             while first > 0 && x[first - 1] > centre {
                 let before = first_of[first - 1] as usize;
@@ -146,6 +146,21 @@ impl<'w> Tracker<'w> {
             x[first_of[last] as usize..last].fill(centre);
         }
     }
+}
+
+/// The first place whose value is below the one before.
+fn first_fall(x: &[f64]) -> Option<usize> {
+    dispatch!(simd => {
+        let mut from = 0;
+        while let Some(near) = x[from..].first_chunk::<9>() {
+            let falls = f64x8::from_slice(simd, &near[..8]).simd_gt(f64x8::from_slice(simd, &near[1..]));
+            if falls.any_true() {
+                return Some(from + 1 + falls.to_bitmask().trailing_zeros() as usize);
+            }
+            from += 8;
+        }
+        (from + 1..x.len()).find(|&at| x[at - 1] > x[at])
+    })
 }
 
 #[cfg(all(test, feature = "std"))]
