@@ -230,12 +230,18 @@ impl<'w> Particles<'w> {
                         gather_row(order, row, x);
                     }
                 }
-                let any_stopped = mover(Block { inputs, to, ends, scratch })?;
+                // A single row is written where it belongs, which saves a copy unless some stop.
+                let is_direct = shape.rows == 1;
+                let place = if is_direct { &mut self.spare[kept..kept + n] } else { &mut *to };
+                let any_stopped = mover(Block { inputs, to: place, ends, scratch })?;
+                if is_direct && any_stopped {
+                    to.copy_from_slice(&self.spare[kept..kept + n]);
+                }
                 let mut cursors = [kept + n, stopped_from];
                 for (to, row) in to.chunks_exact(n).zip(self.spare.chunks_exact_mut(capacity)) {
                     if any_stopped {
                         cursors = part(ends, to, [kept, stopped_from], row);
-                    } else {
+                    } else if !is_direct {
                         row[kept..kept + n].copy_from_slice(to);
                     }
                 }
