@@ -1,4 +1,4 @@
-//! Where the batch sort cuts.
+//! Where the batch sort and the rings are cut.
 
 use core::ops::Range;
 
@@ -26,8 +26,24 @@ impl Batches {
         let low = (0..halvings).map(|k| 1 << k);
         let even = (1..1 << bits).map(move |group| group << halvings);
         let high = low.clone().rev().map(move |share| whole - share);
-        let mut start = 0;
-        low.chain(even).chain(high).chain([whole]).map(move |share| {
+        self.cut(len, low.chain(even).chain(high), whole)
+    }
+
+    /// About √`len` rings of equal population.
+    pub fn rings(self, len: usize) -> impl Iterator<Item = Range<usize>> {
+        let rings = len.isqrt().max(1) as u64;
+        self.cut(len, 1..rings, rings)
+    }
+
+    /// The parts of `len` items between cuts at rising `shares` of `whole`.
+    fn cut(
+        self,
+        len: usize,
+        shares: impl Iterator<Item = u64>,
+        whole: u64,
+    ) -> impl Iterator<Item = Range<usize>> {
+        let (points, mut start) = (len.div_ceil(self.sharing), 0);
+        shares.chain([whole]).map(move |share| {
             let end = len.min(self.sharing * (share * points as u64 / whole) as usize);
             core::mem::replace(&mut start, end)..end
         })

@@ -130,7 +130,7 @@ impl<'w> Arranger<'w> {
                 radii(states, keys);
                 self.by_keys(order);
                 if let Ordering::RadiusAngle = ordering {
-                    self.around_rings(states, batches.sharing, order);
+                    self.around_rings(states, batches, order);
                 }
             }
         }
@@ -163,14 +163,11 @@ impl<'w> Arranger<'w> {
         order.copy_from_slice(moved);
     }
 
-    /// Sorts about √N rings of equal population by angle.
-    fn around_rings(&mut self, states: Rows<'_>, sharing: usize, order: &mut [u32]) {
-        let (x, y, rings) = (states.row(0), states.row(1), states.len.isqrt());
-        let points = states.len.div_ceil(sharing) as u64;
-        let edge =
-            |ring: usize| states.len.min(sharing * (ring as u64 * points / rings as u64) as usize);
-        for ring in 0..rings {
-            let order = &mut order[edge(ring)..edge(ring + 1)];
+    /// Sorts each ring by angle.
+    fn around_rings(&mut self, states: Rows<'_>, batches: Batches, order: &mut [u32]) {
+        let (x, y) = (states.row(0), states.row(1));
+        for ring in batches.rings(states.len) {
+            let order = &mut order[ring];
             for (key, &i) in self.keys.iter_mut().zip(&*order) {
                 *key = turning(x[i as usize], y[i as usize]);
             }
