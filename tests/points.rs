@@ -166,6 +166,29 @@ fn scrambled_means_have_owens_variance_and_normal_tails() {
     }
 }
 
+/// Digits past the 32nd are independent where the points differ before them, and else stratified.
+#[test]
+fn deep_digits_have_owens_variance() {
+    let columns: Vec<u64> = (0..6).map(|k| 1 << (31 - k)).collect();
+    let (deep, n) = (DigitalNet { columns: &columns, bits: 6 }, 64.0);
+    for (net, variance) in [(&Sobol::FULL as &dyn Sequence, n / 12.0), (&deep, 1.0 / (12.0 * n))] {
+        let square = |seed| {
+            let points = draw(Points::new(net, 1).randomized(Randomize::Owen, seed), 0, 64);
+            let sum: f64 = points[0].iter().map(|x| (x * 2_f64.powi(32)).fract() - 0.5).sum();
+            sum * sum / variance
+        };
+        let (ratio, noise) = mean_and_error(&(0..100_000).map(square).collect::<Vec<_>>());
+        assert!((ratio - 1.0).abs() < 4.0 * noise && noise < 0.03, "{ratio} {noise}");
+    }
+}
+
+#[test]
+fn points_are_the_same_in_a_block_that_runs_past_32_digits() {
+    let (points, first) = (Points::new(&Sobol::FULL, 1).randomized(Randomize::Owen, 5), 1 << 32);
+    let apart = [draw(points, first - 20, 20), draw(points, first, 20)].concat().concat();
+    assert_eq!(draw(points, first - 20, 40)[0], apart);
+}
+
 #[test]
 fn scrambles_in_other_bases_have_owens_variance() {
     for (randomize, base) in

@@ -14,6 +14,8 @@ const BLOCK_BITS: usize = 3;
 /// Where a table keeps its steps, and then the two words of Owen's scramble.
 const STEPS: usize = BLOCK;
 const OWEN: usize = TABLE - 2;
+/// The points that Owen's scramble takes at a time.
+const OWEN_RUN: usize = 512;
 
 /// Generating matrices over the field of two elements.
 pub(super) trait Matrices {
@@ -163,7 +165,7 @@ pub(super) fn prepare(
             step ^= column;
             *entry = step;
         }
-        table[OWEN..].copy_from_slice(&Owen::new(points.key(), component as u64).words());
+        table[OWEN..].copy_from_slice(&Owen::new(points.key(), component as u64).0);
     }
 }
 
@@ -198,24 +200,56 @@ pub(super) fn rows(points: &Points<'_>, tables: &[u64], first: u64, out: &mut [f
     if points.interlacing > 1 || cfg!(not(vectors)) {
         rows.for_each(|(out, tables)| interlace(points, is_scrambled, tables, first, out));
     } else if points.randomize == Randomize::Owen {
+        let digits = &mut [0; OWEN_RUN];
         dispatch!(_ => for (out, table) in rows {
-            let owen = owen_of(table);
-            walk::<false>(table, first, out,
-                #[inline(always)] move |word, _| owen.uniform(word).to_bits());
+            scramble_row(table, first, digits, out);
         });
     } else {
         // Scrambled points lie in the middle of their cells, as `open_unit` has it.
         let one = if is_scrambled { 1.0 - f64::EPSILON / 2.0 } else { 1.0 };
         dispatch!(_ => for (out, table) in rows {
-            walk::<true>(table, first, out,
+            walk::<true, _>(table, first, out,
                 #[inline(always)] move |word, _| (f64::from_bits(word) - one).to_bits());
         });
     }
 }
 
+/// Writes one row with Owen's scramble, using `digits` as scratch.
+#[inline(always)]
+fn scramble_row(table: &[u64], first: u64, digits: &mut [u32; OWEN_RUN], out: &mut [u64]) {
+    let owen = owen_of(table);
+    if !has_few_digits(table, first + out.len() as u64) {
+        return walk::<false, _>(
+            table,
+            first,
+            out,
+            #[inline(always)]
+            move |word, _| open_unit(owen.scramble(word)).to_bits(),
+        );
+    }
+    for (run, out) in out.chunks_mut(OWEN_RUN).enumerate() {
+        let (first, digits) = (first + (run * OWEN_RUN) as u64, &mut digits[..out.len()]);
+        walk::<false, _>(
+            table,
+            first,
+            digits,
+            #[inline(always)]
+            |word, _| word as u32,
+        );
+        owen.uniforms(0, digits, out);
+    }
+}
+
+/// Whether the points before `end` have only 32 digits, as the first 2^32 of Sobol's do.
+#[inline(always)]
+fn has_few_digits(table: &[u64], end: u64) -> bool {
+    let steps = (u64::BITS - ((end - 1) >> BLOCK_BITS).leading_zeros()) as usize;
+    table[..STEPS + steps].iter().fold(0, |all, word| all | word) >> 32 == 0
+}
+
 #[inline(always)]
 fn owen_of(table: &[u64]) -> Owen {
-    Owen::from_words([table[OWEN], table[OWEN + 1]])
+    Owen([table[OWEN], table[OWEN + 1]])
 }
 
 /// Scrambles each component on its own and then deals out their digits in turn, as Dick does.
@@ -231,7 +265,7 @@ fn interlace(points: &Points<'_>, is_scrambled: bool, tables: &[u64], first: u64
     out.fill(0);
     for (component, table) in tables.chunks_exact(TABLE).enumerate() {
         let (owen, out) = (owen_of(table), &mut *out);
-        dispatch!(_ => walk::<false>(table, first, out,
+        dispatch!(_ => walk::<false, _>(table, first, out,
             #[cfg_attr(vectors, inline(always))] move |word, sum| {
             let mut digits = if by_owen { owen.scramble(word) } else { word } & top;
             for (round, mask) in masks.iter().enumerate() {
@@ -248,11 +282,11 @@ fn interlace(points: &Points<'_>, is_scrambled: bool, tables: &[u64], first: u64
 /// Replaces each word of `out` by `update` of its point's digits and itself. With `AS_DOUBLE` the
 /// digits come as those of a double from 1 to 2.
 #[inline(always)]
-fn walk<const AS_DOUBLE: bool>(
+fn walk<const AS_DOUBLE: bool, Word: Copy>(
     table: &[u64],
     first: u64,
-    out: &mut [u64],
-    update: impl Fn(u64, u64) -> u64 + Copy,
+    out: &mut [Word],
+    update: impl Fn(u64, Word) -> Word + Copy,
 ) {
     let (shift, exponent) = if AS_DOUBLE { (12, 1.0_f64.to_bits()) } else { (0, 0) };
     let (table, mut heads) = (&table[..TABLE], [0; BLOCK]);
@@ -267,7 +301,7 @@ fn walk<const AS_DOUBLE: bool>(
         base ^= table[STEPS + block.trailing_zeros() as usize % 64];
         current
     };
-    let part = move |out: &mut [u64], base: u64, heads: &[u64]| {
+    let part = move |out: &mut [Word], base: u64, heads: &[u64]| {
         out.iter_mut().zip(heads).for_each(|(out, head)| *out = update(base ^ head, *out));
     };
     let (opening, out) = out.split_at_mut(out.len().min(skipped.wrapping_neg() % BLOCK));

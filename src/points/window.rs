@@ -36,9 +36,9 @@ impl<'w> Window<'w> {
 
     /// The digits of a coordinate of point `index`, with the first in bit 0.
     #[cfg_attr(vectors, inline(always))]
-    pub fn digits(&self, coordinate: usize, index: u32) -> u64 {
+    pub fn digits(&self, coordinate: usize, index: u32) -> u32 {
         let (base, offsets) = self.run(coordinate, index);
-        u64::from(base ^ offsets[0])
+        base ^ offsets[0]
     }
 
     /// The digits of some points from `index` on, as a word to XOR with each of the others.
@@ -79,7 +79,10 @@ mod tests {
                 let mut columns = [0; 33];
                 Directions::FULL.columns(coordinate, &mut columns);
                 for index in first..loaded {
-                    assert_eq!(window.digits(coordinate, index as u32), digits_at(&columns, index));
+                    assert_eq!(
+                        u64::from(window.digits(coordinate, index as u32)),
+                        digits_at(&columns, index)
+                    );
                 }
             }
         }

@@ -127,17 +127,14 @@ impl Draws<'_> {
             let names = names.split_off(..len).unwrap_or_default();
             let out = out.split_off_mut(..len).unwrap_or_default();
             if breaks == 0 {
-                let owen = Owen::new(key, coordinate(first) as u64);
-                for (out, &offset) in out.iter_mut().zip(offsets) {
-                    *out = owen.uniform(u64::from(base ^ offset)).to_bits();
-                }
+                Owen::new(key, coordinate(first) as u64).uniforms(base, offsets, out);
                 continue;
             }
             for (out, &name) in out.iter_mut().zip(names) {
-                *out = window.digits(coordinate(name), name as u32);
+                *out = window.digits(coordinate(name), name as u32).into();
             }
             for (out, &name) in out.iter_mut().zip(names) {
-                *out = Owen::new(key, coordinate(name) as u64).uniform(*out).to_bits();
+                *out = Owen::new(key, coordinate(name) as u64).uniform(*out as u32).to_bits();
             }
         });
     }
