@@ -159,6 +159,7 @@ fn a_million_trees_reach_1e_5_on_the_kpp_wave() {
             - KPP_AT_ORIGIN
     };
     let rms = ((0..20).map(|seed| error(seed).powi(2)).sum::<f64>() / 20.0).sqrt();
+    println!("RMS error: {rms:.1e}");
     assert!(rms <= 1e-5, "{rms}");
 }
 
@@ -178,6 +179,7 @@ fn intervals_cover_at_their_stated_rate() {
             (estimate.value - pdes::wave(1.0)(x, 1.0)).abs() <= estimate.half_width(0.95).unwrap()
         };
         let covered = (0..1000).filter(covers).count();
+        println!("{covered} of 1,000 cover");
         assert!((930..=970).contains(&covered), "{covered} at {x} with {sampling:?}");
     }
 }
