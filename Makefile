@@ -81,6 +81,7 @@ packages:
 
 lint:
 	cargo fmt --check
+	python3 tools/check_imports.py
 	rustfmt --check --edition 2024 ffi_tests/neighbour.rs ffi_tests/no_std_user/src/lib.rs
 	cargo clippy --locked --all-targets --all-features -- -D warnings
 	for features in "" capi panic-handler std std,capi cli capi,mpi; do \
@@ -96,6 +97,7 @@ test-installed:
 	rm -rf "$(STAGE)"
 	$(MAKE) install PREFIX="$(STAGE)"
 	ffi_tests/installed.sh
+	ffi_tests/released.sh
 
 # The second run has overflow checks, and shows that a debug build gives the same bits.
 test-rust:

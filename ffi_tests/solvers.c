@@ -85,12 +85,50 @@ static void pdd(qw_run threads) {
     free(threads.workspace);
 }
 
+static int needle(void *context, size_t n, size_t dimension, const double *at, const double *time, double *out) {
+    (void)context, (void)dimension, (void)time;
+    for (size_t i = 0; i < n; i++) out[i] = fabs(at[i] - 0.3) < 1e-12;
+    return 0;
+}
+
+static void warnings(void) {
+    qw_pde pde = kpp();
+    qw_sampling sampling = to_tolerance(1e-2);
+    qw_tree_options options;
+    qw_points points;
+    qw_estimate found[2];
+    qw_warning warning;
+    OK(qw_tree_options_init(sizeof options, &options));
+    options.max_depth = 2;
+    OK(qw_trees_solve(&pde, &sampling, &options, NULL, 2, x, t, found, NULL));
+    CHECK(qw_warning_count() == 2);
+    OK(qw_warning_at(0, &warning));
+    CHECK(warning.kind == QW_WARNING_MISSED_TOLERANCE && warning.result >= 0 && warning.figure > 1e-2);
+    OK(qw_warning_at(1, &warning));
+    CHECK(strcmp(warning.name, "pruned") == 0 && warning.result == -1 && strstr(warning.message, "were pruned"));
+    REFUSED(qw_warning_at(2, &warning), "left 2 warnings");
+    REFUSED(qw_warning_at(0, NULL), "null");
+
+    OK(qw_points_init(sizeof points, &points));
+    points.randomize = QW_RANDOMIZE_OWEN;
+    OK(qw_integral_solve(&(qw_term){.function = needle}, &points, &sampling, NULL, found));
+    OK(qw_warning_at(0, &warning));
+    CHECK(warning.kind == QW_WARNING_NEVER_VARIED);
+
+    sampling.revision = 1;
+    OK(qw_trees_solve(&pde, &sampling, NULL, NULL, 2, x, t, found, NULL));
+    CHECK(qw_warning_count() == 0);
+    sampling.revision = 99;
+    REFUSED(qw_trees_solve(&pde, &sampling, NULL, NULL, 2, x, t, found, NULL), "revision");
+}
+
 int main(void) {
     qw_run threads;
     OK(qw_run_init(sizeof threads, &threads));
     OK(qw_executor_threads(3, &threads.executor));
     trees(threads);
     pdd(threads);
+    warnings();
     OK(qw_executor_free(threads.executor));
     return EXIT_SUCCESS;
 }

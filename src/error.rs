@@ -37,8 +37,8 @@ pub enum ErrorKind {
 #[derive(Clone, Copy)]
 pub struct Error {
     pub(crate) kind: ErrorKind,
-    /// A callback's code; for any other kind, 1 if walks may succeed where this solver did not.
-    pub(crate) code: i32,
+    /// Whether the message goes on to say that walks may succeed where this solver did not.
+    pub(crate) suggests_walks: bool,
     pub(crate) subject: &'static str,
     /// Each `{}` stands for the next of `numbers`.
     pub(crate) complaint: &'static str,
@@ -51,7 +51,7 @@ impl Error {
         subject: &'static str,
         complaint: &'static str,
     ) -> Self {
-        Self { kind, code: 0, subject, complaint, numbers: [0.0; 3] }
+        Self { kind, suggests_walks: false, subject, complaint, numbers: [0.0; 3] }
     }
 
     pub(crate) const fn invalid(subject: &'static str, complaint: &'static str) -> Self {
@@ -65,8 +65,7 @@ impl Error {
 
     /// The error for a callback to return. The solver hands it back unchanged.
     pub fn callback(code: i32) -> Self {
-        let error = Self::new(ErrorKind::Callback, "a callback", "failed with code {}");
-        Self { code, ..error.with([f64::from(code)]) }
+        Self::new(ErrorKind::Callback, "a callback", "failed with code {}").with([f64::from(code)])
     }
 
     /// The same failure, blamed on `subject`.
@@ -87,11 +86,11 @@ impl Error {
 
     /// The code that a failing callback gave.
     pub fn callback_code(&self) -> Option<i32> {
-        (self.kind == ErrorKind::Callback).then_some(self.code)
+        (self.kind == ErrorKind::Callback).then_some(self.numbers[0] as i32)
     }
 }
 
-/// Refuses `value` as `subject` unless `accepted`; `complaint` may quote it with `{}`.
+/// Refuses `value` as `subject` unless `accepted`; `complaint` quotes it with `{}`.
 pub(crate) fn require(
     accepted: bool,
     subject: &'static str,
@@ -99,6 +98,15 @@ pub(crate) fn require(
     value: f64,
 ) -> Result {
     if accepted { Ok(()) } else { Err(Error::invalid(subject, complaint).with([value])) }
+}
+
+/// As [`require`], for a complaint that quotes no number.
+pub(crate) fn require_that(
+    accepted: bool,
+    subject: &'static str,
+    complaint: &'static str,
+) -> Result {
+    if accepted { Ok(()) } else { Err(Error::invalid(subject, complaint)) }
 }
 
 pub(crate) fn require_positive(subject: &'static str, value: f64) -> Result {
@@ -130,15 +138,8 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.subject)?;
         f.write_str(" ")?;
-        let mut numbers = self.numbers.iter();
-        for byte in self.complaint.bytes() {
-            match byte {
-                b'{' => write_number(f, numbers.next().copied().unwrap_or(f64::NAN))?,
-                b'}' => {}
-                _ => fmt::Write::write_char(f, char::from(byte))?,
-            }
-        }
-        if cfg!(vectors) && self.code == 1 && self.kind != ErrorKind::Callback {
+        write_with_numbers(f, self.complaint, &self.numbers)?;
+        if cfg!(vectors) && self.suggests_walks {
             f.write_str(
                 "; walks (method = \"walk\") can solve it, if the data settle at both ends",
             )?;
@@ -154,6 +155,20 @@ impl fmt::Debug for Error {
 }
 
 impl core::error::Error for Error {}
+
+/// Writes ASCII `text`, in which each `{}` stands for the next of `numbers`.
+pub(crate) fn write_with_numbers(
+    f: &mut fmt::Formatter<'_>,
+    text: &str,
+    numbers: &[f64],
+) -> fmt::Result {
+    let mut numbers = numbers.iter();
+    text.bytes().try_for_each(|byte| match byte {
+        b'{' => write_number(f, numbers.next().copied().unwrap_or(f64::NAN)),
+        b'}' => Ok(()),
+        _ => fmt::Write::write_char(f, char::from(byte)),
+    })
+}
 
 /// Whole numbers in full and others to six digits. `core`'s float formatting would cost firmware
 /// a third of its flash.

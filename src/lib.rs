@@ -23,41 +23,17 @@
 #[cfg(any(feature = "std", test))]
 extern crate std;
 
-// Each module imports only from those above it.
+// Each module imports only from those above it; `tools/check_imports.py` sees to that.
 mod error;
 
 mod workspace;
 
 #[macro_use]
-pub mod math;
+mod kernels;
 
-pub mod points;
+mod engine;
 
-pub mod job;
-
-pub mod estimate;
-
-mod model;
-
-pub mod sde;
-
-pub mod ensemble;
-
-pub mod chain;
-pub mod integral;
-
-pub mod dmc;
-pub mod front;
-pub mod paths;
-
-mod pde;
-mod rough;
-
-pub mod tree;
-
-pub mod pdd;
-
-pub mod vibronic;
+mod solvers;
 
 mod known_answers;
 
@@ -65,22 +41,47 @@ mod known_answers;
 pub mod run;
 
 #[cfg(feature = "cli")]
-mod formula;
-
-#[cfg(feature = "cli")]
 pub mod files;
 
 #[cfg(feature = "capi")]
 mod ffi;
 
+/// Steps of dX = b dt + σ dW (Itô) on the caller's arrays, and their wall tests.
+///
+/// The caller supplies the random numbers, so any source can drive the steps.
+///
+/// ```
+/// use quasiwalk::points::Stream;
+/// use quasiwalk::sde::{Side, Walls, bridge_test, gaussian_step};
+///
+/// let (drift, sigma, from) = ([0.0; 64], [1.0; 64], [0.9; 64]);
+/// let (mut normals, mut uniforms, mut sides) = ([0.0; 64], [0.0; 64], [Side::Inside; 64]);
+/// let mut stream = Stream::new(0);
+/// stream.fill_normal(&mut normals);
+/// stream.fill_uniform(&mut uniforms);
+/// let mut to = from;
+/// gaussian_step(0.01, &drift, &sigma, &normals, &mut to)?;
+/// bridge_test(Walls::new(0.0, 1.0)?, 0.01, &sigma, [&from, &to], &uniforms, &mut sides)?;
+/// assert!(sides.contains(&Side::Right) && sides.contains(&Side::Inside));
+/// # Ok::<(), quasiwalk::Error>(())
+/// ```
+pub mod sde {
+    pub use crate::engine::motion::Sde;
+    pub use crate::kernels::sde::*;
+}
+
 #[cfg(feature = "mpi")]
 pub use mpi;
 
+pub use engine::model::{Batch, Batched, Function, Term};
+pub use engine::{ensemble, estimate, job};
 pub use error::{Error, ErrorKind, Result};
-pub use estimate::{Estimate, Sampling};
+#[doc(no_inline)]
+pub use estimate::{Estimate, Sampling, WarningKind, Warnings};
+pub use kernels::{math, points};
 pub use known_answers::self_test;
-pub use model::{Batch, Batched, Function, Term};
-pub use pde::Pde;
+pub use solvers::pde::Pde;
+pub use solvers::{chain, dmc, front, integral, paths, pdd, tree, vibronic};
 
 #[cfg(all(test, feature = "std"))]
 #[path = "../tests/common/seeded.rs"]

@@ -94,6 +94,18 @@ fn sampling() -> Sampling {
 }
 
 #[test]
+fn revision_1_gives_the_bits_of_the_release_afresh() {
+    let folder = tempfile::tempdir().unwrap();
+    for line in std::fs::read_to_string(Path::new(FOLDER).join("results.txt")).unwrap().lines() {
+        let (solver, (bits, _)) = (line.split(' ').next().unwrap(), line.rsplit_once(' ').unwrap());
+        let path = folder.path().join(solver);
+        assert!(resumed(solver, sampling().revision(1), &path).starts_with(bits), "{solver}");
+        // Format 2 has recorded the revision, which wins over the default.
+        assert_eq!(resumed(solver, sampling(), &path), format!("{bits} 0"));
+    }
+}
+
+#[test]
 fn each_solver_resumes_to_the_bits_of_the_release_and_repeats_no_task() {
     let folder = tempfile::tempdir().unwrap();
     let results = std::fs::read_to_string(Path::new(FOLDER).join("results.txt")).unwrap();

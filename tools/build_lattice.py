@@ -1,4 +1,4 @@
-"""Constructs the default lattice's generating vector, and writes src/points/lattice.bin.
+"""Constructs the default lattice's generating vector, and writes src/kernels/points/lattice.bin.
 
 The method is the fast component-by-component search for embedded rules of Cools, Kuo and Nuyens.
 Each component minimises the worst ratio, over 2^6 to 2^20 points, of the rule's squared error to
@@ -49,7 +49,7 @@ def main() -> None:
         chosen.append(int(np.argmin(worst)))
         for m in levels:
             products[m] *= 1 + weight * np.roll(kernels[m], -chosen[-1])
-    Path("src/points/lattice.bin").write_bytes(powers[chosen].astype("<u4").tobytes())
+    Path("src/kernels/points/lattice.bin").write_bytes(powers[chosen].astype("<u4").tobytes())
 
 
 if __name__ == "__main__":

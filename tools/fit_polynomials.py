@@ -1,4 +1,4 @@
-"""Writes src/math/tables.rs: `python3 tools/fit_polynomials.py`. Needs mpmath."""
+"""Writes src/kernels/math/tables.rs: `python3 tools/fit_polynomials.py`. Needs mpmath."""
 
 import math
 import textwrap
@@ -125,7 +125,7 @@ def main() -> None:
         rust_rows("NORMAL_TAIL", "−Φ⁻¹(p) on half-octaves of −ln p ≥ 6.", tail_segments()),
     ]
     head = "//! Polynomials in rising powers. Written by `tools/fit_polynomials.py`.\n\n"
-    target = Path(__file__).parent.parent / "src/math/tables.rs"
+    target = Path(__file__).parent.parent / "src/kernels/math/tables.rs"
     target.write_text(head + "\n".join(wrap(item) for item in items))
 
 

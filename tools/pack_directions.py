@@ -1,7 +1,7 @@
-"""Packs Joe and Kuo's `new-joe-kuo-6.21201` (gzipped) into src/points/joe_kuo.bin.
+"""Packs Joe and Kuo's `new-joe-kuo-6.21201` (gzipped) into src/kernels/points/joe_kuo.bin.
 
 Usage: python3 tools/pack_directions.py new-joe-kuo-6.21201.gz
-The row format is described in src/points/directions.rs.
+The row format is described in src/kernels/points/directions.rs.
 """
 
 import gzip
@@ -25,7 +25,7 @@ def main() -> None:
         for line in list(table)[1:]:
             _, degree, polynomial, *initial = map(int, line.split())
             rows.append(pack(degree, polynomial, initial))
-    (Path(__file__).parent.parent / "src/points/joe_kuo.bin").write_bytes(b"".join(rows))
+    (Path(__file__).parent.parent / "src/kernels/points/joe_kuo.bin").write_bytes(b"".join(rows))
 
 
 if __name__ == "__main__":

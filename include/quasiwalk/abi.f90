@@ -83,6 +83,20 @@ module quasiwalk_abi
   integer(c_int32_t), parameter :: QW_MIXTURE_OSCILLATORS = 3
   integer(c_int32_t), parameter :: QW_MIXTURE_OPTIMIZED = 4
   integer(c_int32_t), parameter :: QW_MIXTURE_DEFORMED = 5
+  integer(c_int32_t), parameter :: QW_WARNING_MISSED_TOLERANCE = 0
+  integer(c_int32_t), parameter :: QW_WARNING_NEVER_VARIED = 1
+  integer(c_int32_t), parameter :: QW_WARNING_HEAVY_TAIL = 2
+  integer(c_int32_t), parameter :: QW_WARNING_MISSED_MASS = 3
+  integer(c_int32_t), parameter :: QW_WARNING_UNSTABLE_ERROR_BAR = 4
+  integer(c_int32_t), parameter :: QW_WARNING_OUT_OF_BOUNDS = 5
+  integer(c_int32_t), parameter :: QW_WARNING_PRUNED = 6
+  integer(c_int32_t), parameter :: QW_WARNING_UNDEFINED_COEFFICIENT = 7
+  integer(c_int32_t), parameter :: QW_WARNING_UNRESOLVED_SHOCK = 8
+  integer(c_int32_t), parameter :: QW_WARNING_COLLAPSED_WEIGHTS = 9
+  integer(c_int32_t), parameter :: QW_WARNING_DRIFTING = 10
+  integer(c_int32_t), parameter :: QW_WARNING_UNBOUNDED_POTENTIAL = 11
+  integer(c_int32_t), parameter :: QW_WARNING_BIASED_SELECTION = 12
+  integer(c_int32_t), parameter :: QW_WARNING_SMALL_SIGN = 13
   integer(c_int32_t), parameter :: QW_OK = 0
   integer(c_int32_t), parameter :: QW_INVALID_ARGUMENT = 1
   integer(c_int32_t), parameter :: QW_SHORT_WORKSPACE = 2
@@ -126,6 +140,7 @@ module quasiwalk_abi
     real(c_double) :: max_work = 0
     integer(c_int32_t) :: replicates = 0
     integer(c_int32_t) :: source = 0
+    integer(c_int64_t) :: revision = 0
   end type
 
   type, bind(c) :: qw_ensemble_options
@@ -422,6 +437,14 @@ module quasiwalk_abi
     integer(c_int32_t) :: misses_mass = 0
   end type
 
+  type, bind(c) :: qw_warning
+    real(c_double) :: figure = 0
+    integer(c_int32_t) :: result = 0
+    integer(c_int32_t) :: kind = 0
+    character(kind=c_char) :: name(32) = c_null_char
+    character(kind=c_char) :: message(256) = c_null_char
+  end type
+
   interface
     function c_qw_chain_init(size, chain) bind(c, name='qw_chain_init')
       import
@@ -463,6 +486,14 @@ module quasiwalk_abi
       real(c_double), intent(inout) :: states(*)
       integer(c_size_t), intent(inout) :: live
       integer(c_int32_t) :: c_qw_chain_step
+    end function
+    function c_qw_directions_full() bind(c, name='qw_directions_full')
+      import
+      type(c_ptr) :: c_qw_directions_full
+    end function
+    function c_qw_directions_small() bind(c, name='qw_directions_small')
+      import
+      type(c_ptr) :: c_qw_directions_small
     end function
     function c_qw_ground_state_init(size, ground_state) bind(c, name='qw_ground_state_init')
       import
@@ -819,14 +850,6 @@ module quasiwalk_abi
       real(c_double), value :: t
       type(qw_estimate), intent(inout) :: estimate
       integer(c_int32_t) :: c_qw_boundary_at
-    end function
-    function c_qw_directions_full() bind(c, name='qw_directions_full')
-      import
-      type(c_ptr) :: c_qw_directions_full
-    end function
-    function c_qw_directions_small() bind(c, name='qw_directions_small')
-      import
-      type(c_ptr) :: c_qw_directions_small
     end function
     function c_qw_points_init(size, points) bind(c, name='qw_points_init')
       import
@@ -1205,6 +1228,16 @@ module quasiwalk_abi
       type(qw_thermodynamics), intent(inout) :: thermodynamics(*)
       real(c_double), intent(inout) :: mixture(*)
       integer(c_int32_t) :: c_qw_vibronic_solve
+    end function
+    function c_qw_warning_count() bind(c, name='qw_warning_count')
+      import
+      integer(c_size_t) :: c_qw_warning_count
+    end function
+    function c_qw_warning_at(index, warning) bind(c, name='qw_warning_at')
+      import
+      integer(c_size_t), value :: index
+      type(qw_warning), intent(inout) :: warning
+      integer(c_int32_t) :: c_qw_warning_at
     end function
   end interface
 end module

@@ -29,6 +29,28 @@
     qw_error_message = text(c_qw_error_message())
   end function
 
+  ! The warnings of this thread's last solve. Their `result` counts from 0, as in C.
+  recursive function qw_warnings() result(warnings)
+    type(qw_warning), allocatable :: warnings(:)
+    integer :: i, status
+    allocate (warnings(c_qw_warning_count()))
+    do i = 1, size(warnings)
+      status = c_qw_warning_at(int(i - 1, c_size_t), warnings(i))
+    end do
+  end function
+
+  recursive function qw_warning_name(warning) result(name)
+    type(qw_warning), intent(in), target :: warning
+    character(:), allocatable :: name
+    name = text(c_loc(warning%name))
+  end function
+
+  recursive function qw_warning_message(warning) result(message)
+    type(qw_warning), intent(in), target :: warning
+    character(:), allocatable :: message
+    message = text(c_loc(warning%message))
+  end function
+
   function qw_version()
     character(:), allocatable :: qw_version
     qw_version = text(c_qw_version())

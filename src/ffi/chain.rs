@@ -6,11 +6,11 @@ use super::model::{Callback, qw_term};
 use super::run::{Call, Measure, put_workspace_size, qw_run, qw_workspace_size, with_workspace};
 use super::sampling::{qw_estimate, qw_sampling};
 use super::status::{guard, qw_status};
-use crate::chain::{Chain, Observables, Report};
-use crate::ensemble::Step;
-use crate::error::{Result, require};
-use crate::estimate::Estimate;
-use crate::job::{Executor, WorkspaceLen};
+use crate::engine::ensemble::Step;
+use crate::engine::estimate::Estimate;
+use crate::engine::job::{Executor, WorkspaceLen};
+use crate::error::{Result, require_that};
+use crate::solvers::chain::{Chain, Observables, Report};
 
 /// A Markov chain, and the means that are wanted of it. Its time is the number of steps taken.
 #[derive(Clone, Copy)]
@@ -68,7 +68,7 @@ unsafe fn with_chain(
     let observables = Observables::new(&observed, given.count).frames(given.frames);
     let (transition, stop) = (transition.required()?, stop.optional()?);
     with_settings(settings, &mut |sampling, options, step| {
-        require(step == Step::Auto, "step", "has no use in a chain", 0.0)?;
+        require_that(step == Step::Auto, "step", "has no use in a chain")?;
         let chain = Chain::new(given.dimension, transition, given.steps, observables, sampling);
         body(&Chain { initial, stop, options, ..chain.draws(given.normals, given.uniforms) })
     })
@@ -89,10 +89,10 @@ pub(super) unsafe fn observe(
     let trace = call.output("trace", trace.cast(), lens[1], &[])?;
     qw_ensemble_report::fill(report, |report| {
         call.solve(measure, &[], &mut |workspace, executor| {
-            let Report { effort, span, alive, undefined } =
+            let Report { effort, span, alive, undefined, warnings } =
                 solve(workspace, executor, [means, trace])?;
             *report = qw_ensemble_report { span, alive, undefined, ..effort.into() };
-            Ok(())
+            Ok(warnings)
         })
     })
 }

@@ -6,8 +6,11 @@ use super::model::{Callback, qw_term};
 use super::run::{Call, put_workspace_size, qw_run, qw_workspace_size};
 use super::sampling::{qw_estimate, qw_sampling};
 use super::status::{guard, qw_status};
-use crate::dmc::{Continuation, GroundState, Guide, Renumbering, Report, Scheme, Symmetry, System};
+use crate::engine::estimate::Estimate;
 use crate::error::Result;
+use crate::solvers::dmc::{
+    Continuation, GroundState, Guide, Renumbering, Report, Scheme, Symmetry, System,
+};
 
 /// Scheme of walkers: Helfand and Greenside's, of order 2 in the energy.
 pub const QW_WALKERS_HELFAND_GREENSIDE: i32 = 0;
@@ -174,7 +177,7 @@ pub unsafe extern "C" fn qw_ground_state_workspace(
 }
 
 /// Estimates the lowest eigenvalue, and its trace of `frames` estimates. `options`, `run` and
-/// `report` may be null, but only the report tells of collapsed weights or a drifting energy.
+/// `report` may be null.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qw_ground_state_solve(
     ground_state: *const qw_ground_state,
@@ -191,12 +194,13 @@ pub unsafe extern "C" fn qw_ground_state_solve(
             let (trace, read) = (trace.cast(), [solver.system.masses, solver.system.centre]);
             let trace = call.output("trace", trace, solver.frames, &read)?;
             qw_ensemble_report::fill(report, |report| {
-                let mut found = Default::default();
+                let mut found = (Estimate::default(), Report::default());
                 call.solve(
                     &|workers| solver.workspace_len(workers),
                     &read,
                     &mut |workspace, executor| {
-                        solver.solve_in(workspace, executor, trace).map(|made| found = made)
+                        found = solver.solve_in(workspace, executor, trace)?;
+                        Ok(found.1.warnings)
                     },
                 )?;
                 let Report { effort, warm_up, span, effective_walkers, capped, .. } = found.1;

@@ -4,9 +4,9 @@ use super::arguments::{Growable, choice, flag, growable};
 use super::model::{Callback, qw_term};
 use super::sampling::{qw_sampling, read_sampling};
 use super::status::{guard, qw_status};
-use crate::ensemble::{Effort, Form, Options, Ordering, Step};
-use crate::error::{Result, require};
-use crate::estimate::Sampling;
+use crate::engine::ensemble::{Effort, Form, Options, Ordering, Step};
+use crate::engine::estimate::Sampling;
+use crate::error::{Result, require_that};
 
 /// Ordering: by value in one dimension, in batches in two and three, and by Hilbert's curve in more.
 pub const QW_ORDERING_AUTO: i32 = 0;
@@ -160,7 +160,7 @@ pub(super) unsafe fn with_settings(
         (QW_STEP_UNCHECKED, Step::Unchecked(given.step)),
     ];
     let is_usual = given.form == QW_FORM_HALTON || (given.first_base, given.resonant) == (2, 0);
-    require(is_usual, "form", "must be Halton's for first_base or resonant to have a use", 0.0)?;
+    require_that(is_usual, "form", "must be Halton's for first_base or resonant to have a use")?;
     let options = Options {
         ordering: choice("ordering", given.ordering, &orderings)?,
         form: choice("form", given.form, &forms)?,

@@ -2,8 +2,8 @@
 
 use super::arguments::{Growable, checked, growable};
 use super::status::{guard, qw_status};
+use crate::engine::job::{Executor, Serial};
 use crate::error::{Error, Result};
-use crate::job::{Executor, Serial};
 
 /// Runs a solver's tasks. One executor serves one call at a time.
 pub struct qw_executor {

@@ -7,7 +7,7 @@ use super::run::{Call, put_workspace_size, qw_run, qw_workspace_size, with_works
 use super::sampling::{qw_estimate, qw_sampling};
 use super::status::{guard, qw_status};
 use crate::error::{Result, require_count};
-use crate::front::{Equation, Front, Query, Reading, Scheme};
+use crate::solvers::front::{Equation, Front, Query, Reading, Scheme};
 
 /// Scheme of walks: Strang's splitting with Heun's step, of order 2.
 pub const QW_FRONT_STRANG: i32 = 0;
@@ -147,7 +147,7 @@ pub unsafe extern "C" fn qw_front_solve(
                             resolving_step: made.resolving_step,
                             ..made.effort.into()
                         };
-                        Ok(())
+                        Ok(made.warnings)
                     },
                 )
             })

@@ -6,9 +6,9 @@ use super::points::{qw_points, with_points};
 use super::run::{Call, put_workspace_size, qw_run, qw_workspace_size};
 use super::sampling::{qw_estimate, qw_sampling, read_sampling};
 use super::status::{guard, qw_status};
+use crate::engine::estimate::Source;
 use crate::error::{Error, Result};
-use crate::estimate::Source;
-use crate::integral::Integral;
+use crate::solvers::integral::Integral;
 
 unsafe fn with_integral(
     integrand: *const qw_term,
@@ -62,7 +62,9 @@ pub unsafe extern "C" fn qw_integral_solve(
                 &|workers| integral.workspace_len(workers),
                 &[],
                 &mut |workspace, executor| {
-                    integral.solve_in(workspace, executor).map(|estimate| out[0] = estimate)
+                    let solution = integral.solution_in(workspace, executor)?;
+                    out[0] = solution.mean;
+                    Ok(solution.warnings)
                 },
             )
         })

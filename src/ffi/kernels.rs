@@ -3,7 +3,7 @@
 use super::arguments::{checked, choice, input, output};
 use super::status::{guard, qw_status};
 use crate::error::Result;
-use crate::math::{SimdLevel, batch, limit_simd, simd_level};
+use crate::kernels::math::{SimdLevel, batch, limit_simd, simd_level};
 
 /// SIMD level: what every CPU of the target has.
 pub const QW_SIMD_PORTABLE: i32 = 0;

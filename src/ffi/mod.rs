@@ -8,6 +8,7 @@
 
 mod arguments;
 mod chain;
+mod directions;
 mod dmc;
 mod ensemble;
 mod executor;
@@ -26,3 +27,4 @@ mod status;
 mod stream;
 mod trees;
 mod vibronic;
+mod warnings;

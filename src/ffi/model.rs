@@ -4,9 +4,9 @@ use core::ffi::{c_int, c_void};
 
 use super::arguments::{Growable, choice, growable, input};
 use super::status::{guard, qw_status};
+use crate::engine::model::{Batch, Function, Term};
 use crate::error::{Error, Result};
-use crate::model::{Batch, Function, Term};
-use crate::pde::{Pde, REACTION_NAMES, TERMS};
+use crate::solvers::pde::{Pde, REACTION_NAMES, TERMS};
 
 /// Terms in a reaction of the highest degree.
 pub const QW_REACTION_TERMS: usize = 9;

@@ -7,9 +7,9 @@ use super::model::{Callback, qw_term};
 use super::run::{Call, put_workspace_size, qw_run, qw_workspace_size};
 use super::sampling::{qw_estimate, qw_sampling};
 use super::status::{guard, qw_status};
-use crate::chain::Observables;
 use crate::error::Result;
-use crate::paths::{Paths, Scheme, System};
+use crate::solvers::chain::Observables;
+use crate::solvers::paths::{Paths, Scheme, System};
 
 /// Scheme of paths: weak order 2 without derivatives.
 pub const QW_PATHS_SECOND_ORDER: i32 = 0;

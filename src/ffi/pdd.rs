@@ -9,8 +9,8 @@ use super::sampling::{qw_estimate, qw_sampling};
 use super::status::{guard, qw_status};
 use super::trees::{qw_pde_report, qw_tree_options, read_points, with_trees};
 use crate::error::{Result, require_count};
-use crate::pdd::{Boundary, Grid, Pdd, PddOptions, Strip, Subdomains};
-use crate::tree::Trees;
+use crate::solvers::pdd::{Boundary, Grid, Pdd, PddOptions, Strip, Subdomains};
+use crate::solvers::tree::Trees;
 
 /// One strip's field at one time.
 #[derive(Clone, Copy)]
@@ -180,7 +180,7 @@ pub unsafe extern "C" fn qw_pdd_solve(
                 grid_steps: steps,
                 ..made.trees.map_or(*report, Into::into)
             };
-            Ok(())
+            Ok(made.warnings)
         })
     };
     Call::guard(run, &|call| {
@@ -233,7 +233,7 @@ pub unsafe extern "C" fn qw_boundaries_solve(
                     let made = trees.boundaries_in(cuts, end, workspace, executor, out)?;
                     let degree = out.iter().map(Boundary::degree).max().unwrap_or(0) as u32;
                     *report = qw_pde_report { degree, ..made.into() };
-                    Ok(())
+                    Ok(made.warnings)
                 },
             )
         })

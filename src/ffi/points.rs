@@ -3,31 +3,12 @@
 use core::ffi::c_void;
 
 use super::arguments::{Growable, choice, flag, growable, input, output, put};
+use super::directions::{directions, qw_directions, qw_directions_full};
 use super::run::lent_workspace;
-use super::sequences::{qw_generator, qw_sequence, qw_sequence_sobol, with_sequence};
+use super::sequences::{Arguments, qw_generator, qw_sequence, qw_sequence_sobol, with_sequence};
 use super::status::{guard, qw_status};
 use crate::error::Result;
-use crate::points::{Directions, Distribution, Layout, Order, Points, Randomize, Real};
-
-/// A table of Sobol' direction numbers. Tables differ only in length: none changes a result.
-pub struct qw_directions(Directions);
-
-pub(super) unsafe fn directions(table: *const qw_directions) -> Result<Directions> {
-    Ok(input("directions", table, 1)?[0].0)
-}
-
-/// The table of all 21,201 dimensions, which takes 456 KiB.
-#[unsafe(no_mangle)]
-pub extern "C" fn qw_directions_full() -> *const qw_directions {
-    &qw_directions(Directions::FULL)
-}
-
-/// The table of the first 128 dimensions, which takes 2.75 KiB. Firmware that passes it to the
-/// `_init_with` functions does not link the full one.
-#[unsafe(no_mangle)]
-pub extern "C" fn qw_directions_small() -> *const qw_directions {
-    &qw_directions(Directions::SMALL)
-}
+use crate::kernels::points::{Distribution, Layout, Order, Points, Randomize, Real};
 
 /// Distribution: uniform on the unit interval.
 pub const QW_UNIFORM: i32 = 0;
@@ -146,7 +127,30 @@ pub(super) unsafe fn with_points(
         (QW_NORMAL, Distribution::Normal),
         (QW_EXPONENTIAL, Distribution::Exponential),
     ];
-    with_sequence(&given, &mut |sequence| {
+    let qw_points {
+        sequence,
+        directions,
+        data,
+        data_size,
+        generator,
+        generator_context,
+        base,
+        dimension,
+        interlacing,
+        ..
+    } = given;
+    let arguments = Arguments {
+        sequence,
+        directions,
+        data,
+        data_size,
+        generator,
+        generator_context,
+        base,
+        dimension,
+        interlacing,
+    };
+    with_sequence(&arguments, &mut |sequence| {
         let points = Points {
             sequence,
             dimension: given.dimension,

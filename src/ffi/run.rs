@@ -1,13 +1,16 @@
 //! Where and how a solver runs: its workspace, its executor and its progress.
 
+use core::cell::Cell;
 use core::ffi::{c_char, c_int, c_void};
 use core::ops::ControlFlow;
 
 use super::arguments::{Growable, checked, growable, output, put, require_apart};
 use super::executor::{qw_executor, with_executor};
 use super::status::{guard, qw_status};
+use super::warnings;
+use crate::engine::estimate::Warnings;
+use crate::engine::job::{Executor, Observed, Progress, WorkspaceLen};
 use crate::error::{Error, Result};
-use crate::job::{Executor, Observed, Progress, WorkspaceLen};
 
 /// Told after each task that `done` of the `total` tasks of a stage are finished, by one thread at
 /// a time. Returning anything but 0 cancels the run.
@@ -132,15 +135,19 @@ unsafe fn with_checkpoint(
     Err(Error::invalid("checkpoint", "must be null in this build"))
 }
 
+/// A solver, given its workspace and its executor.
+type Solve<'a> = dyn FnMut(&mut [f64], &mut dyn Executor) -> Result<Warnings> + 'a;
+
 /// A solver's call on its way through the checks of its arguments.
 pub(super) struct Call {
     run: *const qw_run,
-    reached_solver: core::cell::Cell<bool>,
+    reached_solver: Cell<bool>,
+    warnings: Cell<Warnings>,
 }
 
 impl Call {
     pub fn on(run: *const qw_run) -> Self {
-        Self { run, reached_solver: false.into() }
+        Self { run, reached_solver: false.into(), warnings: Cell::default() }
     }
 
     /// Runs an entry point. Other ranks must hear even of a refusal that comes before the solver.
@@ -148,6 +155,11 @@ impl Call {
         guard(|| {
             let call = Self::on(run);
             let outcome = body(&call);
+            warnings::record(if outcome.is_ok() {
+                call.warnings.get()
+            } else {
+                Warnings::default()
+            });
             if let (Err(_), false, Ok(run)) =
                 (outcome, call.reached_solver.get(), qw_run::read_or_default(run))
             {
@@ -174,12 +186,13 @@ impl Call {
         output(name, pointer, len, read)
     }
 
-    /// Calls `solve` with the workspace and the executor. `arrays` must lie outside the workspace.
+    /// Calls `solve` with the workspace and the executor, and keeps its warnings. `arrays` must lie
+    /// outside the workspace.
     pub unsafe fn solve(
         &self,
         measure: Measure<'_>,
         arrays: &[&[f64]],
-        solve: &mut dyn FnMut(&mut [f64], &mut dyn Executor) -> Result,
+        solve: &mut Solve<'_>,
     ) -> Result {
         let run = qw_run::read_or_default(self.run)?;
         with_executor(run.executor, &mut |executor| {
@@ -191,6 +204,7 @@ impl Call {
                         workspace,
                         &mut Observed::new(executor, move |progress| observer.tell(progress)),
                     )
+                    .map(|warnings| self.warnings.set(warnings))
                 })
             })
         })

@@ -1,10 +1,11 @@
 //! The options and the results that every solver shares.
 
 use super::arguments::{Growable, checked, choice, growable, input, put};
-use super::points::{directions, qw_directions, qw_directions_full};
+use super::directions::{directions, qw_directions, qw_directions_full};
 use super::status::{guard, qw_status};
-use crate::error::{Error, Result};
-use crate::estimate::{Accuracy, Estimate, Sampling, Source};
+use crate::engine::estimate::{Accuracy, Estimate, Sampling, Source};
+use crate::engine::revision::LATEST;
+use crate::error::{Error, Result, require_count};
 
 /// Source: Owen-scrambled Sobol' points.
 pub const QW_SOURCE_SOBOL: i32 = 0;
@@ -32,6 +33,9 @@ pub struct qw_sampling {
     pub replicates: u32,
     /// A `QW_SOURCE_` constant; Sobol' points by default.
     pub source: i32,
+    /// Which release's methods and bits to use, from 1; or 0 (the default) for the latest. A
+    /// checkpoint resumes under the revision that wrote it.
+    pub revision: u64,
 }
 growable!(qw_sampling as "sampling" {
     max_work: Sampling::DEFAULT_MAX_WORK,
@@ -66,6 +70,7 @@ pub(super) unsafe fn read_sampling(pointer: *const qw_sampling) -> Result<Sampli
         replicates,
         source,
         directions: table,
+        revision,
         ..
     } = qw_sampling::read(pointer)?;
     let accuracy = match (tolerance == 0.0, samples == 0) {
@@ -83,7 +88,17 @@ pub(super) unsafe fn read_sampling(pointer: *const qw_sampling) -> Result<Sampli
         source,
         &[(QW_SOURCE_SOBOL, Source::Sobol), (QW_SOURCE_PSEUDO_RANDOM, Source::PseudoRandom)],
     )?;
-    Ok(Sampling { accuracy, replicates, seed, source, max_work, directions: directions(table)? })
+    require_count("revision", revision, 0, LATEST.into())?;
+    let revision = if revision == 0 { LATEST } else { revision as u32 };
+    Ok(Sampling {
+        accuracy,
+        replicates,
+        seed,
+        source,
+        max_work,
+        directions: directions(table)?,
+        revision,
+    })
 }
 
 /// Bounds on the systematic errors that a solver knows of. They are estimated, not proved.
@@ -146,7 +161,7 @@ pub unsafe extern "C" fn qw_estimate_from(
     estimate: *mut qw_estimate,
 ) -> qw_status {
     guard(|| {
-        crate::error::require_count("n", n as u64, 2, 1 << 16)?;
+        require_count("n", n as u64, 2, 1 << 16)?;
         let results = input("results", results, n)?;
         results.iter().try_for_each(|&result| crate::error::require_finite("results", result))?;
         put("estimate", estimate.cast(), Estimate::from_replicates(results.iter().copied()))

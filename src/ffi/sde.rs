@@ -6,8 +6,9 @@ use super::arguments::{choice, input, output};
 use super::model::{Callback, qw_term};
 use super::run::lent_workspace;
 use super::status::{guard, qw_status};
+use crate::engine::motion::Sde;
 use crate::error::{Error, Result};
-use crate::sde::{self, Construction, Sde, Side, Walls};
+use crate::kernels::sde::{self, Construction, Side, Walls};
 
 /// A step touched the lower wall.
 pub const QW_SIDE_LEFT: i32 = -1;

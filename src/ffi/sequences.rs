@@ -3,50 +3,63 @@
 use core::ffi::{c_int, c_void};
 
 use super::arguments::input;
+use super::directions::{directions, qw_directions};
 use super::model::require_success;
-use super::points::{directions, qw_points};
 use crate::error::{Error, Result, require_count};
-use crate::points::{
+use crate::kernels::points::{
     DigitalNet, Faure, Generator, Halton, Lattice, Mrg32k3a, Niederreiter, PseudoRandom, Sequence,
     Sobol, VanDerCorput,
 };
 
 pub(super) type Visit<'a> = dyn FnMut(&dyn Sequence) -> Result + 'a;
 
+/// The fields of `qw_points` that choose and shape its sequence.
+pub(super) struct Arguments {
+    pub sequence: *const qw_sequence,
+    pub directions: *const qw_directions,
+    pub data: *const u64,
+    pub data_size: u64,
+    pub generator: qw_generator,
+    pub generator_context: *mut c_void,
+    pub base: u32,
+    pub dimension: usize,
+    pub interlacing: usize,
+}
+
 /// A family of points, from one of the `qw_sequence_` functions.
 pub struct qw_sequence {
     /// Which of `base`, `data`, `data_size` and `generator` it reads.
     reads: [bool; 4],
-    build: unsafe fn(&qw_points, &mut Visit<'_>) -> Result,
+    build: unsafe fn(&Arguments, &mut Visit<'_>) -> Result,
 }
 
 const NOTHING: [bool; 4] = [false; 4];
 
-pub(super) unsafe fn with_sequence(points: &qw_points, visit: &mut Visit<'_>) -> Result {
-    let qw_sequence { reads, build } = &input("sequence", points.sequence, 1)?[0];
-    let given = [
-        ("base", points.base != 0),
-        ("data", !points.data.is_null()),
-        ("data_size", points.data_size != 0),
-        ("generator", points.generator.is_some()),
+pub(super) unsafe fn with_sequence(given: &Arguments, visit: &mut Visit<'_>) -> Result {
+    let qw_sequence { reads, build } = &input("sequence", given.sequence, 1)?[0];
+    let fields = [
+        ("base", given.base != 0),
+        ("data", !given.data.is_null()),
+        ("data_size", given.data_size != 0),
+        ("generator", given.generator.is_some()),
     ];
-    match given.into_iter().zip(reads).find(|&((_, given), &reads)| given && !reads) {
+    match fields.into_iter().zip(reads).find(|&((_, given), &reads)| given && !reads) {
         Some(((name, _), _)) => Err(Error::invalid(name, "has no use with this sequence")),
-        None => build(points, visit),
+        None => build(given, visit),
     }
 }
 
 /// The words of `data`, at `each` for every coordinate of the underlying sequence.
-unsafe fn data<'a>(points: &qw_points, each: usize) -> Result<&'a [u64]> {
-    require_count("dimension", points.dimension as u64, 1, 1 << 20)?;
-    input("data", points.data, points.dimension.saturating_mul(each))
+unsafe fn data<'a>(given: &Arguments, each: usize) -> Result<&'a [u64]> {
+    require_count("dimension", given.dimension as u64, 1, 1 << 20)?;
+    input("data", given.data, given.dimension.saturating_mul(each))
 }
 
 /// Sobol's sequence, in as many dimensions as `directions` has.
 #[unsafe(no_mangle)]
 pub extern "C" fn qw_sequence_sobol() -> *const qw_sequence {
-    unsafe fn build(points: &qw_points, visit: &mut Visit<'_>) -> Result {
-        visit(&Sobol(directions(points.directions)?))
+    unsafe fn build(given: &Arguments, visit: &mut Visit<'_>) -> Result {
+        visit(&Sobol(directions(given.directions)?))
     }
     &qw_sequence { reads: NOTHING, build }
 }
@@ -61,11 +74,11 @@ pub extern "C" fn qw_sequence_niederreiter() -> *const qw_sequence {
 /// `data_size` columns, each column with its first digit in the top bit.
 #[unsafe(no_mangle)]
 pub extern "C" fn qw_sequence_digital_net() -> *const qw_sequence {
-    unsafe fn build(points: &qw_points, visit: &mut Visit<'_>) -> Result {
-        require_count("data_size", points.data_size, 1, 63)?;
-        require_count("interlacing", points.interlacing as u64, 1, 4)?;
-        let bits = points.data_size as usize;
-        visit(&DigitalNet { columns: data(points, bits * points.interlacing)?, bits })
+    unsafe fn build(given: &Arguments, visit: &mut Visit<'_>) -> Result {
+        require_count("data_size", given.data_size, 1, 63)?;
+        require_count("interlacing", given.interlacing as u64, 1, 4)?;
+        let bits = given.data_size as usize;
+        visit(&DigitalNet { columns: data(given, bits * given.interlacing)?, bits })
     }
     &qw_sequence { reads: [false, true, true, false], build }
 }
@@ -81,7 +94,7 @@ pub extern "C" fn qw_sequence_halton() -> *const qw_sequence {
 pub extern "C" fn qw_sequence_van_der_corput() -> *const qw_sequence {
     &qw_sequence {
         reads: [true, false, false, false],
-        build: |points, visit| visit(&VanDerCorput(if points.base == 0 { 2 } else { points.base })),
+        build: |given, visit| visit(&VanDerCorput(if given.base == 0 { 2 } else { given.base })),
     }
 }
 
@@ -90,11 +103,11 @@ pub extern "C" fn qw_sequence_van_der_corput() -> *const qw_sequence {
 pub extern "C" fn qw_sequence_faure() -> *const qw_sequence {
     &qw_sequence {
         reads: [true, false, false, false],
-        build: |points, visit| {
-            visit(&if points.base == 0 {
-                Faure::for_dimension(points.dimension)
+        build: |given, visit| {
+            visit(&if given.base == 0 {
+                Faure::for_dimension(given.dimension)
             } else {
-                Faure(points.base)
+                Faure(given.base)
             })
         },
     }
@@ -104,11 +117,11 @@ pub extern "C" fn qw_sequence_faure() -> *const qw_sequence {
 /// dimensions. With a vector, `data_size` is the number of points, or 0 for an extensible lattice.
 #[unsafe(no_mangle)]
 pub extern "C" fn qw_sequence_lattice() -> *const qw_sequence {
-    unsafe fn build(points: &qw_points, visit: &mut Visit<'_>) -> Result {
-        visit(&match points.data_size {
-            0 if points.data.is_null() => Lattice::DEFAULT,
-            0 => Lattice::extensible(data(points, 1)?),
-            len => Lattice::rule(data(points, 1)?, len),
+    unsafe fn build(given: &Arguments, visit: &mut Visit<'_>) -> Result {
+        visit(&match given.data_size {
+            0 if given.data.is_null() => Lattice::DEFAULT,
+            0 => Lattice::extensible(data(given, 1)?),
+            len => Lattice::rule(data(given, 1)?, len),
         })
     }
     &qw_sequence { reads: [false, true, true, false], build }
@@ -132,7 +145,7 @@ pub type qw_generator = Option<
     unsafe extern "C" fn(context: *mut c_void, seed: u64, n: usize, words: *mut u64) -> c_int,
 >;
 
-struct Host<'a>(&'a qw_points);
+struct Host<'a>(&'a Arguments);
 
 // SAFETY: the header requires the callback to bear being called from the executor's threads.
 unsafe impl Sync for Host<'_> {}
@@ -150,8 +163,8 @@ impl Host<'_> {
 /// The caller's `generator`, seeded afresh for each run of 256 points of each coordinate.
 #[unsafe(no_mangle)]
 pub extern "C" fn qw_sequence_generator() -> *const qw_sequence {
-    fn build(points: &qw_points, visit: &mut Visit<'_>) -> Result {
-        let host = Host(points);
+    fn build(given: &Arguments, visit: &mut Visit<'_>) -> Result {
+        let host = Host(given);
         visit(&Generator::new(|seed, words| host.words(seed, words)))
     }
     &qw_sequence { reads: [false, false, false, true], build }

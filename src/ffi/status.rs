@@ -34,6 +34,23 @@ pub const QW_INTERNAL_ERROR: qw_status = 10;
 
 const MESSAGE_BYTES: usize = 200;
 
+/// Calls `$visit` with a variable that each thread has its own of, or that all share without `std`.
+macro_rules! per_thread {
+    ($type:ty = $first:expr, $visit:expr) => {{
+        #[cfg(feature = "std")]
+        {
+            std::thread_local!(static LAST: $type = const { $first });
+            LAST.with($visit)
+        }
+        #[cfg(not(feature = "std"))]
+        {
+            static LAST: $type = $first;
+            $visit(&LAST)
+        }
+    }};
+}
+pub(super) use per_thread;
+
 /// The last failure. Without `std` all threads share it, so it is atomic: a race can garble a
 /// message, but no more.
 struct Failure {
@@ -47,16 +64,7 @@ impl Failure {
     }
 
     fn with<T>(visit: impl FnOnce(&Self) -> T) -> T {
-        #[cfg(feature = "std")]
-        {
-            std::thread_local!(static LAST: Failure = const { Failure::new() });
-            LAST.with(visit)
-        }
-        #[cfg(not(feature = "std"))]
-        {
-            static LAST: Failure = Failure::new();
-            visit(&LAST)
-        }
+        per_thread!(Failure = Failure::new(), visit)
     }
 
     fn record(message: &dyn core::fmt::Display, code: c_int) {
@@ -133,7 +141,7 @@ pub unsafe extern "C" fn qw_require_length(
 /// milliseconds, and 200 KiB: of the stack, in a build without `std`.
 #[unsafe(no_mangle)]
 pub extern "C" fn qw_self_test() -> qw_status {
-    guard(crate::self_test)
+    guard(crate::known_answers::self_test)
 }
 
 /// The library's version, such as "1.2.3".

@@ -4,7 +4,7 @@ use super::arguments::{choice, input, output, put};
 use super::points::{QW_EXPONENTIAL, QW_NORMAL, QW_UNIFORM};
 use super::status::{guard, qw_status};
 use crate::error::{Error, Result};
-use crate::points::Stream;
+use crate::kernels::points::Stream;
 
 /// A counter-based pseudo-random stream. It is plain data, and not for secrets.
 #[derive(Clone, Copy)]

@@ -8,7 +8,7 @@ use super::run::{Call, put_workspace_size, qw_run, qw_workspace_size, with_works
 use super::sampling::{qw_estimate, qw_sampling, read_sampling};
 use super::status::{guard, qw_status};
 use crate::error::{Result, require_count};
-use crate::tree::{Plan, Report, Rule, TreeOptions, Trees, branching_probability};
+use crate::solvers::tree::{Plan, Report, Rule, TreeOptions, Trees, branching_probability};
 
 /// Rule: weights for a linear equation; otherwise polar where it applies, or else the product.
 pub const QW_RULE_AUTO: i32 = 0;
@@ -259,7 +259,9 @@ pub unsafe extern "C" fn qw_trees_solve(
                 &|workers| trees.workspace_len(n, workers),
                 &[x, t],
                 &mut |workspace, executor| {
-                    trees.solve_in(x, t, workspace, executor, out).map(|made| *report = made.into())
+                    let made = trees.solve_in(x, t, workspace, executor, out)?;
+                    *report = made.into();
+                    Ok(made.warnings)
                 },
             )
         })

@@ -6,16 +6,15 @@ use super::arguments::{
 use super::run::{Call, put_workspace_size, qw_run, qw_workspace_size};
 use super::sampling::{qw_estimate, qw_sampling, read_sampling};
 use super::status::{guard, qw_status};
-use crate::error::{Result, require, require_count};
-use crate::estimate::Estimate;
-use crate::job;
-use crate::vibronic::{
+use crate::engine::estimate::{Estimate, Warnings};
+use crate::error::{Result, require_count, require_that};
+use crate::solvers::vibronic::{
     Coupling, Mixture, Model, Selection, Splitting, Spsa, Thermodynamics, Vibronic, VibronicOptions,
 };
 
 /// Boltzmann's constant in eV/K.
 pub const QW_BOLTZMANN: f64 = 8.617333262e-5;
-const _: () = assert!(QW_BOLTZMANN == crate::vibronic::BOLTZMANN);
+const _: () = assert!(QW_BOLTZMANN == crate::solvers::vibronic::BOLTZMANN);
 
 /// Splitting: the bare oscillators, and all of W. Its error is usually far smaller.
 pub const QW_SPLITTING_PLAIN: i32 = 0;
@@ -250,7 +249,7 @@ unsafe fn read_solver<'a>(
     let mixture = choice("mixture", given.mixture, &mixtures)?;
     let is_given = matches!(mixture, Mixture::Gaussians(_) | Mixture::Oscillators(_));
     let complaint = "have a use only with QW_MIXTURE_GAUSSIANS or QW_MIXTURE_OSCILLATORS";
-    require(is_given || values.is_empty(), "mixture_values", complaint, 0.0)?;
+    require_that(is_given || values.is_empty(), "mixture_values", complaint)?;
     let splittings =
         [(QW_SPLITTING_PLAIN, Splitting::Plain), (QW_SPLITTING_DISPLACED, Splitting::Displaced)];
     let options = VibronicOptions {
@@ -338,11 +337,12 @@ pub unsafe extern "C" fn qw_vibronic_solve(
         let out = call.output("thermodynamics", thermodynamics, n, &read)?;
         let mixture = call.output("mixture", mixture, mixture_len, &read)?;
         call.solve(&|workers| solver.workspace_len(workers), &read, &mut |workspace, executor| {
-            job::concluding(executor, |executor| {
-                solver.sweep(betas, workspace, executor, mixture, &mut |index, found| {
-                    out[index] = found.into()
-                })
-            })
+            let mut warnings = Warnings::default();
+            solver.solve_each(betas, workspace, executor, (n, mixture), &mut |index, found| {
+                warnings.include(&found.warnings, Some(index));
+                out[index] = found.into();
+            })?;
+            Ok(warnings)
         })
     })
 }

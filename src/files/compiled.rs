@@ -2,8 +2,8 @@
 
 use std::vec::Vec;
 
-use crate::formula::{Graph, Id, Input, Program};
-use crate::model::Term;
+use crate::engine::model::Term;
+use crate::files::formula::{Graph, Id, Input, Program};
 
 pub(super) enum Compiled {
     Constants(Vec<f64>),

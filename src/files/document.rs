@@ -9,13 +9,15 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::FileError;
-use crate::estimate::{Sampling, Source};
-use crate::formula::{Graph, Id, Input, Scope, is_reserved, nearest};
-use crate::job::Fingerprint;
+use crate::engine::estimate::{Sampling, Source};
+use crate::engine::job::Fingerprint;
+use crate::files::formula::{Graph, Id, Input, Scope, is_reserved, nearest};
 
 pub(super) type Read<T> = Result<T, FileError>;
 pub(super) type Parameters = BTreeMap<String, f64>;
 
+/// Keys that the first release did not have, and that its files may use as names of their own.
+const LATER_KEYS: &[&str] = &["revision"];
 /// The most entries of a `[parameters]` table.
 const MAX_PARAMETERS: usize = 1000;
 /// Characters of a formula that a message shows on each side of the fault.
@@ -106,9 +108,9 @@ impl<'a> Table<'a> {
             .collect()
     }
 
-    /// A hash of all but `max_work`, which a user may have to raise before resuming.
-    pub fn fingerprint(&self) -> Fingerprint {
-        let entries = self.entries().filter(|entry| folded(entry.key) != "max_work");
+    /// A hash of all but the keys that are `left_out`.
+    pub fn fingerprint(&self, left_out: &[&str]) -> Fingerprint {
+        let entries = self.entries().filter(|entry| !left_out.contains(&&*folded(entry.key)));
         Fingerprint::default()
             .words(entries.map(|entry| entry.fingerprint().text(entry.key).finish()))
     }
@@ -146,6 +148,11 @@ impl<'a> Table<'a> {
         self.get(key).map(read).transpose()
     }
 
+    /// Whether `key`, found in a table of names, is one of `keys` that was meant for this table.
+    pub fn lacks(&self, key: &str, keys: &[&str]) -> bool {
+        keys.contains(&key) && !LATER_KEYS.contains(&key) && self.get(key).is_none()
+    }
+
     /// The `[parameters]` table. Each may be a formula of those above it.
     pub fn parameters(&self, inputs: &BTreeMap<String, Input>, keys: &[&str]) -> Read<Parameters> {
         let mut parameters = Parameters::new();
@@ -160,7 +167,7 @@ impl<'a> Table<'a> {
                 );
             }
             // TOML puts everything below `[parameters]` into that table.
-            let misplaced = keys.contains(&entry.key) && self.get(entry.key).is_none();
+            let misplaced = self.lacks(entry.key, keys);
             if misplaced
                 && !self
                     .source
@@ -201,6 +208,8 @@ impl<'a> Table<'a> {
             .unwrap_or(sampling.replicates);
         sampling.max_work =
             self.read("max_work", |entry| entry.number(parameters))?.unwrap_or(sampling.max_work);
+        sampling.revision =
+            self.read("revision", |entry| entry.count(parameters))?.unwrap_or(sampling.revision);
         Ok(sampling)
     }
 }
@@ -215,7 +224,7 @@ impl<'a> Entry<'a> {
     fn fingerprint(self) -> Fingerprint {
         match (self.value.get_ref(), self.items()) {
             (DeValue::Table(table), _) => {
-                Table { source: self.source, table, place: 0 }.fingerprint()
+                Table { source: self.source, table, place: 0 }.fingerprint(&["max_work"])
             }
             (_, Some(items)) => Fingerprint::default()
                 .words(items.into_iter().map(|item| item.fingerprint().finish())),

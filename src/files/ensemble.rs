@@ -1,12 +1,12 @@
 //! The keys of the problems that move ensembles.
 
 use super::document::{Parameters, Read, Table};
-use crate::ensemble::{Form, Ordering, Step};
+use crate::engine::ensemble::{Form, Ordering, Step};
 
 /// How a file wants its ensembles driven.
 #[derive(Clone, Copy)]
 pub(super) struct Drive {
-    pub options: crate::ensemble::Options<'static>,
+    pub options: crate::engine::ensemble::Options<'static>,
     pub step: Step,
 }
 
@@ -28,7 +28,7 @@ impl Drive {
             ("niederreiter", Form::Niederreiter),
             ("faure", Form::Faure),
         ];
-        let options = crate::ensemble::Options {
+        let options = crate::engine::ensemble::Options {
             ordering: root.read("ordering", |entry| entry.choice(&orderings))?.unwrap_or_default(),
             form: root.read("form", |entry| entry.choice(&forms))?.unwrap_or_default(),
             max_particles: root.read("max_particles", |entry| entry.count(parameters))?,

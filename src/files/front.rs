@@ -6,15 +6,16 @@ use std::vec::Vec;
 
 use super::document::{Entry, Parameters, Read, Table};
 use super::ensemble::Drive;
-use crate::estimate::Sampling;
-use crate::formula::{Graph, Input, Program, Scope};
-use crate::front::{Equation, Front, Query, Scheme};
+use crate::engine::estimate::Sampling;
+use crate::files::formula::{Graph, Input, Program, Scope};
+use crate::solvers::front::{Equation, Front, Query, Scheme};
 
 #[rustfmt::skip]
 pub(super) const KEYS: &[&str] = &[
     "kind", "method", "dimension", "diffusion", "drift", "reaction", "initial", "span", "at",
     "scheme", "step", "extrapolate", "resample", "form", "max_particles", "tolerance", "samples",
     "replicates", "source", "max_work", "parameters",
+    "revision",
 ];
 
 /// An equation for walks, and what is asked of it.

@@ -7,15 +7,18 @@ use std::vec::Vec;
 
 use super::document::{Entry, Parameters, Read, Table, is_free_name};
 use super::ensemble::Drive;
-use crate::dmc::{Continuation, GroundState, Guide, Renumbering, Scheme, Symmetry, System};
-use crate::estimate::Sampling;
-use crate::formula::{Graph, Input, Program, Scope};
+use crate::engine::estimate::Sampling;
+use crate::files::formula::{Graph, Input, Program, Scope};
+use crate::solvers::dmc::{
+    Continuation, GroundState, Guide, Renumbering, Scheme, Symmetry, System,
+};
 
 #[rustfmt::skip]
 pub(super) const KEYS: &[&str] = &[
     "kind", "coordinates", "potential", "log_trial", "masses", "centre", "symmetry", "define",
     "scheme", "step", "extrapolate", "warm_up", "continuation", "ordering", "form", "max_particles",
     "frames", "tolerance", "samples", "replicates", "source", "max_work", "parameters",
+    "revision",
 ];
 const DEFAULT_FRAMES: usize = 48;
 const MAX_DEFINITIONS: usize = 10_000;
@@ -70,7 +73,7 @@ pub(super) fn read(root: &Table<'_>) -> Read<GroundStateProblem> {
     let (dimension, parameters) = (inputs.len(), &root.parameters(&inputs, KEYS)?);
     let mut graph = Graph::default();
     for entry in root.read("define", Entry::table)?.iter().flat_map(Table::entries) {
-        if KEYS.contains(&entry.key) && root.get(entry.key).is_none() {
+        if root.lacks(entry.key, KEYS) {
             return Err(entry.error("is below `[define]`, and so is one of them: move it above"));
         }
         let is_taken = inputs.contains_key(entry.key) || parameters.contains_key(entry.key);

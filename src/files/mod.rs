@@ -3,6 +3,7 @@
 mod compiled;
 mod document;
 mod ensemble;
+pub(crate) mod formula;
 mod front;
 mod ground_state;
 mod pde;
@@ -89,7 +90,8 @@ impl Problem {
         let text = text::tidy(text);
         let document = Document::parse(file, &text)?;
         let root = document.root();
-        let fingerprint = root.fingerprint().finish();
+        // A user may have to raise `max_work` before resuming, and a checkpoint has its own revision.
+        let fingerprint = root.fingerprint(&["max_work", "revision"]).finish();
         if root.get("kind").is_none() {
             root.allow(
                 &[pde::KEYS, front::KEYS, sde::KEYS, ground_state::KEYS, vibronic::KEYS].concat(),

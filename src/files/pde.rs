@@ -7,17 +7,18 @@ use std::vec::Vec;
 
 use super::compiled::Compiled;
 use super::document::{Entry, Parameters, Read, Table};
-use crate::estimate::Sampling;
-use crate::formula::{Graph, Input, Scope};
-use crate::pdd::{Grid, PddOptions};
-use crate::pde::Pde;
-use crate::tree::{Rule, TreeOptions};
+use crate::engine::estimate::Sampling;
+use crate::files::formula::{Graph, Input, Scope};
+use crate::solvers::pdd::{Grid, PddOptions};
+use crate::solvers::pde::Pde;
+use crate::solvers::tree::{Rule, TreeOptions};
 
 #[rustfmt::skip]
 pub(super) const KEYS: &[&str] = &[
     "kind", "method", "dimension", "diffusion", "drift", "reaction", "initial", "domain", "left",
     "right", "range", "at", "tolerance", "samples", "replicates", "source", "max_work", "rule",
     "rate", "step", "max_depth", "subdomains", "cells", "steps", "frames", "parameters",
+    "revision",
 ];
 /// The most coordinates that all the points of a file may have together.
 const MAX_COORDINATES: usize = 1 << 22;

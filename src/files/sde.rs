@@ -8,17 +8,18 @@ use std::vec::Vec;
 use super::compiled::Compiled;
 use super::document::{Entry, Parameters, Read, Table, is_free_name};
 use super::ensemble::Drive;
-use crate::chain::Observables;
-use crate::ensemble::Ordering;
-use crate::estimate::Sampling;
-use crate::formula::{Graph, Id, Input, Program, Scope};
-use crate::paths::{Paths, Scheme, System};
+use crate::engine::ensemble::Ordering;
+use crate::engine::estimate::Sampling;
+use crate::files::formula::{Graph, Id, Input, Program, Scope};
+use crate::solvers::chain::Observables;
+use crate::solvers::paths::{Paths, Scheme, System};
 
 #[rustfmt::skip]
 pub(super) const KEYS: &[&str] = &[
     "kind", "state", "expect", "time", "max_time", "scheme", "step", "extrapolate", "bridge",
     "ordering", "key", "form", "max_particles", "frames", "tolerance", "samples", "replicates",
     "source", "max_work", "parameters",
+    "revision",
 ];
 /// A multiple of the steps that the solver chooses, so that the trace needs no interpolation.
 const DEFAULT_FRAMES: usize = 44;

@@ -8,7 +8,7 @@ use std::{format, vec};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::formula::read_number;
+use crate::files::formula::read_number;
 
 const MAX_BYTES: u64 = 4 << 20;
 

@@ -2,23 +2,23 @@
 
 use core::hint::black_box;
 
-use super::{Digest, ensembles, vibronic};
+use super::digest::{Case, Digest};
+use super::{ensembles, vibronic};
+use crate::engine::estimate::{Accuracy, Estimate, Source};
+use crate::engine::job::Serial;
+use crate::engine::model::{Batch, Batched, Term};
+use crate::engine::motion::Sde;
 use crate::error::Result;
-use crate::estimate::{Accuracy, Estimate, Sampling, Source};
-use crate::integral::Integral;
-use crate::job::Serial;
-use crate::math::{batch, cos, exp};
-use crate::model::{Batch, Batched, Term};
-use crate::pdd::{Pdd, Subdomains};
-use crate::pde::Pde;
-use crate::points::{
+use crate::kernels::math::{batch, cos, exp};
+use crate::kernels::points::{
     DigitalNet, Directions, Distribution, Faure, Generator, Halton, Lattice, Mrg32k3a,
     Niederreiter, Points, PseudoRandom, Randomize, Sequence, Sobol, Stream, VanDerCorput, mix,
 };
-use crate::sde::{self, Construction, Sde, Side, Walls};
-use crate::tree::{Rule, Trees, branching_probability};
-
-pub(super) type Case = fn(&mut Digest, &mut [f64]) -> Result;
+use crate::kernels::sde::{self, Construction, Side, Walls};
+use crate::solvers::integral::Integral;
+use crate::solvers::pdd::{Pdd, Subdomains};
+use crate::solvers::pde::Pde;
+use crate::solvers::tree::{Rule, Trees, branching_probability};
 
 pub(super) const CASES: &[(&str, Case)] = &[
     ("exp", |digest, _| function(digest, batch::exp)),
@@ -162,9 +162,9 @@ fn integral(digest: &mut Digest, workspace: &mut [f64]) -> Result {
     let points = Points::new(&Halton, 2)
         .randomized(Randomize::Owen, 0)
         .distribution(Distribution::Exponential);
-    let estimate = Integral::by(&front, points, sampling(Accuracy::Tolerance(1e-3)))
+    let estimate = Integral::by(&front, points, digest.sampling(Accuracy::Tolerance(1e-3)))
         .solve_in(workspace, &mut Serial)?;
-    record(digest, &[estimate])
+    digest.add_estimates(&[estimate])
 }
 
 fn gaussian_steps(digest: &mut Digest, workspace: &mut [f64]) -> Result {
@@ -212,22 +212,6 @@ fn exponential_steps(digest: &mut Digest, _: &mut [f64]) -> Result {
     Ok(())
 }
 
-pub(super) fn sampling(accuracy: Accuracy) -> Sampling {
-    Sampling::new(accuracy, Directions::SMALL).replicates(3).seed(black_box(5))
-}
-
-pub(super) fn record(digest: &mut Digest, estimates: &[Estimate]) -> Result {
-    for estimate in estimates {
-        digest.add(&[
-            estimate.value,
-            estimate.stderr,
-            estimate.bias.total(),
-            estimate.half_width(0.95)?,
-        ]);
-    }
-    Ok(())
-}
-
 fn solve(digest: &mut Digest, workspace: &mut [f64], trees: &Trees<'_>, x: &[f64]) -> Result {
     let mut estimates = [Estimate::default(); 2];
     let report = trees.solve_in(x, &[0.5; 2], workspace, &mut Serial, &mut estimates)?;
@@ -237,7 +221,7 @@ fn solve(digest: &mut Digest, workspace: &mut [f64], trees: &Trees<'_>, x: &[f64
         report.steps as f64,
         report.largest_share,
     ]);
-    record(digest, &estimates)
+    digest.add_estimates(&estimates)
 }
 
 fn front(x: f64, t: f64) -> f64 {
@@ -248,14 +232,14 @@ fn linear(digest: &mut Digest, workspace: &mut [f64], rule: Rule) -> Result {
     let pde = Pde::new(Term::OfXT(&|x: f64, t: f64| 0.5 + t * x * x), Term::OfX(&front))
         .reaction([Term::OfT(&front), Term::OfX(&|x: f64, _| -cos(x))])
         .between([-1.0, 2.0], Term::OfXT(&front), 0.25);
-    let mut trees = Trees::new(&pde, sampling(Accuracy::Samples(19)));
+    let mut trees = Trees::new(&pde, digest.sampling(Accuracy::Samples(19)));
     trees.options.rule = rule;
     solve(digest, workspace, &trees, &[-0.8, 1.5])
 }
 
 fn nonlinear(digest: &mut Digest, workspace: &mut [f64], rule: Rule, source: Source) -> Result {
     let pde = Pde::new(1.0, Term::OfX(&front)).drift(0.2).reaction([0.0, -1.0, 0.5, 0.5]);
-    let mut trees = Trees::new(&pde, sampling(Accuracy::Tolerance(0.01)).source(source));
+    let mut trees = Trees::new(&pde, digest.sampling(Accuracy::Tolerance(0.01)).source(source));
     (trees.options.rule, trees.options.max_depth) = (rule, 5);
     digest.add(&[branching_probability(3, 1.0, black_box(0.5), 4)?]);
     solve(digest, workspace, &trees, &[0.0, 1.0])
@@ -272,12 +256,8 @@ fn in_space(digest: &mut Digest, workspace: &mut [f64]) -> Result {
         .dimension(3)
         .drift(Term::Vector(&[0.1, 0.0, -0.3]));
     let pde = pde.reaction([0.0, 1.0, -1.0]);
-    solve(
-        digest,
-        workspace,
-        &Trees::new(&pde, sampling(Accuracy::Samples(8))),
-        &[0.0, 0.1, 0.2, 1.0, 0.0, 0.0],
-    )
+    let trees = Trees::new(&pde, digest.sampling(Accuracy::Samples(8)));
+    solve(digest, workspace, &trees, &[0.0, 0.1, 0.2, 1.0, 0.0, 0.0])
 }
 
 fn pdd(digest: &mut Digest, workspace: &mut [f64], quadratic: f64) -> Result {
@@ -287,9 +267,9 @@ fn pdd(digest: &mut Digest, workspace: &mut [f64], quadratic: f64) -> Result {
         0.25,
         Term::OfT(&front),
     );
-    let mut pdd = Pdd::new(&pde, sampling(Accuracy::Samples(32)), Subdomains::Even(2));
+    let mut pdd = Pdd::new(&pde, digest.sampling(Accuracy::Samples(32)), Subdomains::Even(2));
     pdd.options.max_cells = 24;
     let mut estimates = [Estimate::default(); 2];
     pdd.solve_in(&[-0.5, 1.0], &[0.3, 0.5], workspace, &mut Serial, &mut estimates)?;
-    record(digest, &estimates)
+    digest.add_estimates(&estimates)
 }

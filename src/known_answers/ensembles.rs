@@ -1,17 +1,16 @@
 //! One small run of each solver that moves ensembles.
 
-use super::Digest;
-use super::cases::{record, sampling};
-use crate::chain::{Chain, Observables};
-use crate::dmc::{self, Continuation, GroundState, Guide, Renumbering, Symmetry};
-use crate::ensemble::{Form, Ordering, Step};
+use super::digest::Digest;
+use crate::engine::ensemble::{Form, Ordering, Step};
+use crate::engine::estimate::{Accuracy, Estimate};
+use crate::engine::job::Serial;
+use crate::engine::model::{Batch, Batched, Function, Term};
 use crate::error::Result;
-use crate::estimate::{Accuracy, Estimate};
-use crate::front::{Equation, Front, Query};
-use crate::job::Serial;
-use crate::math::tanh;
-use crate::model::{Batch, Batched, Function, Term};
-use crate::paths::{Paths, Scheme, System};
+use crate::kernels::math::tanh;
+use crate::solvers::chain::{Chain, Observables};
+use crate::solvers::dmc::{self, Continuation, GroundState, Guide, Renumbering, Symmetry};
+use crate::solvers::front::{Equation, Front, Query};
+use crate::solvers::paths::{Paths, Scheme, System};
 
 /// Each value is a smooth function of one of the coordinates.
 const STIRRED: &dyn Function = &Batched::new(|at: Batch<'_>, out: &mut [f64]| {
@@ -32,7 +31,7 @@ pub(super) fn chains(digest: &mut Digest, workspace: &mut [f64]) -> Result {
     for (ordering, form, samples) in drives {
         let (dimension, observables) =
             (if samples > 99 { 1 } else { 2 }, Observables::new(STIRRED, 1).frames(1));
-        let budget = sampling(Accuracy::Samples(samples)).replicates(2);
+        let budget = digest.sampling(Accuracy::Samples(samples)).replicates(2);
         let mut chain = Chain::new(dimension, STIRRED, 3, observables, budget)
             .draws(usize::from(samples < 99), usize::from(samples > 99));
         (chain.options.ordering, chain.options.form) = (ordering, form);
@@ -55,10 +54,10 @@ pub(super) fn paths(digest: &mut Digest, workspace: &mut [f64]) -> Result {
         (line, None, Scheme::Exponential, Step::Extrapolated(0.2)),
     ];
     for (system, end, scheme, step) in runs {
-        let paths =
-            Paths::new(system, end, time, sampling(Accuracy::Samples(19))).stepping(scheme, step);
+        let paths = Paths::new(system, end, time, digest.sampling(Accuracy::Samples(19)))
+            .stepping(scheme, step);
         paths.solve_in(workspace, &mut Serial, [&mut mean, &mut []])?;
-        record(digest, &mean)?;
+        digest.add_estimates(&mean)?;
     }
     Ok(())
 }
@@ -74,14 +73,14 @@ pub(super) fn fronts(digest: &mut Digest, workspace: &mut [f64]) -> Result {
     let (queries, mut found) =
         ([Query::position(0.1, 0.7), Query::speed(1.0)], [Estimate::default(); 2]);
     for equation in equations {
-        let front = Front::new(equation, sampling(Accuracy::Samples(67)));
+        let front = Front::new(equation, digest.sampling(Accuracy::Samples(67)));
         Front { step: Step::Fixed(0.3), ..front }.solve_in(
             &queries,
             workspace,
             &mut Serial,
             &mut found,
         )?;
-        record(digest, &found)?;
+        digest.add_estimates(&found)?;
     }
     Ok(())
 }
@@ -98,10 +97,10 @@ pub(super) fn ground_states(digest: &mut Digest, workspace: &mut [f64]) -> Resul
     });
     let system = dmc::System::new(3, Guide::Local { drift: &drift, energy: &energy })
         .symmetry(Symmetry::Rotation);
-    let mut solver = GroundState::new(system, sampling(Accuracy::Samples(19)));
+    let mut solver = GroundState::new(system, digest.sampling(Accuracy::Samples(19)));
     for continuation in [None, Some(Continuation::new(5, [4, 2, 3], Renumbering::Adaptive))] {
         (solver.continuation, solver.step) = (continuation, Step::Extrapolated(0.4));
-        record(digest, &[solver.solve_in(workspace, &mut Serial, &mut [])?.0])?;
+        digest.add_estimates(&[solver.solve_in(workspace, &mut Serial, &mut [])?.0])?;
     }
     Ok(())
 }

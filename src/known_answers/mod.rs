@@ -1,57 +1,46 @@
 //! The bits that every build must give, and the self-test that checks them.
 
 mod cases;
+mod digest;
 mod ensembles;
 mod vibronic;
 
+use self::digest::Digest;
+use crate::engine::revision::LATEST;
 use crate::error::{Error, ErrorKind, Result};
-use crate::job::Fingerprint;
 
-const ANSWERS: &str = include_str!("answers.txt");
+/// The answers under each revision, from the first. A later file lists only those that changed.
+const ANSWERS: [&str; LATEST as usize] =
+    [include_str!("answers.txt"), include_str!("answers-2.txt")];
 /// Words of workspace in which every case fits.
 const WORKSPACE_LEN: usize = 20 * 1024;
 
-/// A hash of everything that a case computes.
-#[derive(Default)]
-struct Digest(Fingerprint);
-
-impl Digest {
-    fn add(&mut self, values: &[f64]) {
-        self.0 = self.0.numbers(values);
-    }
-
-    fn of(case: cases::Case, workspace: &mut [f64]) -> Result<u64> {
-        let mut digest = Self::default();
-        case(&mut digest, workspace)?;
-        Ok(digest.0.finish())
-    }
-}
-
-/// Checks that this build, on this CPU, gives the bits that every other gives. It takes a few
-/// milliseconds, and 200 KiB: of the stack, without `std`.
+/// Checks that this build, on this CPU, gives the bits that every other gives under the latest
+/// revision. It takes a few milliseconds, and 200 KiB: of the stack, without `std`.
 ///
 /// # Errors
 /// One that names the first kernel or solver that differs.
 pub fn self_test() -> Result {
     #[cfg(feature = "std")]
-    return check(ANSWERS, &mut crate::workspace::allocate(WORKSPACE_LEN)?);
+    return check(&ANSWERS, &mut crate::workspace::allocate(WORKSPACE_LEN)?);
     #[cfg(not(feature = "std"))]
-    return check(ANSWERS, &mut [0.0; WORKSPACE_LEN]);
+    return check(&ANSWERS, &mut [0.0; WORKSPACE_LEN]);
 }
 
-fn check(answers: &str, workspace: &mut [f64]) -> Result {
+/// The answer of a case under the last of the revisions that have these `files`.
+fn known(files: &[&str], name: &str) -> Option<u64> {
+    let mut lines = files.iter().rev().flat_map(|file| file.lines());
+    let (digest, _) =
+        lines.find_map(|line| line.split_once(' ').filter(|(_, case)| *case == name))?;
+    u64::from_str_radix(digest, 16).ok()
+}
+
+/// Checks the last of the revisions that have these `files`.
+fn check(files: &[&str], workspace: &mut [f64]) -> Result {
     for &(name, case) in cases::CASES {
-        let known = answers
-            .lines()
-            .find_map(|line| line.split_once(' ').filter(|(_, known)| *known == name));
-        if known.and_then(|(digest, _)| u64::from_str_radix(digest, 16).ok())
-            != Some(Digest::of(case, workspace)?)
-        {
-            return Err(Error::new(
-                ErrorKind::Internal,
-                name,
-                "does not give its known answer in this build",
-            ));
+        if known(files, name) != Some(Digest::of(case, files.len() as u32, workspace)?) {
+            let complaint = "does not give its known answer in this build";
+            return Err(Error::new(ErrorKind::Internal, name, complaint));
         }
     }
     Ok(())
@@ -59,36 +48,41 @@ fn check(answers: &str, workspace: &mut [f64]) -> Result {
 
 #[cfg(test)]
 mod tests {
+    use std::string::String;
+
     use super::*;
-    use crate::math::{SimdLevel, limit_simd};
+    use crate::kernels::math::{SimdLevel, limit_simd};
 
     #[test]
-    fn known_answers_hold_at_each_level_and_in_any_workspace() {
+    fn known_answers_of_each_revision_hold_at_each_level_and_in_any_workspace() {
         for level in [SimdLevel::Portable, SimdLevel::Avx2, SimdLevel::Avx512] {
             limit_simd(level);
-            self_test().unwrap();
-            check(ANSWERS, &mut std::vec![f64::NAN; 1 << 20][3..]).unwrap();
+            for revision in 1..=ANSWERS.len() {
+                check(&ANSWERS[..revision], &mut std::vec![0.0; WORKSPACE_LEN]).unwrap();
+                check(&ANSWERS[..revision], &mut std::vec![f64::NAN; 1 << 20][3..]).unwrap();
+            }
         }
+        self_test().unwrap();
     }
 
     #[test]
     fn a_wrong_answer_is_named() {
-        let error =
-            check(&ANSWERS.replace(" tanh", "0 tanh"), &mut [0.0; WORKSPACE_LEN]).unwrap_err();
-        assert_eq!(error.subject(), "tanh");
+        let wrong = ANSWERS[0].replace(" tanh", "0 tanh");
+        assert_eq!(check(&[&wrong], &mut [0.0; WORKSPACE_LEN]).unwrap_err().subject(), "tanh");
     }
 
     #[test]
-    #[ignore = "rewrites the answers: make known-answers"]
+    #[ignore = "rewrites the answers of the latest revision: make known-answers"]
     fn rewrite() {
-        let comments = ANSWERS
-            .lines()
-            .filter(|line| line.starts_with('#'))
-            .map(|line| std::format!("{line}\n"));
-        let line = |&(name, case)| {
-            std::format!("{:016x} {name}\n", Digest::of(case, &mut [0.0; WORKSPACE_LEN]).unwrap())
-        };
-        let text: std::string::String = comments.chain(cases::CASES.iter().map(line)).collect();
-        std::fs::write("src/known_answers/answers.txt", text).unwrap();
+        let (latest, earlier) = ANSWERS.split_last().unwrap();
+        let comments = latest.split_inclusive('\n').filter(|line| line.starts_with('#'));
+        let mut text: String = comments.collect();
+        for &(name, case) in cases::CASES {
+            let digest = Digest::of(case, LATEST, &mut [0.0; WORKSPACE_LEN]).unwrap();
+            if known(earlier, name) != Some(digest) {
+                text += &std::format!("{digest:016x} {name}\n");
+            }
+        }
+        std::fs::write(std::format!("src/known_answers/answers-{LATEST}.txt"), text).unwrap();
     }
 }

@@ -2,12 +2,11 @@
 
 use core::hint::black_box;
 
-use super::Digest;
-use super::cases::{record, sampling};
+use super::digest::Digest;
+use crate::engine::estimate::{Accuracy, Source};
+use crate::engine::job::Serial;
 use crate::error::Result;
-use crate::estimate::{Accuracy, Source};
-use crate::job::Serial;
-use crate::vibronic::{
+use crate::solvers::vibronic::{
     Coupling, Mixture, Model, Selection, Splitting, Spsa, Thermodynamics, Vibronic,
 };
 
@@ -22,9 +21,9 @@ const COUPLINGS: [Coupling; 7] = [
     Coupling::new(0.002, [3, 3], [2, 2, 2, 2]),
 ];
 
-fn problem(surfaces: usize, couplings: usize) -> Vibronic<'static> {
+fn problem(digest: &Digest, surfaces: usize, couplings: usize) -> Vibronic<'static> {
     let model = Model::new(surfaces, &[0.04, 0.07], &COUPLINGS[..couplings]);
-    let mut problem = Vibronic::new(model, sampling(Accuracy::Samples(21)));
+    let mut problem = Vibronic::new(model, digest.sampling(Accuracy::Samples(21)));
     problem.options.components = Some(surfaces);
     problem
 }
@@ -35,19 +34,19 @@ fn solve(digest: &mut Digest, workspace: &mut [f64], problem: &Vibronic<'_>) -> 
     let [found] = found;
     digest.add(&[found.sign, found.effective_samples, found.missed_mass]);
     digest.add(&found.loss.unwrap_or_default());
-    record(digest, &[found.ln_z])?;
-    record(digest, found.energy.as_slice())?;
-    record(digest, found.heat_capacity.as_slice())
+    digest.add_estimates(&[found.ln_z])?;
+    digest.add_estimates(found.energy.as_slice())?;
+    digest.add_estimates(found.heat_capacity.as_slice())
 }
 
 pub(super) fn fitted(digest: &mut Digest, workspace: &mut [f64]) -> Result {
-    let mut problem = problem(2, 4);
+    let mut problem = problem(digest, 2, 4);
     (problem.options.max_beads, problem.options.fit_samples) = (16, Some(32));
     solve(digest, workspace, &problem)
 }
 
 pub(super) fn optimized(digest: &mut Digest, workspace: &mut [f64]) -> Result {
-    let mut problem = problem(3, 7);
+    let mut problem = problem(digest, 3, 7);
     let spsa = Spsa { steps: 2, points: 13, shifts: 3, beads: 3, ..Spsa::OPTIMIZATION };
     (problem.mixture, problem.sampling.source) = (Mixture::Optimized(spsa), Source::PseudoRandom);
     (problem.options.beads, problem.options.splitting) = (Some(5), Splitting::Displaced);

@@ -8,8 +8,9 @@ use std::time::{Duration, Instant};
 use std::vec::Vec;
 
 use super::journal::{Entry, Journal};
-use crate::error::{Error, Result};
-use crate::job::{Executor, Identify, Job, Watch, signature};
+use crate::engine::job::{Executor, Identify, Job, Watch, signature};
+use crate::engine::revision;
+use crate::error::{Error, ErrorKind, Result};
 
 /// Saving takes at most this share of the time.
 const SAVING_SHARE: f64 = 0.1;
@@ -17,7 +18,8 @@ const SAVING_SHARE: f64 = 0.1;
 /// An executor that keeps a checkpoint of one solve, and resumes from it if it exists.
 ///
 /// The file is replaced atomically: at intervals, when the run is cancelled or fails, and at its
-/// end. It resumes on any executor, to the same bits. Under MPI only rank 0 touches it.
+/// end. It resumes on any executor, to the same bits, under the revision that wrote it. Under MPI
+/// only rank 0 touches it.
 #[derive(Debug)]
 pub struct Checkpointed<E> {
     executor: E,
@@ -28,6 +30,7 @@ pub struct Checkpointed<E> {
 struct Keeper {
     path: PathBuf,
     label: u64,
+    revision: u32,
     interval: Duration,
     due: Instant,
     /// None between solves, and where another process keeps the file.
@@ -44,6 +47,7 @@ impl<E: Executor> Checkpointed<E> {
         let keeper = Keeper {
             path: path.into(),
             label: 0,
+            revision: revision::LATEST,
             interval,
             due: Instant::now(),
             journal: None,
@@ -110,6 +114,11 @@ impl<E: Executor> Executor for Checkpointed<E> {
         self.executor.leads()
     }
 
+    fn set_revision(&mut self, revision: u32) {
+        self.keeper.revision = revision;
+        self.executor.set_revision(revision);
+    }
+
     fn begin(&mut self, identify: &mut Identify<'_>) -> Result {
         self.executor.begin(identify)?;
         if !self.leads() {
@@ -117,12 +126,18 @@ impl<E: Executor> Executor for Checkpointed<E> {
         }
         let (problem, keeper) = ([identify()?, self.keeper.label], &mut self.keeper);
         let found = Journal::read(&keeper.path)?;
-        if found.as_ref().is_some_and(|journal| journal.problem != problem) {
-            return Err(foreign());
+        if let Some(other) = found.as_ref().filter(|journal| journal.problem != problem) {
+            let is_same_revision = other.revision == keeper.revision;
+            return Err(if is_same_revision {
+                foreign()
+            } else {
+                revision::written_under(other.revision)
+            });
         }
         // Saving at once shows that the place can be written, before any work is at stake.
         (keeper.jobs, keeper.changed) = (0, found.is_none());
-        keeper.journal = Some(found.unwrap_or(Journal { problem, entries: Vec::new() }));
+        let revision = keeper.revision;
+        keeper.journal = Some(found.unwrap_or(Journal { revision, problem, entries: Vec::new() }));
         keeper.save()
     }
 
@@ -175,7 +190,7 @@ impl<E: Executor> Executor for Checkpointed<E> {
         let saved = self.keeper.save();
         self.keeper.journal = None;
         // A cancelled run must not claim a checkpoint that it could not write.
-        let cancelled = outcome.is_err_and(|error| error.kind() == crate::ErrorKind::Cancelled);
+        let cancelled = outcome.is_err_and(|error| error.kind() == ErrorKind::Cancelled);
         self.executor.conclude(if cancelled { saved.and(outcome) } else { outcome })
     }
 }

@@ -5,13 +5,16 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 use std::vec::Vec;
 
+use crate::engine::revision;
 use crate::error::{Error, ErrorKind, Result};
 
 const MAGIC: [u8; 8] = *b"QWCHECK\n";
-const VERSION: u64 = 1;
+const VERSION: u64 = 2;
 
 #[derive(Debug, PartialEq)]
 pub(super) struct Journal {
+    /// That of the solver which began it.
+    pub revision: u32,
     /// The solver's fingerprint and the caller's label.
     pub problem: [u64; 2],
     /// One for each job begun, in order.
@@ -81,7 +84,7 @@ impl Journal {
                 .into_iter()
                 .chain(entry.totals.iter().map(|total| total.to_bits()))
         });
-        let words = [VERSION].into_iter().chain(self.problem).chain(entries);
+        let words = [VERSION, self.revision.into()].into_iter().chain(self.problem).chain(entries);
         let mut bytes: Vec<u8> =
             MAGIC.into_iter().chain(words.flat_map(u64::to_le_bytes)).collect();
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
@@ -103,13 +106,24 @@ impl Journal {
         }
         let mut words = words.iter().skip(1).map(|&word| u64::from_le_bytes(word));
         let version = words.next().ok_or(damaged)?;
-        if version != VERSION {
-            let complaint = "has format {}, and this version reads format {}; it was left as it is";
-            return Err(
-                Error::invalid("checkpoint", complaint).with([version as f64, VERSION as f64])
-            );
+        let newer = |complaint, found: u64, known: u64| {
+            Err(Error::invalid("checkpoint", complaint).with([found as f64, known as f64]))
+        };
+        let revision = match version {
+            1 => revision::FIRST.into(),
+            VERSION => words.next().ok_or(damaged)?,
+            _ => {
+                let complaint =
+                    "has format {}, and this version reads up to {}; it was left as it is";
+                return newer(complaint, version, VERSION);
+            }
+        };
+        if !(revision::FIRST.into()..=revision::LATEST.into()).contains(&revision) {
+            let complaint = "has revision {}, and this version has 1 to {}; it was left as it is";
+            return newer(complaint, revision, revision::LATEST.into());
         }
         let mut journal = Self {
+            revision: revision as u32,
             problem: [words.next().ok_or(damaged)?, words.next().ok_or(damaged)?],
             entries: Vec::new(),
         };
@@ -145,7 +159,7 @@ mod tests {
             flip in 1..=255_u8,
         ) {
             let entries = std::vec![Entry { signature: 3, done: 4, totals }];
-            let journal = Journal { problem: [1, 2], entries };
+            let journal = Journal { revision: 2, problem: [1, 2], entries };
             let mut bytes = journal.encode();
             prop_assert_eq!(&Journal::decode(&bytes).unwrap(), &journal);
             let (place, body) = (place % bytes.len(), bytes.len() - 4);

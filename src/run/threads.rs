@@ -2,8 +2,8 @@
 
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
+use crate::engine::job::{Executor, Job, Serial, WAITING_OUTPUTS, Watch, run_task, workspace_len};
 use crate::error::{Error, ErrorKind, Result, require_count};
-use crate::job::{Executor, Job, Serial, WAITING_OUTPUTS, Watch, run_task, workspace_len};
 use crate::workspace::require_workspace;
 
 /// Runs tasks on a pool of threads of its own, which live until it is dropped.

@@ -7,7 +7,7 @@ use quasiwalk::front::{Front, Query, Reading, Report};
 use quasiwalk::job::Executor;
 use quasiwalk::{Estimate, Result};
 
-use crate::outcome::{Outcome, Table, describe_effort, margin, missed_tolerance, short};
+use crate::outcome::{Outcome, Table, describe_effort, margin, messages, short};
 use crate::plot::{Figure, Series};
 
 /// The places in a profile, and the most times that get one.
@@ -26,13 +26,7 @@ pub fn solve(
     front.sampling.seed = seed;
     let (estimates, report) = front.solve_on(&problem.queries, executor)?;
     let results: Vec<_> = problem.queries.iter().map(name).zip(estimates.clone()).collect();
-    let blunt = (report.effort.step > report.resolving_step).then(|| {
-        format!(
-            "inside the layer of a shock the error is larger than stated, unless the step is under {:.1e}",
-            report.resolving_step
-        )
-    });
-    let warnings = missed_tolerance(&results, &front.sampling).into_iter().chain(blunt).collect();
+    let warnings = messages(&report.warnings, &results);
     let wants_profiles = wants_profiles && executor.leads();
     let field = if wants_profiles { profiles(front, &report, &problem.queries)? } else { vec![] };
 

@@ -3,8 +3,8 @@
 use std::fmt::Write;
 
 use quasiwalk::ensemble::Effort;
-use quasiwalk::estimate::Accuracy;
-use quasiwalk::{Estimate, Sampling};
+use quasiwalk::estimate::Warning;
+use quasiwalk::{Estimate, Warnings};
 use serde_json::json;
 
 use crate::plot::{Figure, Series};
@@ -35,14 +35,14 @@ pub fn short(number: f64) -> String {
     format!("{rounded:?}").trim_end_matches(".0").into()
 }
 
-/// The warning, if there is cause for one.
-pub fn missed_tolerance(results: &[(String, Estimate)], sampling: &Sampling) -> Option<String> {
-    let Accuracy::Tolerance(tolerance) = sampling.accuracy else { return None };
-    let misses = |(_, result): &&(_, Estimate)| result.stderr.max(result.bias.total()) > tolerance;
-    let missed = results.iter().filter(misses).count();
-    (missed > 0).then(|| {
-        format!("{missed} of the results miss the tolerance; their errors say by how much")
-    })
+/// The message of each warning, after the name of the result that it concerns and before its own.
+pub fn messages(warnings: &Warnings, results: &[(String, Estimate)]) -> Vec<String> {
+    let message = |warning: Warning| {
+        let subject =
+            warning.result.map_or(String::new(), |result| format!("`{}`: ", results[result].0));
+        format!("{subject}{warning} [{}]", warning.kind.name())
+    };
+    warnings.iter().map(message).collect()
 }
 
 /// `members` is what the solver calls its particles.

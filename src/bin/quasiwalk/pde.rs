@@ -9,7 +9,7 @@ use quasiwalk::pdd::{Pdd, Strip, Subdomains};
 use quasiwalk::tree::{Report, Rule, Trees};
 use quasiwalk::{Estimate, Result};
 
-use crate::outcome::{Outcome, Table, margin, missed_tolerance, short};
+use crate::outcome::{Outcome, Table, margin, messages, short};
 use crate::plot::{Figure, Series};
 
 /// A node of the field: x, t, u, the standard error and the bias.
@@ -25,7 +25,7 @@ pub fn solve(
     let mut trees = Trees::new(&pde, problem.sampling.seed(seed));
     trees.options = problem.options;
     let field = Mutex::new(Vec::<Row>::new());
-    let (estimates, report, summary) = if let Method::Pdd(strips, options) = problem.method {
+    let (estimates, warnings, summary) = if let Method::Pdd(strips, options) = problem.method {
         let keep = |strip: Strip<'_>| {
             field.lock().unwrap_or_else(PoisonError::into_inner).extend(rows(strip));
             Ok(())
@@ -41,10 +41,10 @@ pub fn solve(
             "PDD on {strips} subdomains of up to {} cells and {} steps; {cuts}",
             report.grid.cells, report.grid.steps
         );
-        (estimates, report.trees, summary)
+        (estimates, report.warnings, summary)
     } else {
         let (estimates, report) = trees.solve_on(&problem.x, &problem.t, executor)?;
-        (estimates, Some(report), describe(&report))
+        (estimates, report.warnings, describe(&report))
     };
 
     let mut field = field.into_inner().unwrap_or_else(PoisonError::into_inner);
@@ -53,9 +53,8 @@ pub fn solve(
         (problem.x.chunks_exact(pde.dimension).zip(&problem.t).zip(estimates))
             .map(|((x, &t), estimate)| Point { x, t, estimate })
             .collect();
-    let mut warnings = report.map(|report| warnings(&report, problem.method)).unwrap_or_default();
     let results: Vec<_> = points.iter().map(|point| (point.name(), point.estimate)).collect();
-    warnings.extend(missed_tolerance(&results, &problem.sampling));
+    let warnings = messages(&warnings, &results);
     Ok(Outcome {
         summary,
         results,
@@ -104,33 +103,6 @@ fn describe(report: &Report) -> String {
     };
     let steps = report.step.map_or(String::new(), |step| format!(" in steps down to {step:.2e}"));
     format!("{} {rule}{steps}", report.trees)
-}
-
-fn warnings(report: &Report, method: Method) -> Vec<String> {
-    let stray = report.stray.map(|stray| {
-        format!(
-            "{} took the value {:?}, outside its bounds, \
-             so the check on the variance may not hold; state a wider `range`",
-            stray.term, stray.value
-        )
-    });
-    let unstable = (!report.plan.stable_error_bar).then(|| {
-        "the trees' fourth moment may be infinite, so the error bars are themselves uncertain"
-            .into()
-    });
-    // PDD always has some cut and time that only rare paths reach, and its errors allow for that.
-    let telling = report.plan.rule == Rule::Product
-        || (matches!(method, Method::Trees) && report.plan.range.is_none());
-    let heavy = (report.largest_share > 0.05 && telling && report.trees > 10_000).then(|| {
-        format!(
-            "one tree made {:.0}% of a result's variance: a sign of heavy tails or of a rare event",
-            100.0 * report.largest_share
-        )
-    });
-    let pruned = (report.pruned_fraction > 0.0).then(|| {
-        format!("{:.1e} of the trees were pruned, which the bias includes", report.pruned_fraction)
-    });
-    [stray, unstable, heavy, pruned].into_iter().flatten().collect()
 }
 
 fn table(points: &[Point<'_>], field: &[Row]) -> Table {

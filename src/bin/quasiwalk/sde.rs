@@ -5,7 +5,7 @@ use quasiwalk::files::SdeProblem;
 use quasiwalk::job::Executor;
 use quasiwalk::{Estimate, Result};
 
-use crate::outcome::{Outcome, describe_effort, missed_tolerance, over_time};
+use crate::outcome::{Outcome, describe_effort, messages, over_time};
 use crate::plot::Series;
 
 pub fn solve(
@@ -20,19 +20,7 @@ pub fn solve(
     let Solution { means, trace, report, .. } = paths.solve_on(executor)?;
     let results: Vec<_> = problem.names().iter().cloned().zip(means).collect();
 
-    // A square root that touches zero gives a few percent, or tens if it clings there.
-    let undefined = (report.undefined > 0.5).then(|| {
-        format!(
-            "the noise was not a number at {:.0}% of the steps, and counted as 0 there",
-            100.0 * report.undefined
-        )
-    });
-    let unvaried = results.iter().filter(|(_, mean)| mean.stderr == 0.0 && mean.value == 0.0);
-    let unvaried = unvaried.map(|(name, _)| {
-        format!("`{name}` was 0 on every path; if it hangs on a rare event, that was never met")
-    });
-    let warnings = missed_tolerance(&results, &paths.sampling).into_iter();
-    let warnings = warnings.chain(undefined).chain(unvaried).collect();
+    let warnings = messages(&report.warnings, &results);
 
     let (width, interval) = (results.len() + 1, report.span / paths.observables.frames as f64);
     let column = |k: usize| trace.iter().skip(k).step_by(width).copied();

@@ -2,17 +2,13 @@
 
 use std::cell::OnceCell;
 
-use quasiwalk::estimate::Accuracy;
 use quasiwalk::files::{MixtureFile, VibronicProblem};
 use quasiwalk::job::Executor;
-use quasiwalk::vibronic::{BOLTZMANN, Selection, Thermodynamics, Vibronic};
+use quasiwalk::vibronic::{BOLTZMANN, Thermodynamics, Vibronic};
 use quasiwalk::{Estimate, Result};
 
-use crate::outcome::{Outcome, Table, margin};
+use crate::outcome::{Outcome, Table, margin, messages};
 use crate::plot::{Figure, Series};
-
-/// Below this average sign, cancellation costs more than a hundredfold in paths.
-const POOR_SIGN: f64 = 0.1;
 
 /// Leaves the text of the last temperature's mixture in `mixture`.
 pub fn solve(
@@ -33,11 +29,17 @@ pub fn solve(
     });
     let mut warnings: Vec<String> =
         problem.model.warnings().iter().map(ToString::to_string).collect();
-    warnings.extend(general_warnings(&vibronic, &found[0]));
+
     let mut results = vec![];
     for (found, label) in found.iter().zip(labels) {
-        results.extend(named(found).map(|(name, estimate)| (format!("{name}{label}"), estimate)));
-        warnings.extend(doubts(&vibronic, found).map(|doubt| format!("ln_z{label}: {doubt}")));
+        let own: Vec<_> =
+            named(found).map(|(name, estimate)| (format!("{name}{label}"), estimate)).collect();
+        for message in messages(&found.warnings, &own) {
+            if !warnings.contains(&message) {
+                warnings.push(message);
+            }
+        }
+        results.extend(own);
     }
     let (table, figure) = (table(problem, &found), figure(problem, &found));
     Ok(Outcome { summary: summary(&vibronic, &found), results, warnings, table, figure })
@@ -73,39 +75,6 @@ fn summary(vibronic: &Vibronic<'_>, found: &[Thermodynamics]) -> String {
         least(|found| 100.0 * found.effective_samples / found.samples as f64),
         loss.map_or(String::new(), |[loss, error]| format!("; loss {loss:.3} +- {error:.3}")),
     )
-}
-
-fn general_warnings(
-    vibronic: &Vibronic<'_>,
-    found: &Thermodynamics,
-) -> impl Iterator<Item = String> {
-    let unbounded = found.barrier.map(|barrier| {
-        format!(
-            "the potential falls without bound behind a barrier of {barrier:.3} eV, \
-             so the results are those of the well alone"
-        )
-    });
-    let biased = (vibronic.options.selection != Selection::ByWeight).then(|| {
-        "deterministic selection is biased at small budgets, beyond the errors shown".into()
-    });
-    unbounded.into_iter().chain(biased)
-}
-
-fn doubts(vibronic: &Vibronic<'_>, found: &Thermodynamics) -> impl Iterator<Item = String> {
-    let missed = found.misses_mass().then(|| {
-        let sign = if found.missed_mass > found.ln_z.stderr {
-            format!("wells that it does not reach hold roughly {:.1e} times Z", found.missed_mass)
-        } else {
-            format!("only {:.0} of {} paths count", found.effective_samples, found.samples)
-        };
-        format!("the mixture misses mass, so the errors may be far too small: {sign}")
-    });
-    let signs = (found.sign < POOR_SIGN)
-        .then(|| format!("the average sign is only {:.1e}, so paths nearly cancel", found.sign));
-    let bias = found.ln_z.bias.total();
-    let coarse = matches!(vibronic.sampling.accuracy, Accuracy::Tolerance(most) if bias > most)
-        .then(|| format!("a bias of {bias:.1e} misses the tolerance; raise `max_beads`"));
-    [missed, signs, coarse].into_iter().flatten()
 }
 
 fn table(problem: &VibronicProblem, found: &[Thermodynamics]) -> Table {

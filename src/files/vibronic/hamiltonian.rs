@@ -5,10 +5,10 @@ use std::string::String;
 use std::vec::Vec;
 use std::{format, vec};
 
-use super::model::{Source, Terms, quoted};
-use super::operator::{HARTREE, Values, index};
+use super::parameters::{HARTREE, Values, index};
+use super::terms::{Source, Terms, quoted};
 use crate::files::document::Read;
-use crate::vibronic::Model;
+use crate::solvers::vibronic::Model;
 
 /// What stands in `Terms` for every surface, until their number is known.
 const EVERY_SURFACE: [u32; 2] = [0, 0];

@@ -3,11 +3,11 @@
 use std::format;
 use std::vec::Vec;
 
-use super::model::{Source, Terms, are_alike};
 use super::node::Node;
+use super::terms::{Source, Terms, are_alike};
 use crate::files::document::Read;
-use crate::formula::nearest;
-use crate::vibronic::Model;
+use crate::files::formula::nearest;
+use crate::solvers::vibronic::Model;
 
 const SIZES: [&str; 3] = ["number of surfaces", "number of modes", "frequencies"];
 /// The key of each order, and the factor that its tensor has in the Hamiltonian.

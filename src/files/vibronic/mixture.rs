@@ -7,13 +7,14 @@ use std::{format, vec};
 
 use serde_json::json;
 
-use super::model::{ModelFile, Source};
+use super::model::ModelFile;
 use super::node::{Node, Object};
+use super::terms::Source;
 use crate::error::Error;
 use crate::files::FileError;
 use crate::files::document::Read;
-use crate::math::linear;
-use crate::vibronic::{Mixture, Model, VibronicOptions, mixture};
+use crate::kernels::math::linear;
+use crate::solvers::vibronic::{Mixture, Model, VibronicOptions, mixture};
 
 const FORMAT: &str = "quasiwalk mixture";
 const VERSION: usize = 1;

@@ -7,6 +7,8 @@ mod model;
 mod names;
 mod node;
 mod operator;
+mod parameters;
+mod terms;
 
 pub use mixture::MixtureFile;
 pub use model::ModelFile;
@@ -19,15 +21,18 @@ use std::vec::Vec;
 
 use super::FileError;
 use super::document::{Entry, Parameters, Read, Table};
+use crate::engine::estimate::Sampling;
 use crate::error::Error;
-use crate::estimate::Sampling;
-use crate::vibronic::{BOLTZMANN, Mixture, Selection, Splitting, Spsa, Vibronic, VibronicOptions};
+use crate::solvers::vibronic::{
+    BOLTZMANN, Mixture, Selection, Splitting, Spsa, Vibronic, VibronicOptions,
+};
 
 #[rustfmt::skip]
 pub(super) const KEYS: &[&str] = &[
     "kind", "model", "beta", "temperature", "beads", "max_beads", "splitting", "mixture",
     "components", "fit_samples", "selection", "bootstrap", "energy", "plot", "tolerance", "samples",
     "replicates", "source", "max_work", "parameters",
+    "revision",
 ];
 /// The paper's bootstrap, for deterministic selection.
 const BOOTSTRAP: u32 = 64;

@@ -5,10 +5,10 @@ use std::format;
 use std::string::String;
 use std::vec::Vec;
 
-use super::model::{Source, Terms, are_alike, quoted};
-use super::operator::{HARTREE, Values, index};
+use super::parameters::{HARTREE, Values, index};
+use super::terms::{Source, Terms, are_alike, quoted};
 use crate::files::document::Read;
-use crate::vibronic::Model;
+use crate::solvers::vibronic::Model;
 
 /// Each kind of coupling, with the power of each mode that it names.
 const KINDS: [(&str, &[usize]); 8] = [

@@ -7,7 +7,7 @@ use std::vec::Vec;
 use serde_json::Deserializer;
 use serde_json::value::RawValue;
 
-use super::model::{Source, quoted};
+use super::terms::{Source, quoted};
 use crate::files::FileError;
 use crate::files::document::Read;
 

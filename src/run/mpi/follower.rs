@@ -5,9 +5,9 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 use std::vec::Vec;
 
-use super::crew::Crew;
 use super::link::{Link, Words};
 use super::message::Message;
+use super::workers::Workers;
 use super::{BEATS, Backoff, MpiOptions, MpiReport, Round, Verdict, children};
 use crate::error::{Error, ErrorKind, Result};
 
@@ -34,11 +34,11 @@ impl Follower {
         let (tasks, totals) =
             work.ok().flatten().map(|work| ((work.job, work.workspace), work.totals)).unzip();
         let ending = link.require_usable().and_then(|()| {
-            Crew::with(options.threads, tasks, |crew| match crew {
-                Ok(crew) => self.serve(link, options, number, entry, crew),
-                Err(error) => {
-                    Crew::with(0, None, |idle| self.serve(link, options, number, Err(error), idle?))
-                }
+            Workers::with(options.threads, tasks, |workers| match workers {
+                Ok(workers) => self.serve(link, options, number, entry, workers),
+                Err(error) => Workers::with(0, None, |idle| {
+                    self.serve(link, options, number, Err(error), idle?)
+                }),
             })
         });
         let (mut verdict, merged) = ending.unwrap_or_else(|error| {
@@ -71,7 +71,7 @@ impl Follower {
         options: &MpiOptions,
         round: u64,
         entry: Result<[u64; 2]>,
-        crew: &mut Crew<'_>,
+        workers: &mut Workers<'_>,
     ) -> Result<(Verdict, Option<Vec<f64>>)> {
         link.send(0, Message::Ready(entry).encode(round));
         let (mut heard, mut spoke) = (Instant::now(), Instant::now());
@@ -84,7 +84,9 @@ impl Follower {
             for (_, words) in arrived {
                 heard = Instant::now();
                 match Message::decode(&words) {
-                    Some((number, Message::Assign(tasks))) if number == round => crew.give(&tasks),
+                    Some((number, Message::Assign(tasks))) if number == round => {
+                        workers.give(&tasks)
+                    }
                     Some((number, Message::Finish(..))) if number >= round => {
                         _ = self.endings.insert(number, Rc::new(words))
                     }
@@ -106,12 +108,12 @@ impl Follower {
                 return Err(Error::new(ErrorKind::System, "rank 0", complaint)
                     .with([3.0 * options.patience.as_secs_f64()]));
             }
-            outputs.extend(crew.collect(backoff.next(news)));
+            outputs.extend(workers.collect(backoff.next(news)));
             let beat_is_due = spoke.elapsed() > options.patience / BEATS;
             // Reporting at half way lets more tasks arrive before these run out. Quick tasks are
             // reported together, since rank 0 must answer every message of every rank.
-            let is_low =
-                outputs.len() >= crew.pending && (crew.pending == 0 || spoke.elapsed() > QUICK);
+            let is_low = outputs.len() >= workers.pending
+                && (workers.pending == 0 || spoke.elapsed() > QUICK);
             if beat_is_due || (!outputs.is_empty() && is_low) {
                 let message = if outputs.is_empty() {
                     Message::Beat

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 use std::vec::Vec;
 
-use super::crew::Crew;
 use super::link::{Link, MAX_WORDS, Words};
 use super::message::{Finished, Message};
 use super::schedule::Schedule;
+use super::workers::Workers;
 use super::{BEATS, Backoff, MpiOptions, MpiReport, Round, Verdict};
 use crate::error::{Error, ErrorKind, Result};
 
@@ -80,9 +80,9 @@ impl Leader {
             );
         }
         let tasks = work.as_mut().map(|work| (work.job, core::mem::take(&mut work.workspace)));
-        Crew::with(options.threads, tasks, |crew| {
-            let (crew, outcome) = match crew {
-                Ok(crew) => (Some(crew), outcome),
+        Workers::with(options.threads, tasks, |workers| {
+            let (workers, outcome) = match workers {
+                Ok(workers) => (Some(workers), outcome),
                 Err(error) => (None, Err(error)),
             };
             let (schedule, now) = (work.map(Schedule::new), Instant::now());
@@ -94,7 +94,7 @@ impl Leader {
                 number,
                 signature,
                 outcome,
-                crew,
+                workers,
                 schedule,
                 hungry,
                 threads: 0,
@@ -117,7 +117,7 @@ struct Meeting<'m, 'c, 'a, 'w> {
     signature: u64,
     /// Any failure outside the tasks.
     outcome: Result,
-    crew: Option<&'m mut Crew<'c>>,
+    workers: Option<&'m mut Workers<'c>>,
     schedule: Option<Schedule<'a, 'w>>,
     /// Ranks that may want tasks.
     hungry: BTreeSet<usize>,
@@ -167,9 +167,9 @@ impl Meeting<'_, '_, '_, '_> {
                 return self.finish();
             }
             let wait = backoff.next(news);
-            match &mut self.crew {
-                Some(crew) => {
-                    let finished = crew.collect(wait);
+            match &mut self.workers {
+                Some(workers) => {
+                    let finished = workers.collect(wait);
                     self.hand_in(0, finished);
                 }
                 None => std::thread::sleep(wait),
@@ -235,8 +235,8 @@ impl Meeting<'_, '_, '_, '_> {
     }
 
     fn hand_out(&mut self) {
-        let (Some(schedule), Some(crew), Ok(())) =
-            (&mut self.schedule, &mut self.crew, self.outcome)
+        let (Some(schedule), Some(workers), Ok(())) =
+            (&mut self.schedule, &mut self.workers, self.outcome)
         else {
             return;
         };
@@ -260,7 +260,7 @@ impl Meeting<'_, '_, '_, '_> {
             }
             peer.tasks.extend(&tasks);
             if rank == 0 {
-                crew.give(&tasks);
+                workers.give(&tasks);
             } else if !tasks.is_empty() {
                 self.link.send(rank, Message::Assign(tasks).encode(self.number));
             }

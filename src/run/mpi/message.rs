@@ -59,7 +59,7 @@ impl Writer {
             Err(error) => {
                 self.0.extend([
                     KINDS.iter().position(|&kind| kind == error.kind).unwrap_or(0) as u64,
-                    error.code as u64,
+                    error.suggests_walks.into(),
                 ]);
                 self.0.extend(error.numbers.map(f64::to_bits));
                 [error.subject, error.complaint]
@@ -100,10 +100,10 @@ impl<'a> Reader<'a> {
         if self.words()? == [1] {
             return read(self).map(Ok);
         }
-        let ([kind, code], numbers) = (self.words()?, self.words()?.map(f64::from_bits));
+        let ([kind, suggests_walks], numbers) = (self.words()?, self.words()?.map(f64::from_bits));
         Some(Err(Error {
             kind: *KINDS.get(kind as usize)?,
-            code: code as i32,
+            suggests_walks: suggests_walks != 0,
             numbers,
             subject: self.text()?,
             complaint: self.text()?,

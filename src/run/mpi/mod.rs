@@ -4,12 +4,12 @@
 //! hands out tasks, merges their outputs in order, and sends the totals down a tree. All messages
 //! are point to point and none blocks, so a dead rank holds up nobody for longer than the patience.
 
-mod crew;
 mod follower;
 mod leader;
 mod link;
 mod message;
 mod schedule;
+mod workers;
 
 use std::time::Duration;
 
@@ -19,8 +19,8 @@ use self::follower::Follower;
 use self::leader::Leader;
 use self::link::Link;
 use super::Threads;
+use crate::engine::job::{Executor, Fingerprint, Identify, Job, Watch, signature};
 use crate::error::{Result, require, require_count};
-use crate::job::{Executor, Fingerprint, Identify, Job, Watch, signature};
 
 /// How the MPI executor works. Every rank must give the same, but for `threads`.
 #[derive(Clone, Copy, Debug)]

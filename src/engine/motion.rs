@@ -1,0 +1,264 @@
+//! Platen's step of weak order 2, for an SDE whose noise is the same in every direction.
+
+use super::model::{Batch, Term, require_from};
+use crate::error::{Result, require_finite, require_positive};
+use crate::kernels::math::lanes::fill;
+use crate::kernels::math::{batch, clamp, max, sqrt};
+use crate::kernels::sde::Values::Finite;
+use crate::kernels::sde::{Walls, require_arrays};
+use crate::workspace::{require_workspace, rows};
+
+/// The scalar equation dX = b(X, t) dt + σ(X, t) dW.
+#[derive(Clone, Copy, Debug)]
+pub struct Sde<'a> {
+    /// b.
+    pub drift: Term<'a>,
+    /// σ, which must not be negative.
+    pub sigma: Term<'a>,
+}
+
+impl Sde<'_> {
+    /// Words of workspace that [`step`](Self::step) needs for each path that it moves at once.
+    pub const WORKSPACE_PER_PATH: usize = 4 + Motion::scratch_rows(1);
+
+    /// Moves each x from time `t` to `t + h` by Platen's derivative-free scheme of weak order 2,
+    /// with one normal. The paths go in batches as large as `workspace` allows.
+    pub fn step(
+        &self,
+        t: f64,
+        h: f64,
+        normals: &[f64],
+        x: &mut [f64],
+        workspace: &mut [f64],
+    ) -> Result {
+        require_finite("t", t)?;
+        require_positive("h", h)?;
+        self.drift.validate("drift", 1)?;
+        self.sigma.validate("sigma", 1)?;
+        require_arrays(x.len(), &[("normals", normals, Finite), ("x", x, Finite)])?;
+        require_workspace(workspace.len(), Self::WORKSPACE_PER_PATH)?;
+        let noise = Noise::Sigma(self.sigma);
+        let motion = Motion { drift: self.drift, noise, clock: 1.0, walls: None };
+        let batch = (workspace.len() / Self::WORKSPACE_PER_PATH).min(512);
+        for (x, normals) in x.chunks_mut(batch).zip(normals.chunks(batch)) {
+            let mut scratch = &mut *workspace;
+            let [times, lengths, increments, to] = rows(&mut scratch, x.len());
+            fill(times, t);
+            fill(lengths, h);
+            let root = sqrt(h);
+            lanewise!(i in x.len(), write [increments], read [normals] {
+                increments[i] = root * normals[i];
+            });
+            motion.step(Batch { x, t: times }, lengths, [increments, &[]], to, scratch)?;
+            x.copy_from_slice(to);
+        }
+        Ok(())
+    }
+}
+
+/// The strength of the noise, which is the same in every direction.
+#[derive(Clone, Copy)]
+pub(crate) enum Noise<'a> {
+    Sigma(Term<'a>),
+    /// D = σ²/2.
+    Diffusion(Term<'a>),
+}
+
+/// dX = b ds + σ dW in any dimension, where each path has its own time and step.
+#[derive(Clone, Copy)]
+pub(crate) struct Motion<'a> {
+    pub drift: Term<'a>,
+    pub noise: Noise<'a>,
+    /// dt/ds: −1 for trees, which run from t down to 0.
+    pub clock: f64,
+    pub walls: Option<Walls>,
+}
+
+impl Motion<'_> {
+    pub const fn scratch_rows(dimension: usize) -> usize {
+        3 * dimension + 5
+    }
+
+    fn noise_term(&self) -> (&'static str, &Term<'_>) {
+        match &self.noise {
+            Noise::Sigma(term) => ("sigma", term),
+            Noise::Diffusion(term) => ("diffusion", term),
+        }
+    }
+
+    /// Whether [`step`](Self::step) needs a second set of increments.
+    pub fn needs_spare(&self, dimension: usize) -> bool {
+        dimension > 1 && self.noise_term().1.on_x()
+    }
+
+    /// A step looks slightly beyond the walls. A term that has no valid value there is taken at
+    /// the wall instead.
+    fn eval(
+        &self,
+        (name, term): (&'static str, &Term<'_>),
+        least: f64,
+        at: Batch<'_>,
+        out: &mut [f64],
+    ) -> Result {
+        term.eval_unchecked(at, out)?;
+        let outcome = require_from(least, name, at, out);
+        let (Err(_), Some(walls)) = (outcome, self.walls) else { return outcome };
+        for i in 0..out.len() {
+            if !(least..=f64::MAX).contains(&out[i]) {
+                let at = Batch { x: &[clamp(at.x[i], walls.left, walls.right)], t: &at.t[i..=i] };
+                term.eval_unchecked(at, &mut out[i..=i])?;
+                require_from(least, name, at, &out[i..=i])?;
+            }
+        }
+        Ok(())
+    }
+
+    fn drift(&self, at: Batch<'_>, out: &mut [f64]) -> Result {
+        self.eval(("drift", &self.drift), f64::MIN, at, out)
+    }
+
+    fn sigma(&self, at: Batch<'_>, out: &mut [f64]) -> Result {
+        if let Noise::Diffusion(Term::Constant(diffusion)) = self.noise {
+            fill(out, sqrt(2.0 * diffusion));
+            return Ok(());
+        }
+        self.eval(self.noise_term(), 0.0, at, out)?;
+        if let Noise::Diffusion(_) = self.noise {
+            lanewise!(i in out.len(), write [out], read [] { out[i] *= 2.0 });
+            batch::sqrt(out);
+        }
+        Ok(())
+    }
+
+    /// The time `fraction` of the way through each step. Trees never look before time 0.
+    fn time_after(&self, t: &[f64], h: &[f64], fraction: f64, out: &mut [f64]) {
+        let rate = self.clock * fraction;
+        let earliest = if self.clock < 0.0 { 0.0 } else { f64::MIN };
+        lanewise!(i in t.len(), write [out], read [t, h] {
+            out[i] = max(t[i] + rate * h[i], earliest);
+        });
+    }
+
+    /// One step of weak order 2, from Brownian increments `w` over the times `h`.
+    ///
+    /// In one dimension it is Platen's. In more, with σ varying in x, Platen's would evaluate σ
+    /// 2d times. Here an independent set of increments ξ stands in for the Lévy areas, and four
+    /// evaluations do: with e and a the central differences of σ along σw and σξ, the noise is
+    /// σ̄w + (ew − aξ)/2 − aeξ/(4σ). The last term takes out the covariance that aξ adds.
+    pub fn step(
+        &self,
+        from: Batch<'_>,
+        h: &[f64],
+        [w, spare]: [&[f64]; 2],
+        to: &mut [f64],
+        mut scratch: &mut [f64],
+    ) -> Result {
+        let (n, x) = (from.len(), from.x);
+        let [drift, centre, support] = rows(&mut scratch, x.len());
+        let [sigma, t, plus, minus, along] = rows(&mut scratch, n);
+        self.time_after(from.t, h, 1.0, t);
+        self.drift(from, drift)?;
+        self.sigma(from, sigma)?;
+        for start in (0..x.len()).step_by(n) {
+            let (centre, x, drift) = (&mut centre[start..], &x[start..], &drift[start..]);
+            lanewise!(i in n, write [centre], read [x, drift, h] {
+                centre[i] = x[i] + drift[i] * h[i];
+            });
+        }
+        let aside = |support: &mut [f64], sign: f64, direction: &[f64]| {
+            for start in (0..x.len()).step_by(n) {
+                let (support, centre, direction) =
+                    (&mut support[start..], &centre[start..], &direction[start..]);
+                lanewise!(i in n, write [support], read [centre, sigma, direction] {
+                    support[i] = centre[i] + sign * sigma[i] * direction[i];
+                });
+            }
+        };
+        let mut straddle = |direction: &[f64], plus: &mut [f64], minus: &mut [f64]| {
+            aside(support, 1.0, direction);
+            self.sigma(Batch { x: support, t }, plus)?;
+            aside(support, -1.0, direction);
+            self.sigma(Batch { x: support, t }, minus)
+        };
+
+        if !self.noise_term().1.on_x() {
+            self.sigma(Batch { x, t }, plus)?;
+            for (to, w) in to.chunks_exact_mut(n).zip(w.chunks_exact(n)) {
+                lanewise!(i in n, write [to], read [w, sigma, plus] {
+                    to[i] = 0.5 * (sigma[i] + plus[i]) * w[i];
+                });
+            }
+        } else if x.len() == n {
+            let root = along;
+            root.copy_from_slice(h);
+            batch::sqrt(root);
+            straddle(root, plus, minus)?;
+            lanewise!(i in n, write [to], read [w, h, root, sigma, plus, minus] {
+                let slope = (plus[i] - minus[i]) / max(root[i], f64::MIN_POSITIVE);
+                let mean = plus[i] + minus[i] + 2.0 * sigma[i];
+                to[i] = 0.25 * (mean * w[i] + slope * (w[i] * w[i] - h[i]));
+            });
+        } else {
+            straddle(w, along, minus)?;
+            lanewise!(i in n, write [along], read [minus] {
+                along[i] = 0.5 * (along[i] - minus[i]);
+            });
+            straddle(spare, plus, minus)?;
+            lanewise!(i in n, write [plus, minus], read [along, sigma] {
+                let (e, a) = (along[i], 0.5 * (plus[i] - minus[i]));
+                // Where σ nearly vanishes, e/σ must not take over the step.
+                let relative = clamp(e / max(sigma[i], f64::MIN_POSITIVE), -8.0, 8.0);
+                plus[i] = 0.25 * (plus[i] + minus[i]) + 0.5 * (sigma[i] + e);
+                minus[i] = a * (0.5 + 0.25 * relative);
+            });
+            for start in (0..x.len()).step_by(n) {
+                let (to, w, spare) = (&mut to[start..], &w[start..], &spare[start..]);
+                lanewise!(i in n, write [to], read [w, spare, plus, minus] {
+                    to[i] = plus[i] * w[i] - minus[i] * spare[i];
+                });
+            }
+        }
+
+        if !self.drift.varies() {
+            lanewise!(i in x.len(), write [to], read [centre] { to[i] += centre[i] });
+            return Ok(());
+        }
+        aside(support, 1.0, w);
+        let later = centre;
+        self.drift(Batch { x: support, t }, later)?;
+        for start in (0..x.len()).step_by(n) {
+            let (to, x, drift, later) =
+                (&mut to[start..], &x[start..], &drift[start..], &later[start..]);
+            lanewise!(i in n, write [to], read [x, drift, later, h] {
+                to[i] += x[i] + 0.5 * (drift[i] + later[i]) * h[i];
+            });
+        }
+        Ok(())
+    }
+
+    /// For the bridge test of each step: the nearer wall, and the variance s²h, where s² is the
+    /// product of σ halfway from each end to that wall. σ at the start would leave a bias of
+    /// order h.
+    pub fn bridges(
+        &self,
+        walls: Walls,
+        from: Batch<'_>,
+        h: &[f64],
+        to: &[f64],
+        [wall, variance]: [&mut [f64]; 2],
+        mut scratch: &mut [f64],
+    ) -> Result {
+        let (n, x) = (from.len(), from.x);
+        let [t, before, after, sigma] = rows(&mut scratch, n);
+        self.time_after(from.t, h, 0.5, t);
+        lanewise!(i in n, write [wall, before, after], read [x, to] {
+            wall[i] = walls.nearer(x[i], to[i]);
+            before[i] = 0.5 * (x[i] + wall[i]);
+            after[i] = 0.5 * (clamp(to[i], walls.left, walls.right) + wall[i]);
+        });
+        self.sigma(Batch { x: before, t }, sigma)?;
+        self.sigma(Batch { x: after, t }, variance)?;
+        lanewise!(i in n, write [variance], read [sigma, h] { variance[i] *= sigma[i] * h[i] });
+        Ok(())
+    }
+}

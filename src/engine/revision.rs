@@ -1,0 +1,42 @@
+//! Revisions of the solvers' methods, so that a default can improve while older bits stay in reach.
+
+use super::job::Executor;
+use crate::error::{Error, ErrorKind, Result};
+
+/// That of the first release.
+pub(crate) const FIRST: u32 = 1;
+pub(crate) const LATEST: u32 = 2;
+
+/// What an executor returns from `begin` when its checkpoint was written under another revision.
+const OTHER_REVISION: Error = Error::invalid(
+    "checkpoint",
+    "was written under revision {} and for another problem, seed or version, and was left as it is",
+);
+
+#[cfg(feature = "std")]
+pub(crate) fn written_under(revision: u32) -> Error {
+    OTHER_REVISION.with([revision.into()])
+}
+
+/// Calls `solve` with the revision that is `asked`, and once more if a checkpoint turns out to need
+/// another. Under MPI every rank hears of rank 0's refusal, so all of them change together.
+pub(crate) fn resolve<T>(
+    asked: u32,
+    executor: &mut dyn Executor,
+    mut solve: impl FnMut(u32, &mut dyn Executor) -> Result<T>,
+) -> Result<T> {
+    let (mut revision, mut may_change) = (asked, cfg!(feature = "std"));
+    loop {
+        executor.set_revision(revision);
+        match solve(revision, executor) {
+            Err(error) if may_change && is_other_revision(&error) => {
+                (revision, may_change) = (error.numbers[0] as u32, false);
+            }
+            outcome => return outcome,
+        }
+    }
+}
+
+fn is_other_revision(error: &Error) -> bool {
+    error.kind == ErrorKind::InvalidArgument && error.complaint == OTHER_REVISION.complaint
+}

@@ -1,0 +1,7 @@
+//! Arrays in, arrays out: elementary functions, points and SDE steps. Firmware can link these alone.
+
+#[macro_use]
+pub mod math;
+
+pub mod points;
+pub(crate) mod sde;

@@ -1,0 +1,247 @@
+//! From a sequence's rows to the caller's array.
+
+use super::engine::TABLE;
+use super::stream::to_exponential;
+use super::{Distribution, Layout, Points, Randomize, off_the_ends, open_unit, word_at};
+use crate::error::{Error, Result, require, require_that};
+use crate::kernels::math::batch;
+use crate::workspace::{Carver, LINE};
+
+/// Coordinates and points that go through a buffer together, where the output is not plain rows.
+const GROUP: usize = if cfg!(vectors) { LINE } else { 1 };
+const CHUNK: usize = if cfg!(vectors) { 256 } else { 16 };
+
+/// `f64` or `f32`. Single precision is rounded towards zero, so that a point stays in its cell.
+pub trait Real: sealed::Real {}
+
+impl Real for f64 {}
+impl Real for f32 {}
+
+mod sealed {
+    pub trait Real: Copy {
+        fn narrow(value: f64) -> Self;
+        fn as_doubles(values: &mut [Self]) -> Option<&mut [f64]>;
+    }
+
+    impl Real for f64 {
+        fn narrow(value: f64) -> Self {
+            value
+        }
+
+        fn as_doubles(values: &mut [Self]) -> Option<&mut [f64]> {
+            Some(values)
+        }
+    }
+
+    impl Real for f32 {
+        fn narrow(value: f64) -> Self {
+            f64::from_bits(value.to_bits() >> 29 << 29) as f32
+        }
+
+        fn as_doubles(_: &mut [Self]) -> Option<&mut [f64]> {
+            None
+        }
+    }
+}
+
+/// Points whose tables are worked out, for drawing many small blocks. The values are the same.
+#[derive(Clone, Copy)]
+pub struct Prepared<'a> {
+    points: Points<'a>,
+    /// Empty if each call works them out for itself.
+    tables: &'a [u64],
+    len: u64,
+}
+
+impl<'a> Points<'a> {
+    /// Writes as many points as `out` holds, from index `first`.
+    ///
+    /// # Errors
+    /// If the sequence does not offer these options, `out` does not hold whole points, or the
+    /// points would pass the sequence's last.
+    pub fn fill<T: Real>(&self, first: u64, out: &mut [T]) -> Result {
+        self.unprepared()?.fill(first, out)
+    }
+
+    /// The words of workspace that [`prepare`](Self::prepare) needs.
+    pub fn workspace_len(&self) -> Result<usize> {
+        self.validate().map(|_| Self::tables_len(self.dimension * self.interlacing))
+    }
+
+    pub(crate) const fn tables_len(coordinates: usize) -> usize {
+        coordinates * TABLE + LINE
+    }
+
+    /// Works out each coordinate's table once. That pays for Sobol' points in blocks of under a
+    /// few thousand, and for the linear scramble.
+    pub fn prepare(&self, workspace: &'a mut [f64]) -> Result<Prepared<'a>> {
+        let (plain, mut carver) = (self.unprepared()?, Carver::new(workspace));
+        carver.align();
+        let tables = carver.take(self.dimension * self.table_len());
+        carver.rest(1)?[0] = self.stamp();
+        for (coordinate, table) in tables.chunks_exact_mut(self.table_len()).enumerate() {
+            self.sequence.prepare(self, coordinate, plain.len, table);
+        }
+        Ok(Prepared { tables, ..plain })
+    }
+
+    /// The points, and the tables that [`prepare`](Self::prepare) left in `workspace`.
+    #[cfg(feature = "capi")]
+    pub(crate) fn prepared_in(&self, workspace: &'a [f64]) -> Result<Prepared<'a>> {
+        crate::workspace::require_workspace(workspace.len(), self.workspace_len()?)?;
+        let (tables, rest) = workspace[crate::workspace::misalignment(workspace)..]
+            .split_at(self.dimension * self.table_len());
+        require_that(rest[0] == self.stamp(), "tables", "were prepared for other points")?;
+        Ok(Prepared { tables: bytemuck::cast_slice(tables), ..self.unprepared()? })
+    }
+
+    pub(crate) fn unprepared(&self) -> Result<Prepared<'a>> {
+        Ok(Prepared { points: *self, tables: &[], len: self.validate()?.len })
+    }
+
+    /// A mark of the options that tables depend on, since C can change them after preparing.
+    fn stamp(&self) -> f64 {
+        let shape = self.sequence.offer().map_or(0, |offer| offer.len ^ offer.dimensions as u64);
+        let words = [
+            shape,
+            self.dimension as u64,
+            self.randomize as u64,
+            self.order as u64,
+            self.interlacing as u64,
+        ];
+        open_unit(words.into_iter().fold(self.key(), word_at))
+    }
+
+    fn table_len(&self) -> usize {
+        TABLE * self.interlacing
+    }
+}
+
+impl Prepared<'_> {
+    /// As [`Points::fill`].
+    pub fn fill<T: Real>(&self, first: u64, out: &mut [T]) -> Result {
+        let (points, dimension) = (&self.points, self.points.dimension);
+        require(
+            out.len().is_multiple_of(dimension),
+            "points",
+            "must hold a multiple of {} values",
+            dimension as f64,
+        )?;
+        let n = out.len() / dimension;
+        let Some(end) = first.checked_add(n as u64).filter(|&end| end <= self.len) else {
+            return Err(Error::invalid(
+                "first",
+                "plus the count must not pass the sequence's {} points",
+            )
+            .with([self.len as f64]));
+        };
+        let is_by_rows = points.layout == Layout::ByCoordinate || dimension == 1;
+        match T::as_doubles(out).filter(|_| is_by_rows) {
+            _ if n == 0 => Ok(()),
+            Some(out) => self.fill_rows(first, end, out),
+            None => self.fill_through_buffer(
+                first,
+                end,
+                if is_by_rows { [1, n] } else { [dimension, 1] },
+                out,
+            ),
+        }
+    }
+
+    /// A coordinate's table: the prepared one, or else one that is worked out in `spare`.
+    fn table<'t>(&'t self, coordinate: usize, end: u64, spare: &'t mut [u64]) -> &'t [u64] {
+        let len = self.points.table_len();
+        self.tables.get(coordinate * len..(coordinate + 1) * len).unwrap_or_else(|| {
+            self.points.sequence.prepare(&self.points, coordinate, end, &mut spare[..len]);
+            &spare[..len]
+        })
+    }
+
+    fn fill_rows(&self, first: u64, end: u64, out: &mut [f64]) -> Result {
+        if self.tables.is_empty() || self.points.randomize == Randomize::Rotation {
+            let mut spare = [0; TABLE * Points::MAX_INTERLACING];
+            for (coordinate, row) in out.chunks_exact_mut((end - first) as usize).enumerate() {
+                self.row(coordinate, self.table(coordinate, end, &mut spare), first, row)?;
+            }
+        } else {
+            self.points.sequence.rows(&self.points, self.tables, first, out)?;
+        }
+        self.transform(out);
+        Ok(())
+    }
+
+    /// `strides` are those from one point to the next, and from one coordinate to the next.
+    fn fill_through_buffer<T: Real>(
+        &self,
+        first: u64,
+        end: u64,
+        strides: [usize; 2],
+        out: &mut [T],
+    ) -> Result {
+        let (mut spare, mut buffer) =
+            ([[0; TABLE * Points::MAX_INTERLACING]; GROUP], [0.0; GROUP * CHUNK]);
+        for lowest in (0..self.points.dimension).step_by(GROUP) {
+            let (width, mut tables) = (GROUP.min(self.points.dimension - lowest), [&[][..]; GROUP]);
+            for (k, spare) in spare.iter_mut().enumerate().take(width) {
+                tables[k] = self.table(lowest + k, end, spare);
+            }
+            for start in (0..(end - first) as usize).step_by(CHUNK) {
+                let n = CHUNK.min((end - first) as usize - start);
+                for (k, row) in buffer[..width * n].chunks_exact_mut(n).enumerate() {
+                    self.row(lowest + k, tables[k], first + start as u64, row)?;
+                }
+                self.transform(&mut buffer[..width * n]);
+                let out = &mut out[start * strides[0] + lowest * strides[1]..];
+                if width == GROUP && n == CHUNK && strides[1] == 1 {
+                    // The usual case has fixed sizes, so that it needs no checks.
+                    for (i, point) in (0..CHUNK).zip(out.chunks_mut(strides[0])) {
+                        point[..GROUP].copy_from_slice(&core::array::from_fn::<T, GROUP, _>(|k| {
+                            T::narrow(buffer[k * CHUNK + i])
+                        }));
+                    }
+                    continue;
+                }
+                for (k, row) in buffer[..width * n].chunks_exact(n).enumerate() {
+                    out[k * strides[1]..]
+                        .iter_mut()
+                        .step_by(strides[0])
+                        .zip(row)
+                        .for_each(|(out, &value)| *out = T::narrow(value));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn row(&self, coordinate: usize, table: &[u64], first: u64, row: &mut [f64]) -> Result {
+        self.points.sequence.row(&self.points, coordinate, table, first, row)?;
+        if self.points.randomize == Randomize::Rotation {
+            let shift = open_unit(self.points.key_of(coordinate));
+            lanewise!(i in row.len(), write [row], read [] {
+                row[i] = super::rotate(row[i], shift);
+            });
+        }
+        Ok(())
+    }
+
+    fn transform(&self, values: &mut [f64]) {
+        let Points { fold, distribution, .. } = self.points;
+        if fold {
+            lanewise!(i in values.len(), write [values], read [] {
+                values[i] = 2.0 * crate::kernels::math::min(values[i], 1.0 - values[i]);
+            });
+        }
+        if distribution != Distribution::Uniform
+            || (fold && self.points.randomize != Randomize::None)
+        {
+            lanewise!(i in values.len(), write [values], read [] {
+                values[i] = off_the_ends(values[i]);
+            });
+        }
+        match distribution {
+            Distribution::Uniform => {}
+            Distribution::Normal => batch::inverse_normal(values),
+            Distribution::Exponential => to_exponential(values),
+        }
+    }
+}

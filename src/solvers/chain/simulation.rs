@@ -1,0 +1,453 @@
+//! Taking an ensemble through time and observing it, for any process.
+
+use super::{Observables, Report};
+use crate::engine::ensemble::{
+    Block, Draws, Experiment, Form, Options, Ordering, Particles, Shape, Step, StepPoints, Study,
+    Trial, at_time, halved,
+};
+use crate::engine::estimate::{Estimate, Sampling, WarningKind, Warnings};
+use crate::engine::job::{Executor, WorkspaceLen};
+use crate::engine::model::{Batch, Term};
+use crate::error::{Error, ErrorKind, Result, require_count, require_len, require_that};
+use crate::kernels::math::lanes::{fill, sum_of};
+use crate::kernels::math::{ceil_count, max, min, sqrt};
+use crate::workspace::{Carver, require_workspace, rows};
+
+const MAX_DIMENSION: usize = 1000;
+const MAX_OBSERVABLES: usize = 1000;
+const MAX_FRAMES: usize = 10_000;
+/// The results of a trial are the means, their mean squares, these tallies, and then the trace.
+/// First, the share of the particles that never stopped.
+const ALIVE: usize = 0;
+/// The mean time for which a particle lived.
+const LIFETIME: usize = 1;
+/// The share of the steps that began where the noise is not a number.
+const UNDEFINED: usize = 2;
+/// The [`Singularities`] that a particle met, on average.
+const SINGULAR: usize = 3;
+const TALLIES: usize = 4;
+
+/// If one particle in 50 meets a singularity, its error outweighs that of the smooth steps.
+const OFTEN_SINGULAR: f64 = 0.02;
+/// A square root that touches zero is undefined at a few percent of the steps, or tens if it clings
+/// there. More than this share is a fault of the model.
+const MOSTLY_UNDEFINED: f64 = 0.5;
+
+/// A Markov process that moves blocks of states.
+pub(crate) trait Process: Sync {
+    fn dimension(&self) -> usize;
+
+    fn draws(&self) -> Draws;
+
+    /// Rows of a block that a step works in.
+    fn scratch_rows(&self) -> usize;
+
+    /// Moves a block from `t` to `t + h`, and says whether any of it stopped.
+    fn advance(
+        &self,
+        t: f64,
+        h: f64,
+        block: Block<'_>,
+        singularities: &mut Singularities,
+    ) -> Result<bool>;
+}
+
+/// Counts of the steps at which a model was not smooth.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Singularities {
+    /// The noise was not a number, and was taken as zero.
+    pub undefined: u64,
+    /// A coefficient departed from a straight line, within the step, by much of the noise's size.
+    pub kinked: u64,
+}
+
+/// When an ensemble steps, and when it is observed.
+#[derive(Clone, Copy)]
+pub(crate) struct Clock {
+    /// The step at level 0.
+    pub step: f64,
+    pub horizon: f64,
+    /// Whether the horizon is a cap that no particle may reach.
+    pub is_cap: bool,
+    /// The time of the last frame.
+    pub span: f64,
+    /// About how long a particle lives.
+    pub lifetime: f64,
+}
+
+impl Clock {
+    pub fn until(horizon: f64, step: f64) -> Self {
+        Self { step, horizon, is_cap: false, span: horizon, lifetime: horizon }
+    }
+}
+
+/// A process with its start, its clock and its observables: what each trial simulates.
+#[derive(Clone, Copy)]
+pub(crate) struct Simulation<'a> {
+    pub process: &'a dyn Process,
+    pub initial: Term<'a>,
+    pub observables: Observables<'a>,
+    pub options: Options<'a>,
+    pub sampling: Sampling,
+    pub clock: Clock,
+}
+
+/// The particles of one trial, with what orders and drives them.
+pub(crate) struct Ensemble<'a, 'w> {
+    simulation: &'a Simulation<'a>,
+    pub particles: Particles<'w>,
+    step_points: StepPoints,
+    ordering: Ordering<'a>,
+    singularities: Singularities,
+}
+
+impl<'a> Simulation<'a> {
+    fn shape(&self) -> Shape {
+        let (dimension, draws) = (self.process.dimension(), self.process.draws().len());
+        Shape {
+            rows: dimension,
+            draws: if self.initial.varies() { draws.max(2 * dimension) } else { draws },
+            scratch: self.process.scratch_rows().max(self.observables.count + 1),
+        }
+    }
+
+    fn trace_start(&self) -> usize {
+        2 * self.observables.count + TALLIES
+    }
+
+    pub fn study(&self, step: Step, order: u32, extrapolates: bool) -> Result<Study> {
+        let (dimension, count) = (self.process.dimension(), self.observables.count);
+        require_count("dimension", dimension as u64, 1, MAX_DIMENSION as u64)?;
+        require_count("observables", count as u64, 1, MAX_OBSERVABLES as u64)?;
+        require_count("frames", self.observables.frames as u64, 0, MAX_FRAMES as u64)?;
+        self.initial.validate("initial", dimension)?;
+        Ok(Study {
+            sampling: self.sampling,
+            form: self.options.form,
+            step,
+            order,
+            extrapolates,
+            has_rare_events: true,
+            max_particles: self.options.most_particles(dimension),
+            results: self.trace_start() + self.observables.trace_len(),
+            judged: count,
+        })
+    }
+
+    /// The words that a trial of this many particles takes.
+    pub fn trial_len(&self, particles: usize) -> usize {
+        self.shape().workspace_len(particles).saturating_add(4 * self.observables.count)
+    }
+
+    pub fn workspace_len(&self, study: &Study, workers: usize) -> Result<WorkspaceLen> {
+        let particles = study.capacity()?;
+        self.step_points(particles, 0)?.1.validate()?;
+        Ok(study.workspace_len(workers, self.trial_len(particles)))
+    }
+
+    fn step_points(&self, particles: usize, key: u64) -> Result<(Ordering<'a>, StepPoints)> {
+        let (Options { ordering, form, .. }, dimension) = (self.options, self.process.dimension());
+        let ordering = ordering.resolve(dimension, self.sampling.source)?;
+        let labels = ordering.labels(dimension);
+        require_that(labels > 0 || form != Form::Lattice, "ordering", "is needed by a lattice")?;
+        Ok((
+            ordering,
+            StepPoints::new(form, &self.sampling, key, particles, labels, self.process.draws()),
+        ))
+    }
+
+    /// An ensemble whose states are not set yet.
+    fn ensemble<'w>(
+        &self,
+        particles: usize,
+        key: u64,
+        carver: &mut Carver<'w>,
+    ) -> Result<Ensemble<'_, 'w>> {
+        let (ordering, step_points) = self.step_points(particles, key)?;
+        let particles = Particles::carve(carver, self.shape(), particles);
+        Ok(Ensemble {
+            simulation: self,
+            particles,
+            step_points,
+            ordering,
+            singularities: Singularities::default(),
+        })
+    }
+
+    pub fn start<'w>(&self, trial: Trial, carver: &mut Carver<'w>) -> Result<Ensemble<'_, 'w>> {
+        let (mut ensemble, dimension) =
+            (self.ensemble(trial.particles, trial.key, carver)?, self.process.dimension());
+        let each = if self.initial.varies() { dimension } else { 0 };
+        let draws = Draws { normals: each, uniforms: each };
+        ensemble.particles.start(&ensemble.step_points, draws, &mut |block| {
+            let at = at_time(&block.inputs[block.to.len()..], block.ends, 0.0);
+            self.initial.eval("initial", at, block.to).map(|()| false)
+        })?;
+        Ok(ensemble)
+    }
+
+    /// One step of a host's states. It returns how many are live; those come first.
+    pub fn step_in(
+        &self,
+        [t, h]: [f64; 2],
+        index: u64,
+        states: &mut [f64],
+        workspace: &mut [f64],
+    ) -> Result<usize> {
+        let dimension = self.process.dimension();
+        let n = states.len() / dimension;
+        require_len("states", states.len(), n * dimension)?;
+        require_workspace(workspace.len(), self.step_workspace_len(n)?)?;
+        require_count("index", index, 0, u32::MAX.into())?;
+        let is_finite = crate::kernels::math::batch::all_within(states, f64::MIN, f64::MAX);
+        require_that(is_finite, "states", "must be finite")?;
+        let mut ensemble = self.ensemble(n, self.sampling.seed, &mut Carver::new(workspace))?;
+        ensemble.particles.states().copy_from_slice(states);
+        ensemble.step(index, t, h)?;
+        states.copy_from_slice(ensemble.particles.states());
+        Ok(ensemble.particles.live)
+    }
+
+    pub fn step_workspace_len(&self, particles: usize) -> Result<usize> {
+        self.study(Step::Auto, 0, false)?;
+        require_count(
+            "states",
+            particles as u64,
+            1,
+            crate::engine::ensemble::MAX_PARTICLES as u64,
+        )?;
+        self.step_points(particles, 0)?.1.validate()?;
+        Ok(self.shape().workspace_len(particles))
+    }
+
+    /// `prepare` sets the clock, and may use the workspace to do so.
+    pub fn solve(
+        mut self,
+        study: Study,
+        prepare: &dyn Fn(&mut Self, &mut [f64]) -> Result,
+        workspace: &mut [f64],
+        executor: &mut dyn Executor,
+        [means, trace]: [&mut [Estimate]; 2],
+    ) -> Result<Report> {
+        let len = self.workspace_len(&study, executor.workers())?;
+        require_len("means", means.len(), self.observables.count)?;
+        require_len("trace", trace.len(), self.observables.trace_len())?;
+        let mut controller = study.begin(Carver::new(workspace), len)?;
+        prepare(&mut self, controller.scratch)?;
+        executor.begin(&mut || self.fingerprint(&study, controller.scratch))?;
+        controller.run(&mut self, executor)?;
+        controller.write(0, means);
+        controller.write(self.trace_start(), trace);
+        let tally = |which: usize| controller.estimate(2 * means.len() + which).value;
+        let mut warnings = Warnings::default();
+        warnings.check_tolerance(&self.sampling, means);
+        let effort = controller.effort(self.clock.step);
+        if let Some(result) = means.iter().position(|mean| (mean.value, mean.stderr) == (0.0, 0.0))
+        {
+            let samples = effort.ensembles as f64 * effort.particles as f64;
+            warnings.raise(WarningKind::NeverVaried, Some(result), samples);
+        }
+        let undefined = tally(UNDEFINED);
+        warnings.raise_if(
+            undefined > MOSTLY_UNDEFINED,
+            WarningKind::UndefinedCoefficient,
+            100.0 * undefined,
+        );
+        Ok(Report { warnings, effort, span: self.clock.span, alive: tally(ALIVE), undefined })
+    }
+
+    /// The mean time for which a small ensemble lives.
+    pub fn lifetime(&self, trial: Trial, scratch: &mut [f64]) -> Result<f64> {
+        let plain = Self { observables: Observables { frames: 0, ..self.observables }, ..*self };
+        let (out, scratch) = scratch.split_at_mut(plain.trace_start());
+        out.fill(0.0);
+        plain.run(trial, scratch, out).map(|()| out[2 * self.observables.count + LIFETIME])
+    }
+
+    /// From the options, and what a few particles do in their first steps.
+    fn fingerprint(&self, study: &Study, scratch: &mut [f64]) -> Result<u64> {
+        let Clock { step, horizon, .. } = self.clock;
+        let short = Self { clock: Clock::until(min(4.0 * step, horizon), step), ..*self };
+        let (out, scratch) = scratch.split_at_mut(study.results);
+        out.fill(0.0);
+        let trial = Trial { particles: study.capacity()?.min(16), level: 0, key: 0 };
+        // A step that is too long is for the study to find.
+        let _ = short.run(trial, scratch, out);
+        let hash = study.fingerprint("ensemble").words([self.options.ordering.number()]);
+        Ok(hash.numbers(&[step, horizon]).numbers(out).finish())
+    }
+}
+
+impl Ensemble<'_, '_> {
+    pub fn step(&mut self, index: u64, t: f64, h: f64) -> Result {
+        let Self { simulation: Simulation { process, .. }, particles, singularities, .. } = self;
+        particles.arrange(self.ordering, &self.step_points, process.dimension(), t)?;
+        particles.advance(&self.step_points, index, &mut |block| {
+            process.advance(t, h, block, singularities)
+        })
+    }
+
+    /// Adds the observables and their squares to `sums`: of the live particles at time `t`, or of
+    /// those that stopped after there were `before`.
+    fn observe(&mut self, observed: Observed, sums: &mut [f64]) -> Result {
+        let Observables { function, count, .. } = self.simulation.observables;
+        let (live, dimension) = (self.particles.live, self.simulation.process.dimension());
+        let ends = core::mem::take(&mut self.particles.arranger.keys);
+        let range = match observed {
+            Observed::Live { .. } => 0..live,
+            Observed::Stopped { before } => live..before,
+        };
+        let outcome = self.particles.visit(range, &mut |first, states, mut scratch| {
+            let n = states.len() / dimension;
+            let ([x], [t]) = (rows(&mut scratch, states.len() + n), rows(&mut scratch, n));
+            x[..states.len()].copy_from_slice(states);
+            fill(&mut x[states.len()..], f64::from(matches!(observed, Observed::Live { .. })));
+            match observed {
+                Observed::Live { t: now } => fill(t, now),
+                Observed::Stopped { .. } => t.copy_from_slice(&ends[first..first + n]),
+            }
+            let values = &mut scratch[..count * n];
+            Term::OfXT(function).eval("an observable", Batch { x, t }, values)?;
+            for (k, values) in values.chunks_exact(n).enumerate() {
+                sums[k] += sum_of(values, |value| value);
+                sums[count + k] += sum_of(values, |value| min(value * value, 1e140));
+            }
+            Ok(())
+        });
+        self.particles.arranger.keys = ends;
+        outcome
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Observed {
+    Live { t: f64 },
+    Stopped { before: usize },
+}
+
+/// The rows of the trace, each of which has the means and then the share that ended.
+struct Frames<'o> {
+    rows: &'o mut [f64],
+    width: usize,
+    interval: f64,
+}
+
+impl Frames<'_> {
+    fn len(&self) -> usize {
+        self.rows.len() / self.width
+    }
+
+    /// The frames strictly between two times.
+    fn between(&self, before: f64, after: f64) -> core::ops::Range<usize> {
+        let first = if before < 0.0 { 0 } else { (before / self.interval + 1e-9) as usize + 1 };
+        first..self.len().min(ceil_count(after / self.interval - 1e-9) as usize)
+    }
+
+    /// Adds the sums at `now` to the frames between the steps on each side, interpolating linearly.
+    fn add(&mut self, [before, now, after]: [f64; 3], sums: &[f64]) {
+        for frame in self.between(before, after) {
+            let offset = frame as f64 * self.interval - now;
+            let weight = 1.0 - offset / (if offset < 0.0 { before } else { after } - now);
+            let row = &mut self.rows[frame * self.width..][..self.width - 1];
+            row.iter_mut().zip(sums).for_each(|(mean, sum)| *mean += weight * sum);
+        }
+    }
+
+    fn count_end(&mut self, t: f64) {
+        let frame = ceil_count(t / self.interval - 1e-9) as usize;
+        if frame < self.len() {
+            self.rows[(frame + 1) * self.width - 1] += 1.0;
+        }
+    }
+}
+
+impl Experiment for Simulation<'_> {
+    fn stage(&self) -> &'static str {
+        "ensembles"
+    }
+
+    fn run(&self, trial: Trial, scratch: &mut [f64], out: &mut [f64]) -> Result {
+        let (Clock { horizon, span, .. }, count) = (self.clock, self.observables.count);
+        let h = halved(self.clock.step, trial.level);
+        if trial.level < 0 && 0.5 * h >= horizon {
+            return Err(Error::new(ErrorKind::BlowUp, "step", "is too long to be doubled"));
+        }
+        let steps = ceil_count(horizon / h * (1.0 - 1e-12));
+        let time = |step: u64| if step < steps { step as f64 * h } else { horizon };
+        let mut carver = Carver::new(scratch);
+        let stopped: &mut [f64] = carver.take(2 * count);
+        let (sums, rest) = out.split_at_mut(2 * count);
+        let (tallies, rows) = rest.split_at_mut(TALLIES);
+        let interval = span / self.observables.frames.max(1) as f64;
+        let mut frames = Frames { rows, width: count + 1, interval };
+        let (mut ensemble, mut moves) = (self.start(trial, &mut carver)?, 0);
+        let mut lacks_start = false;
+        stopped.fill(0.0);
+        for step in 0.. {
+            let (now, live) = (time(step), ensemble.particles.live);
+            let is_last = step == steps || live == 0;
+            let before = if step == 0 {
+                -h
+            } else if lacks_start && step == 1 {
+                f64::NEG_INFINITY
+            } else {
+                time(step - 1)
+            };
+            let after = if is_last { f64::INFINITY } else { time(step + 1) };
+            if is_last || !frames.between(before, after).is_empty() {
+                sums.copy_from_slice(stopped);
+                match ensemble.observe(Observed::Live { t: now }, sums) {
+                    // Such as a mean over time, which starts as 0/0.
+                    Err(error) if step == 0 && error.kind() == ErrorKind::InvalidModel => {
+                        lacks_start = true
+                    }
+                    outcome => outcome.map(|()| frames.add([before, now, after], sums))?,
+                }
+            }
+            if is_last {
+                break;
+            }
+            ensemble.step(step, now, if step + 1 < steps { h } else { horizon - now })?;
+            ensemble.observe(Observed::Stopped { before: live }, stopped)?;
+            for &end in &ensemble.particles.arranger.keys[ensemble.particles.live..live] {
+                tallies[LIFETIME] += end;
+                frames.count_end(end);
+            }
+            moves += live as u64;
+            // No forecast knows how long the last paths will stay.
+            self.sampling.require_affordable(moves as f64)?;
+        }
+        let (n, live) = (trial.particles as f64, ensemble.particles.live as f64);
+        if self.clock.is_cap && live > 0.0 {
+            let complaint = "is {}, and {} of {} paths were still inside then: \
+                             give a time, or raise the cap";
+            return Err(
+                Error::new(ErrorKind::OverBudget, "max_time", complaint).with([horizon, live, n])
+            );
+        }
+        (tallies[ALIVE], tallies[LIFETIME]) = (live, tallies[LIFETIME] + live * horizon);
+        let Singularities { undefined, kinked } = ensemble.singularities;
+        (tallies[UNDEFINED], tallies[SINGULAR]) =
+            (n * undefined as f64 / moves as f64, (undefined + kinked) as f64);
+        out.iter_mut().for_each(|sum| *sum /= n);
+        Ok(())
+    }
+
+    fn work(&self) -> f64 {
+        max(self.clock.lifetime / self.clock.step, 1.0) * self.process.dimension() as f64
+    }
+
+    fn has_low_order(&self, results: &dyn Fn(usize) -> Estimate) -> bool {
+        results(2 * self.observables.count + SINGULAR).value > OFTEN_SINGULAR
+    }
+
+    fn one_particle_effect(&self, result: usize, results: &dyn Fn(usize) -> Estimate) -> f64 {
+        let count = self.observables.count;
+        if result >= count {
+            return 0.0;
+        }
+        let (mean, square) = (results(result).value, results(count + result).value);
+        // The standard deviation, less what rounding could put in it.
+        sqrt(max(square * (1.0 - 1e-12) - mean * mean, 0.0))
+    }
+}

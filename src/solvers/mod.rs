@@ -1,0 +1,12 @@
+//! One module for each solver. The equation that trees and PDD share lies beside them.
+
+pub mod chain;
+pub mod dmc;
+pub mod front;
+pub mod integral;
+mod jumps;
+pub mod paths;
+pub mod pdd;
+pub(crate) mod pde;
+pub mod tree;
+pub mod vibronic;

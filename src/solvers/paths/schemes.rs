@@ -1,0 +1,262 @@
+//! One step of a system of SDEs, for a block of states.
+
+use super::{Scheme, System};
+use crate::engine::ensemble::{Draws, at_time};
+use crate::engine::model::{Batch, Term, require_from};
+use crate::error::{Error, ErrorKind, Result};
+use crate::kernels::math::batch::all_within;
+use crate::kernels::math::lanes::{fill, sum_of};
+use crate::kernels::math::sqrt;
+use crate::kernels::points::mix;
+use crate::workspace::rows;
+
+/// A block at the start of its step.
+#[derive(Clone, Copy)]
+pub(super) struct Start<'b> {
+    pub t: f64,
+    pub h: f64,
+    pub n: usize,
+    pub x: &'b [f64],
+    pub drift: &'b [f64],
+    /// Row k·m + r is the response of coordinate k to Brownian motion r.
+    pub noise: &'b [f64],
+}
+
+fn is_finite(values: &[f64]) -> bool {
+    all_within(values, f64::MIN, f64::MAX)
+}
+
+/// to = x + scale·direction.
+fn shifted(x: &[f64], scale: f64, direction: &[f64], to: &mut [f64]) {
+    lanewise!(i in to.len(), write [to], read [x, direction] { to[i] = x[i] + scale * direction[i] });
+}
+
+/// Adds `scale` times the product of each state's matrix and vector.
+fn add_product(n: usize, scale: f64, matrix: &[f64], vector: &[f64], to: &mut [f64]) {
+    for (to, row) in to.chunks_exact_mut(n).zip(matrix.chunks_exact(vector.len())) {
+        for (entry, w) in row.chunks_exact(n).zip(vector.chunks_exact(n)) {
+            lanewise!(i in n, write [to], read [entry, w] { to[i] += entry[i] * (scale * w[i]) });
+        }
+    }
+}
+
+impl Scheme<'_> {
+    pub(super) fn order(&self) -> u32 {
+        match self {
+            Self::Exact(_) => 0,
+            Self::Euler | Self::RandomWalk | Self::Exponential => 1,
+            Self::SecondOrder | Self::Taylor(_) => 2,
+        }
+    }
+
+    pub(super) fn draws(&self, system: &System<'_>) -> Draws {
+        let (normals, uniforms) = match self {
+            Self::SecondOrder => {
+                (system.noises, usize::from(system.noises > 1 && system.noise.on_x()))
+            }
+            Self::Euler | Self::Exact(_) => (system.noises, 0),
+            Self::RandomWalk => (0, system.noises),
+            Self::Taylor(_) => (2, 0),
+            Self::Exponential => (0, 2),
+        };
+        Draws { normals, uniforms }
+    }
+
+    pub(super) fn scratch_rows(&self, system: &System<'_>) -> usize {
+        let (s, m) = (system.dimension, system.noises);
+        match self {
+            Self::SecondOrder => 2 * s * m + 2 * s + 2 * m + 1,
+            Self::Taylor(_) => 5,
+            _ => s + m + 2,
+        }
+    }
+
+    /// Any scheme but the exponential one. It returns how many coefficients it saw bend sharply.
+    pub(super) fn step(
+        &self,
+        system: &System<'_>,
+        from: &Start<'_>,
+        draws: &[f64],
+        to: &mut [f64],
+        mut scratch: &mut [f64],
+    ) -> Result<u64> {
+        let (Start { t, h, n, x, drift, noise }, mut kinked) = (*from, 0);
+        let (normals, root) = (&draws[..system.noises * n], sqrt(h));
+        match self {
+            Self::Exact(step) => {
+                let ([inputs], [times]) =
+                    (rows(&mut scratch, x.len() + normals.len() + n), rows(&mut scratch, n));
+                let (states, rest) = inputs.split_at_mut(x.len());
+                states.copy_from_slice(x);
+                rest[..normals.len()].copy_from_slice(normals);
+                fill(&mut rest[normals.len()..], h);
+                Term::OfXT(*step).eval("the exact step", at_time(inputs, times, t), to)?;
+            }
+            Self::Taylor(derivatives) => {
+                let ([slopes], [times]) = (rows(&mut scratch, 4 * n), rows(&mut scratch, n));
+                Term::OfX(*derivatives).eval("derivatives", at_time(x, times, t), slopes)?;
+                taylor(from, slopes, draws, to);
+            }
+            Self::RandomWalk => {
+                let ([signs], uniforms) = (rows(&mut scratch, normals.len()), normals);
+                lanewise!(i in signs.len(), write [signs], read [uniforms] {
+                    signs[i] = if uniforms[i] < 0.5 { -1.0 } else { 1.0 };
+                });
+                shifted(x, h, drift, to);
+                add_product(n, root, noise, signs, to);
+            }
+            _ => {
+                shifted(x, h, drift, to);
+                add_product(n, root, noise, normals, to);
+                if let Self::SecondOrder = self {
+                    kinked = system.correct(from, draws, to, scratch)?;
+                }
+            }
+        }
+        if is_finite(to) {
+            return Ok(kinked);
+        }
+        let complaint = "overflows at t = {}: it blows up, or the step {} is too long";
+        Err(Error::new(ErrorKind::BlowUp, "the state", complaint).with([t, h]))
+    }
+}
+
+/// The weak Taylor step of order 2, with the term in g″ that Acebrón and Spigler's lacks.
+fn taylor(from: &Start<'_>, slopes: &[f64], draws: &[f64], to: &mut [f64]) {
+    let Start { h, n, x, drift: f, noise: g, .. } = *from;
+    let [f1, f2, g1, g2] = core::array::from_fn(|k| &slopes[k * n..]);
+    let ((z, other), root, third) = (draws.split_at(n), sqrt(h), sqrt(1.0 / 3.0));
+    lanewise!(i in n, write [to], read [x, f, g, f1, f2, g1, g2, z, other] {
+        let (a, b) = (f1[i] * g[i], f[i] * g1[i] + 0.5 * g2[i] * g[i] * g[i]);
+        let milstein = f[i] + 0.5 * g[i] * g1[i] * (z[i] * z[i] - 1.0);
+        let mixed = 0.5 * (a - b) * (z[i] + other[i] * third) + b * z[i];
+        let last = 0.5 * (f[i] * f1[i] + 0.5 * f2[i] * g[i] * g[i]);
+        to[i] = x[i] + root * (g[i] * z[i] + root * (milstein + root * (mixed + root * last)));
+    });
+}
+
+impl System<'_> {
+    /// The noise, and the number of its entries that were not numbers and are taken as 0. A step
+    /// can overshoot the edge of the noise's domain, as that of a square root.
+    pub(super) fn noise_at(&self, at: Batch<'_>, out: &mut [f64]) -> Result<u64> {
+        self.noise.eval_unchecked(at, out)?;
+        if !self.noise.varies() || is_finite(out) {
+            return Ok(0);
+        }
+        let mut undefined = 0;
+        if self.noise.on_x() {
+            undefined = (0..at.len())
+                .filter(|&i| out[i..].iter().step_by(at.len()).any(|b| b.is_nan()))
+                .count();
+            lanewise!(i in out.len(), write [out], read [] {
+                out[i] = if out[i].is_nan() { 0.0 } else { out[i] };
+            });
+        }
+        require_from(f64::MIN, "noise", at, out).map(|()| undefined as u64)
+    }
+
+    /// Raises Euler's step in `to` to weak order 2 without derivatives.
+    ///
+    /// The drift is averaged over both ends. The noise is averaged over two places at half time,
+    /// and differenced along each column of iterated integrals, as Abdulle, Vilmart and Zygalakis
+    /// do. Products of random signs stand in for the Lévy areas.
+    fn correct(
+        &self,
+        from: &Start<'_>,
+        draws: &[f64],
+        to: &mut [f64],
+        mut scratch: &mut [f64],
+    ) -> Result<u64> {
+        let (Start { t, h, n, x, drift, noise }, m) = (*from, self.noises);
+        let ([other, opposite], [support, aside]) =
+            (rows(&mut scratch, noise.len()), rows(&mut scratch, x.len()));
+        let ([signs, iterated], [times]) = (rows(&mut scratch, m * n), rows(&mut scratch, n));
+        let ((normals, uniforms), root) = (draws.split_at(m * n), sqrt(h));
+        let mut kinked = 0.0;
+        if self.drift.varies() {
+            let change = &mut *support;
+            self.drift.eval_unchecked(at_time(to, times, t + h), change)?;
+            // Where the drift is undefined, the next step or a wall deals with it.
+            lanewise!(i in x.len(), write [to, change], read [drift] {
+                change[i] = if change[i].is_nan() { 0.0 } else { 0.5 * h * (change[i] - drift[i]) };
+                to[i] += change[i];
+            });
+            kinked = count_singular_drifts(from, change, times);
+        }
+        if !self.noise.varies() {
+            return Ok(kinked as u64);
+        }
+        add_product(n, -root, noise, normals, to);
+        if !self.noise.on_x() {
+            self.noise_at(at_time(x, times, t + 0.5 * h), other)?;
+            add_product(n, root, other, normals, to);
+            return Ok(kinked as u64);
+        }
+        random_signs(uniforms, n, signs);
+        fill(times, t + 0.5 * h);
+        for (side, other) in [(1.0, &mut *other), (-1.0, &mut *opposite)] {
+            shifted(x, 0.5 * h, drift, support);
+            add_product(n, side * sqrt(0.5 * h), noise, signs, support);
+            self.noise_at(Batch { x: support, t: times }, other)?;
+            add_product(n, 0.5 * root, other, normals, to);
+        }
+        lanewise!(i in noise.len(), write [opposite], read [other, noise] {
+            let (above, below) = (other[i], opposite[i]);
+            let bend = (above + below - 2.0 * noise[i]).abs() - 0.25 * (above.abs() + below.abs());
+            opposite[i] = f64::from((bend > 0.0) & (above != below));
+        });
+        kinked += sum_of(opposite, |count| count);
+        fill(times, t);
+        for r in 0..m {
+            let (z_r, sign_r) = (&normals[r * n..], &signs[r * n..]);
+            for (q, out) in iterated.chunks_exact_mut(n).enumerate() {
+                let (z, sign, area) =
+                    (&normals[q * n..], &signs[q * n..], if q < r { 1.0 } else { -1.0 });
+                lanewise!(i in n, write [out], read [z, z_r, sign, sign_r] {
+                    out[i] = z[i] * z_r[i] + area * sign[i] * sign_r[i];
+                });
+            }
+            fill(aside, 0.0);
+            add_product(n, 0.5 * h, noise, iterated, aside);
+            for side in [1.0, -1.0] {
+                shifted(x, side, aside, support);
+                self.noise_at(Batch { x: support, t: times }, other)?;
+                for (k, to) in to.chunks_exact_mut(n).enumerate() {
+                    let entry = &other[(k * m + r) * n..];
+                    lanewise!(i in n, write [to], read [entry] { to[i] += 0.5 * side * entry[i] });
+                }
+            }
+        }
+        Ok(kinked as u64)
+    }
+}
+
+/// Counts the noisy coordinates whose second-order `change` exceeds their noise over the step, as it
+/// does next to a pole of the drift.
+fn count_singular_drifts(from: &Start<'_>, change: &[f64], room: &mut [f64]) -> f64 {
+    let Start { h, n, noise, .. } = *from;
+    let each = change.chunks_exact(n).zip(noise.chunks_exact(noise.len() / change.len() * n));
+    let count = |(change, row): (&[f64], &[f64])| {
+        fill(room, 0.0);
+        for b in row.chunks_exact(n) {
+            lanewise!(i in n, write [room], read [b] { room[i] += b[i] * b[i] });
+        }
+        lanewise!(i in n, write [room], read [change] {
+            room[i] = f64::from((room[i] > 0.0) & (change[i] * change[i] > h * room[i]));
+        });
+        sum_of(room, |count| count)
+    };
+    each.map(count).sum()
+}
+
+/// Rows of ±1. The first is all 1, since only products count; the others are a uniform's digits.
+fn random_signs(uniforms: &[f64], n: usize, signs: &mut [f64]) {
+    fill(&mut signs[..n], 1.0);
+    for (digit, signs) in signs[n..].chunks_exact_mut(n).enumerate() {
+        lanewise!(i in n, write [signs], read [uniforms] {
+            let word = (1.0 + uniforms[i]).to_bits();
+            let bit = if digit < 32 { word >> (51 - digit) } else { mix(word ^ digit as u64) };
+            signs[i] = if bit & 1 == 0 { 1.0 } else { -1.0 };
+        });
+    }
+}

@@ -1,0 +1,200 @@
+//! The equation that trees and PDD solve.
+
+use crate::engine::model::Term;
+use crate::error::{Error, ErrorKind, Result, require, require_count, require_finite, require_len};
+use crate::kernels::sde::Walls;
+
+/// Terms in a reaction of the highest degree.
+pub(crate) const TERMS: usize = Pde::MAX_DEGREE + 1;
+
+/// What messages call each coefficient of the reaction.
+pub(crate) const REACTION_NAMES: [&str; TERMS] = [
+    "reaction[0]",
+    "reaction[1]",
+    "reaction[2]",
+    "reaction[3]",
+    "reaction[4]",
+    "reaction[5]",
+    "reaction[6]",
+    "reaction[7]",
+    "reaction[8]",
+];
+
+/// u_t = D·Δu + b·∇u + Σ r_k·u^k, from u(x, 0) = f(x), in all of space or between walls.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Pde<'a> {
+    /// The number of coordinates; 1 by default.
+    pub dimension: usize,
+    /// D, which must not be negative.
+    pub diffusion: Term<'a>,
+    /// b, with one component for each coordinate.
+    pub drift: Term<'a>,
+    /// r_0 (the source), r_1, and so on.
+    pub reaction: [Term<'a>; TERMS],
+    /// f.
+    pub initial: Term<'a>,
+    /// The walls, in one dimension only. An infinite end has none.
+    pub domain: [f64; 2],
+    /// u on the lower wall.
+    pub left: Term<'a>,
+    /// u on the upper wall.
+    pub right: Term<'a>,
+    /// The least and greatest values of the initial and wall data. Without them the solver probes.
+    pub data_bounds: Option<[f64; 2]>,
+    /// The least and greatest values of each r_k that varies. Without them the solver probes.
+    pub reaction_bounds: Option<[[f64; 2]; TERMS]>,
+}
+
+impl<'a> Pde<'a> {
+    /// The highest power of u in a reaction.
+    pub const MAX_DEGREE: usize = 8;
+    /// The most coordinates.
+    pub const MAX_DIMENSION: usize = 2000;
+
+    /// Plain diffusion on the line.
+    pub fn new(diffusion: impl Into<Term<'a>>, initial: impl Into<Term<'a>>) -> Self {
+        let zero = Term::Constant(0.0);
+        Self {
+            dimension: 1,
+            diffusion: diffusion.into(),
+            drift: zero,
+            reaction: [zero; TERMS],
+            initial: initial.into(),
+            domain: [f64::NEG_INFINITY, f64::INFINITY],
+            left: zero,
+            right: zero,
+            data_bounds: None,
+            reaction_bounds: None,
+        }
+    }
+
+    /// In `dimension` coordinates.
+    #[must_use]
+    pub fn dimension(self, dimension: usize) -> Self {
+        Self { dimension, ..self }
+    }
+
+    /// With a drift.
+    #[must_use]
+    pub fn drift(self, drift: impl Into<Term<'a>>) -> Self {
+        Self { drift: drift.into(), ..self }
+    }
+
+    /// With the reaction Σ `terms[k]`·u^k. More than nine terms do not compile.
+    #[must_use]
+    pub fn reaction<T: Into<Term<'a>>, const N: usize>(self, terms: [T; N]) -> Self {
+        const { assert!(N <= TERMS, "a reaction's degree is at most 8") };
+        let mut terms = terms.into_iter().map(Into::into);
+        let reaction = core::array::from_fn(|_| terms.next().unwrap_or(Term::Constant(0.0)));
+        Self { reaction, ..self }
+    }
+
+    /// Between walls at the ends of `domain`, on which u is `left` and `right`.
+    #[must_use]
+    pub fn between(
+        self,
+        domain: [f64; 2],
+        left: impl Into<Term<'a>>,
+        right: impl Into<Term<'a>>,
+    ) -> Self {
+        Self { domain, left: left.into(), right: right.into(), ..self }
+    }
+
+    /// The highest power of u in the reaction.
+    pub(crate) fn degree(&self) -> usize {
+        self.reaction.iter().rposition(|term| !term.is_zero()).unwrap_or(0)
+    }
+
+    pub(crate) fn reaction_varies(&self) -> bool {
+        self.reaction.iter().any(Term::varies)
+    }
+
+    pub(crate) fn motion_varies(&self) -> bool {
+        self.diffusion.varies() || self.drift.varies()
+    }
+
+    pub(crate) fn walls(&self) -> Option<Walls> {
+        let [left, right] = self.domain;
+        (left.is_finite() || right.is_finite()).then_some(Walls { left, right })
+    }
+
+    /// Adds to a refusal by trees that walks can solve the equation, if they can.
+    pub(crate) fn advise(&self, error: Error, times: &[f64]) -> Error {
+        // A cost is the trees' own only if they have time to grow.
+        let rate: f64 =
+            self.reaction.iter().filter_map(|term| term.constant(0)).map(f64::abs).sum();
+        let is_long = times.iter().any(|t| rate * t > 6.0);
+        let is_reach = error.kind() == ErrorKind::InfiniteVariance
+            || (error.kind() == ErrorKind::OverBudget && is_long);
+        let is_plain = !self.motion_varies() && !self.reaction.iter().any(Term::on_x);
+        let is_front = self.dimension == 1 && self.walls().is_none() && self.initial.on_x();
+        // Firmware has no room for advice.
+        if cfg!(vectors) && is_reach && is_plain && is_front {
+            Error { suggests_walks: true, ..error }
+        } else {
+            error
+        }
+    }
+
+    /// Each end of the domain, with the name and value of its datum.
+    pub(crate) fn ends(&self) -> [(f64, &'static str, &Term<'a>); 2] {
+        [(self.domain[0], "left", &self.left), (self.domain[1], "right", &self.right)]
+    }
+
+    pub(crate) fn validate(&self) -> Result {
+        require_count("dimension", self.dimension as u64, 1, Self::MAX_DIMENSION as u64)?;
+        self.diffusion.validate("diffusion", 1)?;
+        if let Some(value) = self.diffusion.constant(0).filter(|&value| value < 0.0) {
+            return Err(
+                Error::new(ErrorKind::InvalidModel, "diffusion", "is negative: {}").with([value])
+            );
+        }
+        self.drift.validate("drift", self.dimension)?;
+        self.initial.validate("initial", 1)?;
+        self.reaction
+            .iter()
+            .zip(REACTION_NAMES)
+            .try_for_each(|(term, name)| term.validate(name, 1))?;
+        Walls::new(self.domain[0], self.domain[1])?;
+        let flat = self.dimension == 1 || self.walls().is_none();
+        require(flat, "domain", "needs one dimension, not {}", self.dimension as f64)?;
+        for (wall, name, term) in self.ends() {
+            term.validate(name, 1)?;
+            let used = wall.is_finite() || term.is_zero();
+            require(used, name, "is given, but that end of the domain is {}", wall)?;
+        }
+        self.data_bounds.iter().try_for_each(|bounds| require_bounds("data_bounds", bounds))?;
+        let mut stated = self.reaction_bounds.iter().flatten();
+        stated.try_for_each(|bounds| require_bounds("reaction_bounds", bounds))
+    }
+
+    /// Checks points given as `x`, one point after another, and `t`.
+    pub(crate) fn require_points(&self, x: &[f64], t: &[f64]) -> Result {
+        require_len("x", x.len(), t.len().saturating_mul(self.dimension))?;
+        for &t in t {
+            require(
+                (0.0..=f64::MAX).contains(&t),
+                "t",
+                "must be finite and not negative, not {}",
+                t,
+            )?;
+        }
+        let [left, right] = self.domain;
+        for &x in x {
+            require_finite("x", x)?;
+            if x < left || x > right {
+                let complaint = "is {}, which is outside the domain from {} to {}";
+                return Err(Error::invalid("x", complaint).with([x, left, right]));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn require_bounds(subject: &'static str, &[low, high]: &[f64; 2]) -> Result {
+    if low <= high && (high - low).is_finite() {
+        return Ok(());
+    }
+    Err(Error::invalid(subject, "must be finite and in order, not {} and {}").with([low, high]))
+}

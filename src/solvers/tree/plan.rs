@@ -1,0 +1,208 @@
+//! What is settled before any sampling: the rule, its rate, the steps and the cost.
+
+use super::law::Size;
+use super::polar::{invariant_interval, least_rate};
+use super::probes::{Coefficients, Probes, magnitude, padded};
+use super::product::Product;
+use super::{Rule, Trees};
+use crate::engine::estimate::Source;
+use crate::error::{Error, Result, require};
+use crate::kernels::math::{max, min, sqrt};
+use crate::solvers::pde::TERMS;
+
+const UNBOUNDED: [f64; 2] = [f64::MIN, f64::MAX];
+/// The mean leaf count past which the polar rule must earn its place against the product rule.
+const LARGE_TREE: f64 = 256.0;
+/// How many times cheaper the product rule must then be, since its values are not bounded.
+const PRODUCT_MARGIN: f64 = 64.0;
+/// The fewest branchings that a path should expect, in case the probes missed where a reaction acts.
+const LEAST_BRANCHINGS: f64 = 0.125;
+
+/// How a problem will be sampled, with a forecast of its cost.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Plan {
+    /// The rule in use; never [`Rule::Auto`].
+    pub rule: Rule,
+    /// The rate at which particles branch or die.
+    pub rate: f64,
+    /// The mean number of children at a branching.
+    pub mean_children: f64,
+    /// With the polar rule, the interval that holds the value of every tree.
+    pub range: Option<[f64; 2]>,
+    /// False if the fourth moment may be infinite, so that the error bar itself is uncertain.
+    pub stable_error_bar: bool,
+    /// Generations in which both survival and branching are evaluated.
+    pub both_outcomes: u32,
+    /// The mean number of leaves at the latest time, without `both_outcomes`. Walls reduce it.
+    pub mean_leaves: f64,
+    /// The steps that one tree is forecast to take at the latest time, as `max_work` counts them.
+    pub work_per_tree: f64,
+    /// The most children at a branching.
+    pub(super) children: usize,
+    pub(super) chances: Coefficients,
+    /// A bound on the root mean square of a tree's value, for the product rule.
+    pub(super) value_size: f64,
+    /// How far apart the data lie.
+    pub(crate) data_width: f64,
+    pub(crate) data_jump: f64,
+    /// Values beyond these are reported.
+    pub(super) data_limits: [f64; 2],
+    pub(super) reaction_limits: [[f64; 2]; TERMS],
+    /// Whether steps leave a bias.
+    pub(super) inexact: bool,
+    /// The longest step that cannot touch both walls.
+    pub(super) wall_step: f64,
+    /// How far a path typically goes.
+    pub(super) reach: f64,
+}
+
+impl Plan {
+    pub(super) fn new(trees: &Trees<'_>, probes: &mut Probes<'_>) -> Result<Self> {
+        let (pde, options) = (trees.pde, &trees.options);
+        let latest = probes.t.iter().copied().fold(0.0, max);
+        let t = max(latest, 1e-100);
+        let bounds = probes.bounds()?;
+        let width = pde.domain[1] - pde.domain[0];
+        let by_noise = pde.walls().map_or(f64::INFINITY, |walls| walls.max_variance())
+            / (2.0 * bounds.diffusion);
+        let mut plan = Self {
+            rule: Rule::Weights,
+            rate: 0.0,
+            mean_children: 1.0,
+            range: None,
+            stable_error_bar: true,
+            both_outcomes: 0,
+            mean_leaves: 1.0,
+            work_per_tree: 0.0,
+            children: pde.degree().max(1),
+            chances: [0.0; TERMS],
+            value_size: 0.0,
+            data_width: bounds.data[1] - bounds.data[0],
+            data_jump: bounds.jump,
+            data_limits: pde.data_bounds.unwrap_or(padded(bounds.data)),
+            reaction_limits: pde.reaction_bounds.unwrap_or(bounds.reaction.map(padded)),
+            inexact: pde.motion_varies(),
+            wall_step: min(by_noise, width / (12.0 * bounds.drift)),
+            reach: sqrt(2.0 * bounds.diffusion * t) + bounds.drift * t,
+        };
+        if trees.is_weighted() {
+            plan.inexact |= pde.reaction_varies();
+            plan.data_limits = pde.data_bounds.unwrap_or(UNBOUNDED);
+            plan.reaction_limits = pde.reaction_bounds.unwrap_or([UNBOUNDED; TERMS]);
+        } else {
+            let product = |rate| Product::choose(pde, &bounds, t, rate);
+            match options.rule {
+                Rule::Killing => {
+                    let natural = max(magnitude(bounds.reaction[1]), LEAST_BRANCHINGS / t);
+                    plan.adopt(Rule::Killing, product(options.rate.or(Some(natural)))?);
+                }
+                Rule::Product => plan.adopt(Rule::Product, product(options.rate)?),
+                _ => match invariant_interval(probes, bounds.data, plan.data_limits)? {
+                    Some(range) => {
+                        let least = least_rate(probes, plan.children, range)?;
+                        plan.choose_polar(trees, range, least, t, &product)?;
+                    }
+                    None if options.rule == Rule::Auto => {
+                        plan.adopt(Rule::Product, product(options.rate)?)
+                    }
+                    None => {
+                        let complaint = "cannot be polar: the reaction leaves every interval \
+                                         around the data, from {} to {}";
+                        return Err(Error::invalid("rule", complaint).with(bounds.data));
+                    }
+                },
+            }
+            plan.both_outcomes = options.both_outcomes.unwrap_or(plan.paying_generations(trees));
+        }
+        plan.mean_leaves = Size::new(plan.mean_children, plan.rate, latest).leaves;
+        plan.work_per_tree = plan.work(trees, latest, plan.first_step(trees, latest));
+        Ok(plan)
+    }
+
+    fn adopt(&mut self, rule: Rule, product: Product) {
+        self.rule = rule;
+        self.rate = product.rate;
+        self.mean_children = product.mean_children();
+        self.chances = product.chances;
+        self.stable_error_bar = product.stable;
+        self.value_size = sqrt(product.second_moment);
+    }
+
+    /// Takes the polar rule, unless the choice is open and its trees are needlessly huge.
+    fn choose_polar(
+        &mut self,
+        trees: &Trees<'_>,
+        range: [f64; 2],
+        least_rate: f64,
+        t: f64,
+        product: &dyn Fn(Option<f64>) -> Result<Product>,
+    ) -> Result {
+        let (open, children) = (trees.options.rule == Rule::Auto, self.children as f64);
+
+        let rate = trees.options.rate.unwrap_or(max(least_rate, LEAST_BRANCHINGS / (children * t)));
+        let bounded = rate >= least_rate * (1.0 - 1e-9);
+        require(bounded || open, "rate", "must be at least {} for the polar rule", least_rate)?;
+        let (size, width) = (Size::new(children, rate, t), range[1] - range[0]);
+        if !bounded || (open && size.leaves > LARGE_TREE) {
+            match product(trees.options.rate) {
+                Ok(rule)
+                    if !bounded
+                        || PRODUCT_MARGIN * rule.cost(t) < size.particles * width * width =>
+                {
+                    self.adopt(Rule::Product, rule);
+                    return Ok(());
+                }
+                Err(error) if !bounded => return Err(error),
+                _ => {}
+            }
+        }
+        self.rule = Rule::Polar;
+        self.rate = rate;
+        self.mean_children = children;
+        self.range = Some(range);
+        self.data_limits = range;
+        Ok(())
+    }
+
+    /// The generations for which evaluating both outcomes gains more than it costs.
+    fn paying_generations(&self, trees: &Trees<'_>) -> u32 {
+        match self.children {
+            _ if trees.sampling.source != Source::Sobol || self.rule == Rule::Killing => 0,
+            _ if self.inexact || trees.pde.dimension > 8 => 1,
+            2 => 3,
+            3 => 2,
+            _ => 1,
+        }
+    }
+
+    /// The step with which a point at time `t` starts.
+    pub(super) fn first_step(&self, trees: &Trees<'_>, t: f64) -> f64 {
+        if !self.inexact {
+            return self.wall_step;
+        }
+        let steps = if trees.sampling.tolerance_asked().is_some() { 16.0 } else { 32.0 };
+        // The bias is measured against steps up to four times as long.
+        min(trees.options.step.unwrap_or(max(t, 1e-100) / steps), self.wall_step / 4.0)
+    }
+
+    /// The steps that one tree takes.
+    pub(super) fn work(&self, trees: &Trees<'_>, t: f64, step: f64) -> f64 {
+        let size = Size::new(self.mean_children, self.rate, t);
+        let (mut particles, mut length, mut generation) = (size.particles, size.length, 1.0);
+        for depth in 1..=self.both_outcomes {
+            particles += generation * (1.0 + self.mean_children);
+            length += generation * t / f64::from(depth);
+            generation *= self.mean_children;
+        }
+        (particles + length / step) * trees.pde.dimension as f64
+    }
+
+    /// A bound on the bias when `fraction` of the trees were cut short.
+    pub(super) fn pruning_bias(&self, fraction: f64) -> f64 {
+        match self.range {
+            Some([low, high]) => fraction * (high - low),
+            None => 2.0 * self.value_size * sqrt(fraction),
+        }
+    }
+}

@@ -1,0 +1,222 @@
+//! Bounds on a model, from its values where the trees are likely to go.
+
+use crate::engine::job::Fingerprint;
+use crate::engine::model::{Batch, Term};
+use crate::error::{ErrorKind, Result};
+use crate::kernels::math::lanes::fill;
+use crate::kernels::math::{batch, clamp, max, min, sqrt};
+use crate::kernels::points::{mix, open_unit, word_at};
+use crate::solvers::jumps::jump_between;
+use crate::solvers::pde::{Pde, TERMS};
+use crate::workspace::rows;
+
+/// The coefficients of a reaction at one place and time.
+pub(super) type Coefficients = [f64; TERMS];
+
+/// No values yet.
+const EMPTY: [f64; 2] = [f64::INFINITY, f64::NEG_INFINITY];
+/// Standard deviations of a path's displacement that probes may reach.
+const REACH: f64 = 6.0;
+
+/// The least and greatest values of each part of a model.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Bounds {
+    pub data: [f64; 2],
+    pub reaction: [[f64; 2]; TERMS],
+    /// The size of a jump in the initial data, in one dimension.
+    pub jump: f64,
+    pub diffusion: f64,
+    /// Of any component's size.
+    pub drift: f64,
+}
+
+/// A fixed cloud of places and times around the points asked for. It is made again on each
+/// sweep, so that it needs no memory.
+pub(super) struct Probes<'a> {
+    pub pde: &'a Pde<'a>,
+    pub x: &'a [f64],
+    pub t: &'a [f64],
+    pub scratch: &'a mut [f64],
+}
+
+impl Probes<'_> {
+    pub const fn words_per_probe(dimension: usize) -> usize {
+        2 * dimension + 3 + TERMS
+    }
+
+    /// Calls `visit` with each batch of probes, and scratch for a drift and `TERMS` more rows.
+    fn sweep(&mut self, visit: &mut dyn FnMut(Batch<'_>, &mut [f64]) -> Result) -> Result {
+        let (pde, d) = (self.pde, self.pde.dimension);
+        let count = (4 * self.t.len()).clamp(1024, 8192);
+        let batch = (self.scratch.len() / Probes::words_per_probe(d)).min(256);
+        for first in (0..count).step_by(batch) {
+            let (n, mut scratch) = (batch.min(count - first), &mut *self.scratch);
+            let [x] = rows(&mut scratch, d * n);
+            let [t, spread, normals] = rows(&mut scratch, n);
+            let uniform =
+                |i: usize, slot: usize| open_unit(word_at(mix((first + i) as u64), slot as u64));
+            for i in 0..n {
+                let point = ((first + i) as u64 * self.t.len() as u64 / count as u64) as usize;
+                t[i] = self.t[point];
+                (0..d).for_each(|k| x[k * n + i] = self.x[point * d + k]);
+            }
+            let drift = &mut scratch[..d * n];
+            pde.diffusion.eval_unchecked(Batch { x, t }, spread)?;
+            pde.drift.eval_unchecked(Batch { x, t }, drift)?;
+            // In many dimensions every path ends at about one radius, so probes stay near it.
+            let widest = 1.0 + 3.0 / sqrt(d as f64);
+            for i in 0..n {
+                spread[i] = sqrt(2.0 * finite_or_zero(max(spread[i], 0.0)) * t[i]);
+            }
+            for k in 0..d {
+                (0..n).for_each(|i| normals[i] = uniform(i, 3 + k));
+                batch::inverse_normal(normals);
+                for i in 0..n {
+                    let noise = clamp(normals[i] * widest * uniform(i, 0), -REACH, REACH);
+                    let carried = finite_or_zero(drift[k * n + i]) * t[i] * uniform(i, 1);
+                    let moved = x[k * n + i] + carried + spread[i] * noise;
+                    x[k * n + i] = clamp(moved, pde.domain[0], pde.domain[1]);
+                }
+            }
+            (0..n).for_each(|i| t[i] *= clamp(1.1 * uniform(i, 2) - 0.05, 0.0, 1.0));
+            visit(Batch { x, t }, scratch)?;
+        }
+        Ok(())
+    }
+
+    /// The bounds that the model states, and the probed ones for the rest. Values that are not
+    /// finite are passed over: they are an error only where a tree meets them.
+    pub fn bounds(&mut self) -> Result<Bounds> {
+        let pde = self.pde;
+        let (mut data, mut diffusion, mut drift) = (EMPTY, EMPTY, EMPTY);
+        let mut extreme_places = [0.0; 2];
+        self.sweep(&mut |at, scratch| {
+            let (zeros, values) = scratch[..2 * at.len()].split_at_mut(at.len());
+            fill(zeros, 0.0);
+            pde.initial.eval_unchecked(Batch { t: zeros, ..at }, values)?;
+            for (&value, &x) in values.iter().zip(at.x) {
+                let before = data;
+                include(&mut data, value);
+                (0..2)
+                    .filter(|&end| data[end] != before[end])
+                    .for_each(|end| extreme_places[end] = x);
+            }
+            Ok(())
+        })?;
+        let searchable = pde.dimension == 1 && data[0] < data[1];
+        let jump = match searchable.then(|| jump_between(pde, extreme_places)) {
+            Some(Err(error)) if error.kind() != ErrorKind::InvalidModel => return Err(error),
+            found => found.and_then(Result::ok).unwrap_or(0.0),
+        };
+        self.sweep(&mut |at, mut scratch| {
+            let [fixed] = rows(&mut scratch, at.len());
+            let mut widen = |range: &mut [f64; 2], term: &Term<'_>, at: Batch<'_>, len: usize| {
+                term.eval_unchecked(at, &mut scratch[..len])?;
+                scratch[..len].iter().for_each(|&value| include(range, value));
+                Ok(())
+            };
+            widen(&mut diffusion, &pde.diffusion, at, at.len())?;
+            widen(&mut drift, &pde.drift, at, at.x.len())?;
+            for (wall, _, term) in pde.ends().into_iter().filter(|end| end.0.is_finite()) {
+                fill(fixed, wall);
+                widen(&mut data, term, Batch { x: fixed, ..at }, at.len())?;
+            }
+            Ok(())
+        })?;
+        let mut reaction = [EMPTY; TERMS];
+        self.each_reaction(&mut |terms| {
+            reaction.iter_mut().zip(terms).for_each(|(range, &term)| include(range, term));
+        })?;
+        let or_zero = |range: [f64; 2]| if range == EMPTY { [0.0; 2] } else { range };
+        Ok(Bounds {
+            data: pde.data_bounds.unwrap_or(or_zero(data)),
+            reaction: reaction.map(or_zero),
+            jump,
+            diffusion: max(diffusion[1], 0.0),
+            drift: magnitude(or_zero(drift)),
+        })
+    }
+
+    /// A hash of every term's values at the probes, whatever the size of a batch.
+    pub fn fingerprint(&mut self) -> Result<u64> {
+        let (pde, mut hash) = (self.pde, 0_u64);
+        self.sweep(&mut |at, mut scratch| {
+            let [fixed] = rows(&mut scratch, at.len());
+            let terms = [&pde.drift, &pde.diffusion, &pde.initial, &pde.left, &pde.right]
+                .into_iter()
+                .chain(&pde.reaction);
+            for (number, term) in terms.enumerate() {
+                let wall = if let 3..=4 = number { pde.domain[number - 3] } else { 0.0 };
+                fill(fixed, wall);
+                let (at, len) = match number {
+                    0 => (at, at.x.len()),
+                    2 => (Batch { t: fixed, ..at }, at.len()),
+                    3..=4 if wall.is_finite() => (Batch { x: fixed, ..at }, at.len()),
+                    _ => (at, at.len()),
+                };
+                term.eval_unchecked(at, &mut scratch[..len])?;
+                for (i, &value) in scratch[..len].iter().enumerate() {
+                    let place =
+                        Fingerprint::default().words([number as u64, (i / at.len()) as u64]);
+                    hash = hash.wrapping_add(place.numbers(&[at.x[i], value]).finish());
+                }
+            }
+            Ok(())
+        })?;
+        Ok(hash)
+    }
+
+    /// Calls `visit` with reactions that span the model's: the corners of the stated bounds, or
+    /// else the coefficients at each probe, which keeps their dependence on each other.
+    pub fn each_reaction(&mut self, visit: &mut dyn FnMut(&Coefficients)) -> Result {
+        let pde = self.pde;
+        let terms = pde.degree() + 1;
+        let mut coefficients = pde.reaction.map(|term| term.constant(0).unwrap_or(0.0));
+        if !pde.reaction_varies() {
+            visit(&coefficients);
+        } else if let Some(stated) = pde.reaction_bounds {
+            for corner in 0..1_usize << terms {
+                for k in (0..terms).filter(|&k| pde.reaction[k].varies()) {
+                    coefficients[k] = stated[k][corner >> k & 1];
+                }
+                visit(&coefficients);
+            }
+        } else {
+            self.sweep(&mut |at, scratch| {
+                let n = at.len();
+                for (term, row) in pde.reaction[..terms].iter().zip(scratch.chunks_exact_mut(n)) {
+                    term.eval_unchecked(at, row)?;
+                }
+                for i in 0..n {
+                    (0..terms).for_each(|k| coefficients[k] = scratch[k * n + i]);
+                    if coefficients.iter().all(|term| term.is_finite()) {
+                        visit(&coefficients);
+                    }
+                }
+                Ok(())
+            })?;
+        }
+        Ok(())
+    }
+}
+
+fn finite_or_zero(value: f64) -> f64 {
+    if value.is_finite() { value } else { 0.0 }
+}
+
+fn include(range: &mut [f64; 2], value: f64) {
+    if value.is_finite() {
+        *range = [min(range[0], value), max(range[1], value)];
+    }
+}
+
+/// The largest size of a value in the range.
+pub(super) fn magnitude([low, high]: [f64; 2]) -> f64 {
+    max(low.abs(), high.abs())
+}
+
+/// A probed range with room for the extremes that the probes fell short of.
+pub(super) fn padded([low, high]: [f64; 2]) -> [f64; 2] {
+    let room = (high - low) / 64.0;
+    [low - room, high + room]
+}
