@@ -21,7 +21,7 @@ export CC FC OUT STAGE TARGET
 # Rust's archive also exports its runtime and its own `sqrt`, which a host must not pick up. So it
 # is linked into one object, in which only our symbols stay global.
 library:
-	cargo rustc --locked --lib --release --features $(FEATURES) --crate-type staticlib,cdylib \
+	cargo rustc --locked --lib --release --features files,$(FEATURES) --crate-type staticlib,cdylib \
 		-- -C link-arg=-Wl,-soname,libquasiwalk.so.$(MAJOR)
 	mkdir -p "$(OUT)"
 	$(LD) -r --gc-sections --force-group-allocation --strip-debug -o "$(OUT)/quasiwalk.o" \
@@ -84,7 +84,7 @@ lint:
 	python3 tools/check_imports.py
 	rustfmt --check --edition 2024 ffi_tests/neighbour.rs ffi_tests/no_std_user/src/lib.rs
 	cargo clippy --locked --all-targets --all-features -- -D warnings
-	for features in "" capi panic-handler std std,capi cli capi,mpi; do \
+	for features in "" capi panic-handler std std,capi files cli capi,mpi; do \
 		cargo clippy --no-default-features --features "$$features" -- -D warnings || exit; done
 	$(call record-api,$(OUT)/api)
 	python3 tools/public_api.py check api "$(OUT)/api"

@@ -124,14 +124,15 @@ program ensembles_test
   call qw_ground_state_workspace(ground, sampling, bytes, status, options)
   call qw_ground_state_solve(ground, sampling, means(1), status, options, trace=trace(:, 1))
   call check(abs(means(1)%value - 0.5) < 2e-4 .and. abs(trace(3, 1)%value - 0.5) < 2e-4, 'a ground state')
-  call check(size(qw_warnings()) == 0, 'no warning')
+  call qw_warnings(warnings)
+  call check(size(warnings) == 0, 'no warning')
 
   options%step = 0.01_dp
   ground%warm_up = 0.05_dp
   ground%frames = 0
   sampling%revision = 1
   call qw_ground_state_solve(ground, sampling, means(1), status, options)
-  warnings = qw_warnings()
+  call qw_warnings(warnings)
   call check(size(warnings) == 1, 'a warning')
   call check(warnings(1)%kind == QW_WARNING_DRIFTING .and. qw_warning_name(warnings(1)) == 'drifting' &
     .and. index(qw_warning_message(warnings(1)), 'lengthen it') > 0, 'its text')

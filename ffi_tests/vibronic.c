@@ -74,6 +74,36 @@ static void refusals(qw_vibronic model, qw_sampling sampling, qw_vibronic_option
     CHECK(found.beads == 7);
 }
 
+static void write_operator(const char *kinetic) {
+    FILE *out = fopen("heavy.op", "w");
+    CHECK(out != NULL);
+    fprintf(out, "PARAMETER-SECTION\nmass_x = 4\nw = 0.2, eV\nend-parameter-section\n"
+                 "NOTES-SECTION\nend-notes-section\n"
+                 "HAMILTONIAN-SECTION\nmodes | x\nw | %s\n0.5*w | q*q\nend-hamiltonian-section\n",
+            kinetic);
+    CHECK(fclose(out) == 0);
+}
+
+/* A mass of 4 halves the frequency. */
+static void files(qw_sampling sampling, qw_vibronic_options options) {
+    qw_vibronic model;
+    qw_model_file *file = NULL;
+    qw_thermodynamics found;
+    OK(qw_vibronic_init(sizeof model, &model));
+    REFUSED(qw_model_file_read("absent.op", &model, &file), "absent.op");
+    REFUSED(qw_model_file_read(NULL, &model, &file), "path");
+    write_operator("dq");
+    REFUSED(qw_model_file_read("heavy.op", &model, &file), "heavy.op:9: the operator `dq`");
+    CHECK(file == NULL && model.modes == 0);
+    write_operator("KE");
+    OK(qw_model_file_read("heavy.op", &model, &file));
+    CHECK(strstr(qw_model_file_warning(file, 0), "NOTES") && !qw_model_file_warning(file, 1));
+    OK(qw_vibronic_solve(&model, &sampling, &options, NULL, 1, betas, 0, &found, NULL));
+    CHECK(fabs(found.ln_z.value + log(2 * sinh(1))) < 1e-6);
+    OK(qw_model_file_free(file));
+    OK(qw_model_file_free(NULL));
+}
+
 int main(void) {
     qw_vibronic model;
     qw_vibronic_options options;
@@ -89,5 +119,6 @@ int main(void) {
     options.max_beads = 32;
     solutions(model, sampling, options);
     refusals(model, sampling, options);
+    files(sampling, options);
     return EXIT_SUCCESS;
 }

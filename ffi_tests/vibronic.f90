@@ -11,7 +11,8 @@ program vibronic_test
   type(qw_sampling) :: sampling
   type(qw_thermodynamics) :: found(2), again(1)
   type(qw_workspace_size) :: bytes
-  integer :: status
+  type(c_ptr) :: file = c_null_ptr
+  integer :: status, unit
 
   call qw_init(model, 2, frequencies(:1), couplings)
   call qw_init(options)
@@ -36,6 +37,17 @@ program vibronic_test
   call qw_init(model, 2, frequencies(::2), couplings)
   call qw_vibronic_solve(model, sampling, [40d0], again, status, mixture=mixture)
   call check(index(qw_error_message(), 'frequencies') == 1 .and. size(mixture) == 37, 'gaps')
+
+  open (newunit=unit, file='oscillator.op', status='replace')
+  write (unit, '(a)') 'HAMILTONIAN-SECTION', 'modes | x', '-0.5 | dq^2', '0.5e-4 | q^2', &
+    'end-hamiltonian-section'
+  close (unit)
+  call qw_model_file_read('oscillator.op', model, file, status)
+  call check(status == QW_OK .and. len(qw_model_file_warning(file, 1)) == 0, 'a file')
+  call qw_vibronic_solve(model, sampling, [2/0.2721138386d0], again, status)
+  call check(abs(again(1)%ln_z%value + log(2*sinh(1d0))) < 1d-6, 'its ln Z')
+  call qw_model_file_free(file, status)
+  call check(status == QW_OK .and. .not. c_associated(file), 'freeing it')
 
 contains
 

@@ -500,6 +500,32 @@
 #define QW_WARNING_SMALL_SIGN 13
 
 /**
+ * Warning: the model has more jumps or finer detail than steps or grids can follow. The figure is the
+ * time or the place from which that is so.
+ */
+#define QW_WARNING_UNRESOLVED_MODEL 14
+
+/**
+ * Warning: the bias falls too slowly to reach the tolerance. The figure is the step that was taken.
+ */
+#define QW_WARNING_LOW_ORDER 15
+
+/**
+ * Warning: another well may hold a lower state. The figure is the first coordinate of its bottom.
+ */
+#define QW_WARNING_LOWER_WELL 16
+
+/**
+ * Warning: the figure is the distance from the walkers' centre at which the trial function is too small.
+ */
+#define QW_WARNING_THIN_TRIAL 17
+
+/**
+ * Warning: the figure is the number of interacting particles in an ensemble.
+ */
+#define QW_WARNING_FEW_PARTICLES 18
+
+/**
  * A table of Sobol' direction numbers. Tables differ only in length: none changes a result.
  */
 typedef struct qw_directions qw_directions;
@@ -508,6 +534,11 @@ typedef struct qw_directions qw_directions;
  * Runs a solver's tasks. One executor serves one call at a time.
  */
 typedef struct qw_executor qw_executor;
+
+/**
+ * A model file that has been read. It owns the arrays of its model.
+ */
+typedef struct qw_model_file qw_model_file;
 
 /**
  * A family of points, from one of the `qw_sequence_` functions.
@@ -1046,6 +1077,14 @@ typedef struct qw_front {
      * in the randomised forms.
      */
     int32_t resample;
+    /**
+     * Null, or up to 256 times at which the model jumps. Only very short pulses need them.
+     */
+    const double *breaks;
+    /**
+     * Their number.
+     */
+    size_t break_count;
 } qw_front;
 
 /**
@@ -1208,7 +1247,66 @@ typedef struct qw_pde {
      * Without bounds, the solver probes the model.
      */
     const double *reaction_bounds;
+    /**
+     * Null, or up to 256 times at which the model jumps. Only very short pulses need them.
+     */
+    const double *breaks;
+    /**
+     * Their number.
+     */
+    size_t break_count;
 } qw_pde;
+
+/**
+ * One term of W: `value` times a product of coordinates, in one element of the matrix and in its
+ * mirror image. Surfaces and modes count from 1, as in model files.
+ */
+typedef struct qw_coupling {
+    /**
+     * The coefficient, with no hidden factor.
+     */
+    double value;
+    /**
+     * The row and the column. A term off the diagonal is listed once.
+     */
+    uint32_t surfaces[2];
+    /**
+     * The modes whose coordinates are multiplied; 0 stands for none.
+     */
+    uint32_t modes[4];
+} qw_coupling;
+
+/**
+ * The Hamiltonian: the sum over the modes of frequency * (p^2 + q^2) / 2, plus the symmetric matrix
+ * W(q) that the couplings add up to. Coordinates have no dimension, and all else is in one unit of
+ * energy.
+ */
+typedef struct qw_vibronic {
+    /**
+     * Set by `qw_vibronic_init`.
+     */
+    size_t size;
+    /**
+     * The number of electronic surfaces, up to 256.
+     */
+    size_t surfaces;
+    /**
+     * The number of modes, up to 256.
+     */
+    size_t modes;
+    /**
+     * The frequency of each mode.
+     */
+    const double *frequencies;
+    /**
+     * The number of couplings.
+     */
+    size_t coupling_count;
+    /**
+     * The terms of W, in any order.
+     */
+    const struct qw_coupling *couplings;
+} qw_vibronic;
 
 /**
  * dX = drift dt + noise dW in Ito's sense, and the means that are wanted of its paths.
@@ -1286,6 +1384,14 @@ typedef struct qw_paths {
      * As in `qw_chain`.
      */
     size_t frames;
+    /**
+     * Null, or up to 256 times at which the model jumps. Only very short pulses need them.
+     */
+    const double *breaks;
+    /**
+     * Their number.
+     */
+    size_t break_count;
 } qw_paths;
 
 /**
@@ -1524,57 +1630,6 @@ typedef struct qw_stream {
      */
     uint64_t position;
 } qw_stream;
-
-/**
- * One term of W: `value` times a product of coordinates, in one element of the matrix and in its
- * mirror image. Surfaces and modes count from 1, as in model files.
- */
-typedef struct qw_coupling {
-    /**
-     * The coefficient, with no hidden factor.
-     */
-    double value;
-    /**
-     * The row and the column. A term off the diagonal is listed once.
-     */
-    uint32_t surfaces[2];
-    /**
-     * The modes whose coordinates are multiplied; 0 stands for none.
-     */
-    uint32_t modes[4];
-} qw_coupling;
-
-/**
- * The Hamiltonian: the sum over the modes of frequency * (p^2 + q^2) / 2, plus the symmetric matrix
- * W(q) that the couplings add up to. Coordinates have no dimension, and all else is in one unit of
- * energy.
- */
-typedef struct qw_vibronic {
-    /**
-     * Set by `qw_vibronic_init`.
-     */
-    size_t size;
-    /**
-     * The number of electronic surfaces, up to 256.
-     */
-    size_t surfaces;
-    /**
-     * The number of modes, up to 256.
-     */
-    size_t modes;
-    /**
-     * The frequency of each mode.
-     */
-    const double *frequencies;
-    /**
-     * The number of couplings.
-     */
-    size_t coupling_count;
-    /**
-     * The terms of W, in any order.
-     */
-    const struct qw_coupling *couplings;
-} qw_vibronic;
 
 /**
  * The options that are particular to vibronic models. A null pointer stands for the defaults.
@@ -2068,6 +2123,27 @@ qw_status qw_inverse_normal(size_t n, const double *u, double *z);
  * Fills in the defaults. `size` is `sizeof *pde`.
  */
 qw_status qw_pde_init(size_t size, struct qw_pde *pde);
+
+/**
+ * Reads JSON of VibronicToolkit or Pibronic, or an operator file of MCTDH, into a `model` that has been
+ * through its init function. Its arrays last until `qw_model_file_free`. Energies are in eV. The
+ * `path` is in UTF-8, and a message names the line at fault. It needs the feature `files`.
+ */
+qw_status qw_model_file_read(const char *path,
+                             struct qw_vibronic *model,
+                             struct qw_model_file **file);
+
+/**
+ * What the reader left out or doubted, as number `index` from 0; or null past the last. The text lasts
+ * as long as the file.
+ */
+const char *qw_model_file_warning(const struct qw_model_file *file,
+                                  size_t index);
+
+/**
+ * Frees a file, and with it the arrays of its model. Null is allowed.
+ */
+qw_status qw_model_file_free(struct qw_model_file *file);
 
 /**
  * Fills in the defaults. `size` is `sizeof *paths`.

@@ -40,7 +40,7 @@ mod known_answers;
 #[cfg(feature = "std")]
 pub mod run;
 
-#[cfg(feature = "cli")]
+#[cfg(feature = "files")]
 pub mod files;
 
 #[cfg(feature = "capi")]

@@ -97,6 +97,11 @@ module quasiwalk_abi
   integer(c_int32_t), parameter :: QW_WARNING_UNBOUNDED_POTENTIAL = 11
   integer(c_int32_t), parameter :: QW_WARNING_BIASED_SELECTION = 12
   integer(c_int32_t), parameter :: QW_WARNING_SMALL_SIGN = 13
+  integer(c_int32_t), parameter :: QW_WARNING_UNRESOLVED_MODEL = 14
+  integer(c_int32_t), parameter :: QW_WARNING_LOW_ORDER = 15
+  integer(c_int32_t), parameter :: QW_WARNING_LOWER_WELL = 16
+  integer(c_int32_t), parameter :: QW_WARNING_THIN_TRIAL = 17
+  integer(c_int32_t), parameter :: QW_WARNING_FEW_PARTICLES = 18
   integer(c_int32_t), parameter :: QW_OK = 0
   integer(c_int32_t), parameter :: QW_INVALID_ARGUMENT = 1
   integer(c_int32_t), parameter :: QW_SHORT_WORKSPACE = 2
@@ -252,6 +257,8 @@ module quasiwalk_abi
     real(c_double) :: span(2) = 0
     integer(c_int32_t) :: scheme = 0
     integer(c_int32_t) :: resample = 0
+    type(c_ptr) :: breaks = c_null_ptr
+    integer(c_size_t) :: break_count = 0
   end type
 
   type, bind(c) :: qw_query
@@ -295,6 +302,23 @@ module quasiwalk_abi
     type(c_ptr) :: drift_vector = c_null_ptr
     type(c_ptr) :: data_bounds = c_null_ptr
     type(c_ptr) :: reaction_bounds = c_null_ptr
+    type(c_ptr) :: breaks = c_null_ptr
+    integer(c_size_t) :: break_count = 0
+  end type
+
+  type, bind(c) :: qw_coupling
+    real(c_double) :: value = 0
+    integer(c_int32_t) :: surfaces(2) = 0
+    integer(c_int32_t) :: modes(4) = 0
+  end type
+
+  type, bind(c) :: qw_vibronic
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: surfaces = 0
+    integer(c_size_t) :: modes = 0
+    type(c_ptr) :: frequencies = c_null_ptr
+    integer(c_size_t) :: coupling_count = 0
+    type(c_ptr) :: couplings = c_null_ptr
   end type
 
   type, bind(c) :: qw_paths
@@ -316,6 +340,8 @@ module quasiwalk_abi
     type(qw_term) :: observables
     integer(c_size_t) :: count = 0
     integer(c_size_t) :: frames = 0
+    type(c_ptr) :: breaks = c_null_ptr
+    integer(c_size_t) :: break_count = 0
   end type
 
   type, bind(c) :: qw_strip
@@ -381,21 +407,6 @@ module quasiwalk_abi
   type, bind(c) :: qw_stream
     integer(c_int64_t) :: key(2) = 0
     integer(c_int64_t) :: position = 0
-  end type
-
-  type, bind(c) :: qw_coupling
-    real(c_double) :: value = 0
-    integer(c_int32_t) :: surfaces(2) = 0
-    integer(c_int32_t) :: modes(4) = 0
-  end type
-
-  type, bind(c) :: qw_vibronic
-    integer(c_size_t) :: size = 0
-    integer(c_size_t) :: surfaces = 0
-    integer(c_size_t) :: modes = 0
-    type(c_ptr) :: frequencies = c_null_ptr
-    integer(c_size_t) :: coupling_count = 0
-    type(c_ptr) :: couplings = c_null_ptr
   end type
 
   type, bind(c) :: qw_vibronic_options
@@ -742,6 +753,24 @@ module quasiwalk_abi
       integer(c_size_t), value :: size
       type(qw_pde), intent(inout) :: pde
       integer(c_int32_t) :: c_qw_pde_init
+    end function
+    function c_qw_model_file_read(path, model, file) bind(c, name='qw_model_file_read')
+      import
+      character(kind=c_char), intent(in) :: path(*)
+      type(qw_vibronic), intent(inout) :: model
+      type(c_ptr), intent(inout) :: file
+      integer(c_int32_t) :: c_qw_model_file_read
+    end function
+    function c_qw_model_file_warning(file, index) bind(c, name='qw_model_file_warning')
+      import
+      type(c_ptr), value :: file
+      integer(c_size_t), value :: index
+      type(c_ptr) :: c_qw_model_file_warning
+    end function
+    function c_qw_model_file_free(file) bind(c, name='qw_model_file_free')
+      import
+      type(c_ptr), value :: file
+      integer(c_int32_t) :: c_qw_model_file_free
     end function
     function c_qw_paths_init(size, paths) bind(c, name='qw_paths_init')
       import

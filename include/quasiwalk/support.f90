@@ -30,14 +30,14 @@
   end function
 
   ! The warnings of this thread's last solve. Their `result` counts from 0, as in C.
-  recursive function qw_warnings() result(warnings)
-    type(qw_warning), allocatable :: warnings(:)
+  recursive subroutine qw_warnings(warnings)
+    type(qw_warning), allocatable, intent(out) :: warnings(:)
     integer :: i, status
     allocate (warnings(c_qw_warning_count()))
     do i = 1, size(warnings)
       status = c_qw_warning_at(int(i - 1, c_size_t), warnings(i))
     end do
-  end function
+  end subroutine
 
   recursive function qw_warning_name(warning) result(name)
     type(qw_warning), intent(in), target :: warning

@@ -21,6 +21,34 @@
     end if
   end subroutine
 
+  ! The model's arrays belong to `file`, and last until qw_model_file_free.
+  subroutine qw_model_file_read(path, model, file, status)
+    character(*), intent(in) :: path
+    type(qw_vibronic), intent(out) :: model
+    type(c_ptr), intent(inout) :: file
+    integer, intent(out) :: status
+    call qw_vibronic_init(model)
+    status = c_qw_model_file_read(trim(path)//c_null_char, model, file)
+  end subroutine
+
+  ! What the reader left out or doubted, as number `index` from 1; empty past the last.
+  function qw_model_file_warning(file, index)
+    type(c_ptr), intent(in) :: file
+    integer, intent(in) :: index
+    character(:), allocatable :: qw_model_file_warning
+    type(c_ptr) :: found
+    found = c_qw_model_file_warning(file, int(index - 1, c_size_t))
+    qw_model_file_warning = ''
+    if (c_associated(found)) qw_model_file_warning = text(found)
+  end function
+
+  subroutine qw_model_file_free(file, status)
+    type(c_ptr), intent(inout) :: file
+    integer, intent(out) :: status
+    status = c_qw_model_file_free(file)
+    if (status == QW_OK) file = c_null_ptr
+  end subroutine
+
   subroutine qw_vibronic_options_init(options)
     type(qw_vibronic_options), intent(out) :: options
     integer :: status

@@ -6,3 +6,4 @@ pub mod job;
 pub(crate) mod model;
 pub(crate) mod motion;
 pub(crate) mod revision;
+pub(crate) mod survey;

@@ -3,6 +3,7 @@
 use crate::error::{Error, ErrorKind, Result, require_finite, require_len};
 use crate::kernels::math::batch::all_within;
 use crate::kernels::math::lanes::fill;
+use crate::kernels::math::min;
 
 /// Places and times at which to evaluate a function, as structure-of-arrays.
 #[derive(Clone, Copy, Debug)]
@@ -151,6 +152,50 @@ impl Term<'_> {
             }
             Self::OfX(function) | Self::OfT(function) | Self::OfXT(function) => {
                 function.eval(at, out)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Where `out` holds values that are not finite, it gives those at the edge of the term's domain
+    /// on the way to `anchor`, which lies inside. A step can overshoot that edge, as the zero of a
+    /// square root; at a pole, the value is that of a point beside it.
+    pub(crate) fn extend(
+        &self,
+        anchor: &dyn Fn(usize) -> f64,
+        at: Batch<'_>,
+        out: &mut [f64],
+    ) -> Result {
+        /// They bring the edge within a billionth of the way, which is less than any step.
+        const HALVINGS: usize = 30;
+        const MAX_DIMENSION: usize = 32;
+        let (n, [mut x, mut values]) = (at.len(), [[0.0; MAX_DIMENSION]; 2]);
+        let (Some(x), Some(values)) =
+            (x.get_mut(..at.x.len() / n), values.get_mut(..out.len() / n))
+        else {
+            return Ok(());
+        };
+        for i in 0..n {
+            if out[i..].iter().step_by(n).all(|value| value.is_finite()) {
+                continue;
+            }
+            let (mut outside, mut inside) = (0.0, 2.0);
+            for _ in 0..HALVINGS {
+                let share = min(0.5 * (outside + inside), 1.0);
+                x.iter_mut().enumerate().for_each(|(k, x)| {
+                    *x = at.x[k * n + i] + share * (anchor(k) - at.x[k * n + i])
+                });
+                self.eval_unchecked(Batch { x, t: &at.t[i..=i] }, values)?;
+                if values.iter().all(|value| value.is_finite()) {
+                    out[i..]
+                        .iter_mut()
+                        .step_by(n)
+                        .zip(&*values)
+                        .for_each(|(out, &value)| *out = value);
+                    inside = share;
+                } else {
+                    outside = share;
+                }
             }
         }
         Ok(())

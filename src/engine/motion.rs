@@ -38,7 +38,7 @@ impl Sde<'_> {
         require_arrays(x.len(), &[("normals", normals, Finite), ("x", x, Finite)])?;
         require_workspace(workspace.len(), Self::WORKSPACE_PER_PATH)?;
         let noise = Noise::Sigma(self.sigma);
-        let motion = Motion { drift: self.drift, noise, clock: 1.0, walls: None };
+        let motion = Motion { drift: self.drift, noise, clock: 1.0, walls: None, overshoot: None };
         let batch = (workspace.len() / Self::WORKSPACE_PER_PATH).min(512);
         for (x, normals) in x.chunks_mut(batch).zip(normals.chunks(batch)) {
             let mut scratch = &mut *workspace;
@@ -54,6 +54,39 @@ impl Sde<'_> {
         }
         Ok(())
     }
+}
+
+/// Counts of the steps at which a model was not smooth.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Singularities {
+    /// The noise was not a number, and was taken as zero.
+    pub undefined: u64,
+    /// A coefficient departed from a straight line, within the step, by much of the noise's size.
+    pub kinked: u64,
+}
+
+impl Singularities {
+    /// If one path in 50 meets a singularity, its error outweighs that of the smooth steps.
+    pub const OFTEN: f64 = 0.02;
+    /// A square root that touches zero is undefined at a few percent of the steps, or tens if it
+    /// clings there. More than this share is a fault of the model.
+    pub const MOSTLY_UNDEFINED: f64 = 0.5;
+}
+
+/// Whether the noise at two places about a third departs from a straight line by much of its size.
+#[cfg_attr(vectors, inline(always))]
+pub(crate) fn is_kinked([below, middle, above]: [f64; 3]) -> bool {
+    let bend = (above + below - 2.0 * middle).abs() - 0.25 * (above.abs() + below.abs());
+    (bend > 0.0) & (above != below)
+}
+
+/// What lets a path overshoot the domain of a coefficient and go on.
+#[derive(Clone, Copy)]
+pub(crate) struct Overshoot<'a> {
+    /// A place inside the domain.
+    pub anchor: &'a [f64],
+    /// A diffusion from this up to 0 counts as 0. One that is lower is the model's fault.
+    pub least_diffusion: f64,
 }
 
 /// The strength of the noise, which is the same in every direction.
@@ -72,6 +105,7 @@ pub(crate) struct Motion<'a> {
     /// dt/ds: −1 for trees, which run from t down to 0.
     pub clock: f64,
     pub walls: Option<Walls>,
+    pub overshoot: Option<Overshoot<'a>>,
 }
 
 impl Motion<'_> {
@@ -92,42 +126,57 @@ impl Motion<'_> {
     }
 
     /// A step looks slightly beyond the walls. A term that has no valid value there is taken at
-    /// the wall instead.
-    fn eval(
-        &self,
-        (name, term): (&'static str, &Term<'_>),
-        least: f64,
-        at: Batch<'_>,
-        out: &mut [f64],
-    ) -> Result {
+    /// the wall instead. It says whether all values are valid then.
+    fn eval(&self, term: &Term<'_>, least: f64, at: Batch<'_>, out: &mut [f64]) -> Result<bool> {
         term.eval_unchecked(at, out)?;
-        let outcome = require_from(least, name, at, out);
-        let (Err(_), Some(walls)) = (outcome, self.walls) else { return outcome };
+        let is_valid = batch::all_within(out, least, f64::MAX);
+        let (false, Some(walls)) = (is_valid, self.walls) else { return Ok(is_valid) };
         for i in 0..out.len() {
             if !(least..=f64::MAX).contains(&out[i]) {
                 let at = Batch { x: &[clamp(at.x[i], walls.left, walls.right)], t: &at.t[i..=i] };
                 term.eval_unchecked(at, &mut out[i..=i])?;
-                require_from(least, name, at, &out[i..=i])?;
             }
         }
-        Ok(())
+        Ok(batch::all_within(out, least, f64::MAX))
     }
 
     fn drift(&self, at: Batch<'_>, out: &mut [f64]) -> Result {
-        self.eval(("drift", &self.drift), f64::MIN, at, out)
+        if self.eval(&self.drift, f64::MIN, at, out)? {
+            return Ok(());
+        }
+        if let Some(Overshoot { anchor, .. }) = self.overshoot.filter(|_| self.drift.on_x()) {
+            self.drift.extend(&|k| anchor[k], at, out)?;
+        }
+        require_from(f64::MIN, "drift", at, out)
     }
 
     fn sigma(&self, at: Batch<'_>, out: &mut [f64]) -> Result {
+        self.sigma_in_steps(at, &[], out).map(drop)
+    }
+
+    /// It returns how many of the places with a positive step `h` had no number for their noise.
+    fn sigma_in_steps(&self, at: Batch<'_>, h: &[f64], out: &mut [f64]) -> Result<u64> {
+        let ((name, term), mut undefined) = (self.noise_term(), 0);
         if let Noise::Diffusion(Term::Constant(diffusion)) = self.noise {
             fill(out, sqrt(2.0 * diffusion));
-            return Ok(());
+            return Ok(0);
         }
-        self.eval(self.noise_term(), 0.0, at, out)?;
+        if !self.eval(term, 0.0, at, out)? {
+            if let Some(Overshoot { least_diffusion, .. }) = self.overshoot.filter(|_| term.on_x())
+            {
+                undefined =
+                    out.iter().zip(h).filter(|&(value, &h)| value.is_nan() && h > 0.0).count();
+                lanewise!(i in out.len(), write [out], read [] {
+                    out[i] = if (out[i] >= 0.0) | (out[i] < least_diffusion) { out[i] } else { 0.0 };
+                });
+            }
+            require_from(0.0, name, at, out)?;
+        }
         if let Noise::Diffusion(_) = self.noise {
             lanewise!(i in out.len(), write [out], read [] { out[i] *= 2.0 });
             batch::sqrt(out);
         }
-        Ok(())
+        Ok(undefined as u64)
     }
 
     /// The time `fraction` of the way through each step. Trees never look before time 0.
@@ -152,13 +201,20 @@ impl Motion<'_> {
         [w, spare]: [&[f64]; 2],
         to: &mut [f64],
         mut scratch: &mut [f64],
-    ) -> Result {
+    ) -> Result<Singularities> {
         let (n, x) = (from.len(), from.x);
         let [drift, centre, support] = rows(&mut scratch, x.len());
         let [sigma, t, plus, minus, along] = rows(&mut scratch, n);
         self.time_after(from.t, h, 1.0, t);
         self.drift(from, drift)?;
-        self.sigma(from, sigma)?;
+        let mut met = Singularities { undefined: self.sigma_in_steps(from, h, sigma)?, kinked: 0 };
+        let kinks = |below: &[f64], sigma: &[f64], above: &[f64]| match self.overshoot {
+            Some(_) => {
+                let (h, below, sigma, above) = (&h[..n], &below[..n], &sigma[..n], &above[..n]);
+                count(n, |i| (h[i] > 0.0) & is_kinked([below[i], sigma[i], above[i]]))
+            }
+            None => 0,
+        };
         for start in (0..x.len()).step_by(n) {
             let (centre, x, drift) = (&mut centre[start..], &x[start..], &drift[start..]);
             lanewise!(i in n, write [centre], read [x, drift, h] {
@@ -193,6 +249,7 @@ impl Motion<'_> {
             root.copy_from_slice(h);
             batch::sqrt(root);
             straddle(root, plus, minus)?;
+            met.kinked += kinks(minus, sigma, plus);
             lanewise!(i in n, write [to], read [w, h, root, sigma, plus, minus] {
                 let slope = (plus[i] - minus[i]) / max(root[i], f64::MIN_POSITIVE);
                 let mean = plus[i] + minus[i] + 2.0 * sigma[i];
@@ -200,6 +257,7 @@ impl Motion<'_> {
             });
         } else {
             straddle(w, along, minus)?;
+            met.kinked += kinks(minus, sigma, along);
             lanewise!(i in n, write [along], read [minus] {
                 along[i] = 0.5 * (along[i] - minus[i]);
             });
@@ -221,7 +279,7 @@ impl Motion<'_> {
 
         if !self.drift.varies() {
             lanewise!(i in x.len(), write [to], read [centre] { to[i] += centre[i] });
-            return Ok(());
+            return Ok(met);
         }
         aside(support, 1.0, w);
         let later = centre;
@@ -232,8 +290,16 @@ impl Motion<'_> {
             lanewise!(i in n, write [to], read [x, drift, later, h] {
                 to[i] += x[i] + 0.5 * (drift[i] + later[i]) * h[i];
             });
+            if self.overshoot.is_some() && self.drift.on_x() {
+                // Next to a pole, the change in the drift moves a path farther than its noise does.
+                let (drift, later, sigma) = (&drift[..n], &later[..n], &sigma[..n]);
+                met.kinked += count(n, |i| {
+                    let change = 0.5 * (later[i] - drift[i]);
+                    (sigma[i] > 0.0) & (change * change * h[i] > sigma[i] * sigma[i])
+                });
+            }
         }
-        Ok(())
+        Ok(met)
     }
 
     /// For the bridge test of each step: the nearer wall, and the variance s²h, where s² is the
@@ -261,4 +327,9 @@ impl Motion<'_> {
         lanewise!(i in n, write [variance], read [sigma, h] { variance[i] *= sigma[i] * h[i] });
         Ok(())
     }
+}
+
+#[cfg_attr(vectors, inline(always))]
+fn count(n: usize, holds: impl Fn(usize) -> bool) -> u64 {
+    dispatch!(_ => (0..n).map(|i| u64::from(holds(i))).sum())
 }

@@ -7,6 +7,39 @@ use crate::error::{Error, ErrorKind, Result};
 pub(crate) const FIRST: u32 = 1;
 pub(crate) const LATEST: u32 = 2;
 
+/// A stage that earlier revisions skip, or a choice that they never make.
+#[derive(Clone, Copy)]
+pub(crate) enum Improvement {
+    /// Steps and grids follow a survey of the model in time and space.
+    Survey,
+    /// A step may overshoot the domain of a coefficient, and a bias is read at its own order.
+    LowOrders,
+    /// Standard errors allow for what the sample may have missed, and scouts look for it.
+    UnseenMass,
+    /// Exits take their step from the paths that stay longest, and not from the first to leave.
+    LateExits,
+    /// Ground states look for other wells, for thin trial functions and for too few walkers.
+    WalkerChecks,
+    /// The modes of an operator file that are far from dimensionless are rescaled.
+    #[cfg(feature = "files")]
+    NaturalLengths,
+}
+
+impl Improvement {
+    /// The revision that brought it.
+    pub const fn since(self) -> u32 {
+        match self {
+            Self::Survey
+            | Self::LowOrders
+            | Self::UnseenMass
+            | Self::LateExits
+            | Self::WalkerChecks => 2,
+            #[cfg(feature = "files")]
+            Self::NaturalLengths => 2,
+        }
+    }
+}
+
 /// What an executor returns from `begin` when its checkpoint was written under another revision.
 const OTHER_REVISION: Error = Error::invalid(
     "checkpoint",

@@ -47,6 +47,10 @@ pub struct qw_front {
     /// 1 to draw a reaction's particles afresh at each step, 0 not to, or -1 (the default) to do so
     /// in the randomised forms.
     pub resample: i32,
+    /// Null, or up to 256 times at which the model jumps. Only very short pulses need them.
+    pub breaks: *const f64,
+    /// Their number.
+    pub break_count: usize,
 }
 growable!(qw_front as "front" { span: [-1.0, 1.0], resample: -1 });
 
@@ -78,7 +82,8 @@ unsafe fn with_front(
     let [reaction, initial] =
         Callback::each([(&given.reaction, "reaction"), (&given.initial, "initial")]);
     let (reaction, initial) = (reaction.optional()?, initial.required()?);
-    let equation = Equation { diffusion, drift, convection, reaction, initial, span };
+    let breaks = input("breaks", given.breaks, given.break_count)?;
+    let equation = Equation { diffusion, drift, convection, reaction, initial, span, breaks };
     let schemes = [
         (QW_FRONT_STRANG, Scheme::Strang),
         (QW_FRONT_EULER, Scheme::Euler),

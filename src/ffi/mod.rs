@@ -16,6 +16,7 @@ mod front;
 mod integral;
 mod kernels;
 mod model;
+mod model_file;
 mod paths;
 mod pdd;
 mod points;

@@ -155,6 +155,10 @@ pub struct qw_pde {
     /// Null, or the least and the greatest value of each of the nine reaction terms in turn.
     /// Without bounds, the solver probes the model.
     pub reaction_bounds: *const f64,
+    /// Null, or up to 256 times at which the model jumps. Only very short pulses need them.
+    pub breaks: *const f64,
+    /// Their number.
+    pub break_count: usize,
 }
 growable!(qw_pde as "pde" { dimension: 1, domain: [f64::NEG_INFINITY, f64::INFINITY] });
 
@@ -189,6 +193,7 @@ pub(super) unsafe fn with_pde(
     // The dimension must be sound before it sizes an array.
     pde.validate()?;
     pde.drift = drift.term_or_vector("drift_vector", given.drift_vector, given.dimension)?;
+    pde.breaks = input("breaks", given.breaks, given.break_count)?;
     if !given.data_bounds.is_null() {
         pde.data_bounds = Some(input("data_bounds", given.data_bounds.cast(), 1)?[0]);
     }

@@ -66,6 +66,10 @@ pub struct qw_paths {
     pub count: usize,
     /// As in `qw_chain`.
     pub frames: usize,
+    /// Null, or up to 256 times at which the model jumps. Only very short pulses need them.
+    pub breaks: *const f64,
+    /// Their number.
+    pub break_count: usize,
 }
 growable!(qw_paths as "paths" { dimension: 1, noises: 1, bridge: 1, count: 1 });
 
@@ -95,6 +99,7 @@ unsafe fn with_paths(
     system.noise =
         noise.term_or_vector("noise_vector", given.noise_vector, dimension * given.noises)?;
     system.initial = initial.term_or_vector("initial_vector", given.initial_vector, dimension)?;
+    system.breaks = input("breaks", given.breaks, given.break_count)?;
     if !given.inside.is_null() {
         system.inside = input("inside", given.inside.cast(), dimension)?;
     }

@@ -93,6 +93,20 @@ pub(super) fn guard(body: impl FnOnce() -> Result) -> qw_status {
     status(outcome)
 }
 
+/// As [`guard`], for a body whose refusal is a text of its own, such as a fault in a file.
+#[cfg(feature = "files")]
+pub(super) fn guard_with_text(
+    body: impl FnOnce() -> Result<Option<std::string::String>>,
+) -> qw_status {
+    let mut refusal = None;
+    let status = guard(|| body().map(|text| refusal = text));
+    refusal.map_or(status, |text| {
+        let end = (0..MESSAGE_BYTES).rfind(|&end| text.is_char_boundary(end)).unwrap_or(0);
+        Failure::record(&&text[..end], 0);
+        QW_INVALID_ARGUMENT
+    })
+}
+
 fn status(outcome: Result) -> qw_status {
     let Err(error) = outcome else { return QW_OK };
     Failure::record(&error, error.callback_code().unwrap_or(0));

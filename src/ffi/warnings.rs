@@ -37,6 +37,17 @@ pub const QW_WARNING_UNBOUNDED_POTENTIAL: i32 = 11;
 pub const QW_WARNING_BIASED_SELECTION: i32 = 12;
 /// Warning: the figure is the average sign of the paths.
 pub const QW_WARNING_SMALL_SIGN: i32 = 13;
+/// Warning: the model has more jumps or finer detail than steps or grids can follow. The figure is the
+/// time or the place from which that is so.
+pub const QW_WARNING_UNRESOLVED_MODEL: i32 = 14;
+/// Warning: the bias falls too slowly to reach the tolerance. The figure is the step that was taken.
+pub const QW_WARNING_LOW_ORDER: i32 = 15;
+/// Warning: another well may hold a lower state. The figure is the first coordinate of its bottom.
+pub const QW_WARNING_LOWER_WELL: i32 = 16;
+/// Warning: the figure is the distance from the walkers' centre at which the trial function is too small.
+pub const QW_WARNING_THIN_TRIAL: i32 = 17;
+/// Warning: the figure is the number of interacting particles in an ensemble.
+pub const QW_WARNING_FEW_PARTICLES: i32 = 18;
 
 const _: () = {
     assert!(QW_WARNING_MISSED_TOLERANCE == WarningKind::MissedTolerance as i32);
@@ -53,6 +64,11 @@ const _: () = {
     assert!(QW_WARNING_UNBOUNDED_POTENTIAL == WarningKind::UnboundedPotential as i32);
     assert!(QW_WARNING_BIASED_SELECTION == WarningKind::BiasedSelection as i32);
     assert!(QW_WARNING_SMALL_SIGN == WarningKind::SmallSign as i32);
+    assert!(QW_WARNING_UNRESOLVED_MODEL == WarningKind::UnresolvedModel as i32);
+    assert!(QW_WARNING_LOW_ORDER == WarningKind::LowOrder as i32);
+    assert!(QW_WARNING_LOWER_WELL == WarningKind::LowerWell as i32);
+    assert!(QW_WARNING_THIN_TRIAL == WarningKind::ThinTrial as i32);
+    assert!(QW_WARNING_FEW_PARTICLES == WarningKind::FewParticles as i32);
 };
 
 /// A doubt about the results of a solve that succeeded.

@@ -7,7 +7,7 @@ use crate::files::formula::{Graph, Id, Input, Program};
 
 pub(super) enum Compiled {
     Constants(Vec<f64>),
-    Program { program: Program, on_x: bool, on_t: bool },
+    Program { program: Program, on_x: bool, on_t: bool, switches: Vec<f64> },
 }
 
 impl Compiled {
@@ -18,7 +18,16 @@ impl Compiled {
                 program: Program::new(graph, roots),
                 on_x: graph.uses(roots, |input| input != Input::Time),
                 on_t: graph.uses(roots, |input| input == Input::Time),
+                switches: graph.switches(roots),
             },
+        }
+    }
+
+    /// The constants that it compares t with.
+    pub fn switches(&self) -> &[f64] {
+        match self {
+            Self::Constants(_) => &[],
+            Self::Program { switches, .. } => switches,
         }
     }
 

@@ -8,16 +8,18 @@ use std::vec::Vec;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::FileError;
+use super::{FileError, missing};
 use crate::engine::estimate::{Sampling, Source};
 use crate::engine::job::Fingerprint;
+use crate::engine::revision::Improvement;
+use crate::engine::survey::MAX_BREAKS;
 use crate::files::formula::{Graph, Id, Input, Scope, is_reserved, nearest};
 
 pub(super) type Read<T> = Result<T, FileError>;
 pub(super) type Parameters = BTreeMap<String, f64>;
 
 /// Keys that the first release did not have, and that its files may use as names of their own.
-const LATER_KEYS: &[&str] = &["revision"];
+const LATER_KEYS: &[&str] = &["revision", "breaks"];
 /// The most entries of a `[parameters]` table.
 const MAX_PARAMETERS: usize = 1000;
 /// Characters of a formula that a message shows on each side of the fault.
@@ -121,6 +123,9 @@ impl<'a> Table<'a> {
         for entry in self.entries() {
             let key = folded(entry.key);
             if !keys.contains(&&*key) {
+                if let Some(refusal) = missing::key(&key, keys) {
+                    return Err(entry.error(refusal));
+                }
                 let hint = match nearest(&key, keys.iter().copied()) {
                     Some(known) => format!("did you mean `{known}`?"),
                     None => format!("the keys here are {}", keys.join(", ")),
@@ -184,6 +189,28 @@ impl<'a> Table<'a> {
             parameters.insert(entry.key.into(), entry.finite(&parameters)?);
         }
         Ok(parameters)
+    }
+
+    /// The times in `breaks`, and as many as fit of those that formulas compare t with.
+    pub fn breaks(&self, parameters: &Parameters, switches: Vec<f64>) -> Read<Vec<f64>> {
+        let declared = self.read("breaks", |entry| {
+            if !self.sampling(parameters)?.has(Improvement::Survey) {
+                return Err(entry.error("has no use under revision 1"));
+            }
+            entry
+                .items()
+                .unwrap_or_else(|| [entry].into())
+                .iter()
+                .map(|item| item.finite(parameters))
+                .collect()
+        })?;
+        let mut breaks: Vec<f64> = declared.unwrap_or_default();
+        for t in switches {
+            if t > 0.0 && t.is_finite() && breaks.len() < MAX_BREAKS && !breaks.contains(&t) {
+                breaks.push(t);
+            }
+        }
+        Ok(breaks)
     }
 
     pub fn sampling(&self, parameters: &Parameters) -> Read<Sampling> {
@@ -274,6 +301,9 @@ impl<'a> Entry<'a> {
         let given = folded(self.value.get_ref().as_str().unwrap_or_default());
         choices.iter().find(|choice| folded(choice.0) == given).map(|choice| choice.1).ok_or_else(
             || {
+                if let Some(refusal) = missing::choice(&folded(self.key), &given) {
+                    return self.error(refusal);
+                }
                 let names: Vec<String> =
                     choices.iter().map(|choice| format!("\"{}\"", choice.0)).collect();
                 self.error(format!("must be one of {}", names.join(", ")))
@@ -304,9 +334,11 @@ impl<'a> Entry<'a> {
             }
             _ => None,
         };
-        number
-            .map(|number| graph.constant(number))
-            .ok_or_else(|| self.error("must be a number, or a formula in quotes"))
+        number.map(|number| graph.constant(number)).ok_or_else(|| {
+            let is_nested = matches!(self.value.get_ref(), DeValue::Array(_) | DeValue::Table(_));
+            let refusal = missing::shape(&folded(self.key)).filter(|_| is_nested);
+            self.error(refusal.as_deref().unwrap_or("must be a number, or a formula in quotes"))
+        })
     }
 
     /// A number, or a formula of the parameters. It may be infinite.

@@ -15,7 +15,7 @@ pub(super) const KEYS: &[&str] = &[
     "kind", "method", "dimension", "diffusion", "drift", "reaction", "initial", "span", "at",
     "scheme", "step", "extrapolate", "resample", "form", "max_particles", "tolerance", "samples",
     "replicates", "source", "max_work", "parameters",
-    "revision",
+    "revision", "breaks",
 ];
 
 /// An equation for walks, and what is asked of it.
@@ -28,6 +28,7 @@ pub struct FrontProblem {
     motion: [f64; 2],
     reaction: Option<Program>,
     initial: Program,
+    breaks: Vec<f64>,
     span: Option<[f64; 2]>,
     scheme: Scheme,
     resample: Option<bool>,
@@ -38,7 +39,7 @@ pub struct FrontProblem {
 impl FrontProblem {
     /// The solver, as the file sets it up.
     pub fn front(&self) -> Front<'_> {
-        let mut equation = Equation::new(self.diffusion, &self.initial);
+        let mut equation = Equation::new(self.diffusion, &self.initial).breaks(&self.breaks);
         [equation.drift, equation.convection] = self.motion;
         equation.reaction = self.reaction.as_ref().map(|program| program as _);
         equation.span = self.span.unwrap_or(equation.span);
@@ -76,7 +77,9 @@ pub(super) fn read(root: &Table<'_>) -> Read<FrontProblem> {
         return Err(initial.error("cannot depend on u"));
     }
     let schemes = [("strang", Scheme::Strang), ("euler", Scheme::Euler), ("heun", Scheme::Heun)];
+    let rate = root.read("reaction", |entry| entry.formula(&mut graph, scope))?;
     Ok(FrontProblem {
+        breaks: root.breaks(parameters, graph.switches(rate.as_slice()))?,
         queries: queries(root.require("at")?, parameters)?,
         diffusion,
         motion: [drift, -by_u],

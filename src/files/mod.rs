@@ -6,6 +6,7 @@ mod ensemble;
 pub(crate) mod formula;
 mod front;
 mod ground_state;
+mod missing;
 mod pde;
 mod sde;
 mod text;

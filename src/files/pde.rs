@@ -18,7 +18,7 @@ pub(super) const KEYS: &[&str] = &[
     "kind", "method", "dimension", "diffusion", "drift", "reaction", "initial", "domain", "left",
     "right", "range", "at", "tolerance", "samples", "replicates", "source", "max_work", "rule",
     "rate", "step", "max_depth", "subdomains", "cells", "steps", "frames", "parameters",
-    "revision",
+    "revision", "breaks",
 ];
 /// The most coordinates that all the points of a file may have together.
 const MAX_COORDINATES: usize = 1 << 22;
@@ -54,6 +54,7 @@ pub struct PdeProblem {
     reaction: Vec<Compiled>,
     initial: Compiled,
     walls: [Compiled; 2],
+    breaks: Vec<f64>,
 }
 
 impl PdeProblem {
@@ -67,7 +68,7 @@ impl PdeProblem {
             .iter_mut()
             .zip(&self.reaction)
             .for_each(|(term, compiled)| *term = compiled.term());
-        Pde { data_bounds: self.range, ..pde }
+        Pde { data_bounds: self.range, breaks: &self.breaks, ..pde }
     }
 }
 
@@ -135,7 +136,8 @@ pub(super) fn read(root: &Table<'_>) -> Read<PdeProblem> {
         _ => compile(&entry.list(dimension)?),
     })?;
     let (x, t) = points(root.require("at")?, dimension, parameters)?;
-    Ok(PdeProblem {
+    let problem = PdeProblem {
+        breaks: Vec::new(),
         method: method(root, parameters)?,
         sampling: root.sampling(parameters)?,
         options: tree_options(root, parameters)?,
@@ -149,7 +151,13 @@ pub(super) fn read(root: &Table<'_>) -> Read<PdeProblem> {
         reaction: root.read("reaction", |entry| reaction(entry, scope, walks))?.unwrap_or_default(),
         initial: compile(&[root.require("initial")?])?,
         walls: [wall(domain[0], "left")?, wall(domain[1], "right")?],
-    })
+    };
+    let terms = [&problem.diffusion, &problem.drift]
+        .into_iter()
+        .chain(&problem.reaction)
+        .chain(&problem.walls);
+    let breaks = root.breaks(parameters, terms.flat_map(Compiled::switches).copied().collect())?;
+    Ok(PdeProblem { breaks, ..problem })
 }
 
 fn reaction(entry: Entry<'_>, scope: Scope<'_>, hint: &str) -> Read<Vec<Compiled>> {

@@ -19,7 +19,7 @@ pub(super) const KEYS: &[&str] = &[
     "kind", "state", "expect", "time", "max_time", "scheme", "step", "extrapolate", "bridge",
     "ordering", "key", "form", "max_particles", "frames", "tolerance", "samples", "replicates",
     "source", "max_work", "parameters",
-    "revision",
+    "revision", "breaks",
 ];
 /// A multiple of the steps that the solver chooses, so that the trace needs no interpolation.
 const DEFAULT_FRAMES: usize = 44;
@@ -32,6 +32,7 @@ pub struct SdeProblem {
     noise: Compiled,
     initial: Compiled,
     inside: Vec<[f64; 2]>,
+    breaks: Vec<f64>,
     expect: Program,
     /// The scheme, or none for Taylor's, which needs `slopes`.
     scheme: Option<Scheme<'static>>,
@@ -56,7 +57,8 @@ impl SdeProblem {
         let system = System::new(self.drift.term(), self.noise.term())
             .shape(self.inside.len(), self.noises)
             .initial(self.initial.term())
-            .inside(&self.inside);
+            .inside(&self.inside)
+            .breaks(&self.breaks);
         let observables = Observables::new(&self.expect, self.names.len()).frames(self.frames);
         let mut paths = Paths::new(system, self.time, observables, self.sampling)
             .stepping(self.scheme.unwrap_or(Scheme::Taylor(&self.slopes)), self.drive.step);
@@ -138,6 +140,7 @@ pub(super) fn read(root: &Table<'_>) -> Read<SdeProblem> {
     }
     Ok(SdeProblem {
         names,
+        breaks: root.breaks(parameters, graph.switches(&[&drift[..], &noise].concat()))?,
         noises: noise.len() / states.len(),
         drift: Compiled::new(&graph, &drift),
         noise: Compiled::new(&graph, &noise),

@@ -1,6 +1,7 @@
 //! The equation that trees and PDD solve.
 
 use crate::engine::model::Term;
+use crate::engine::survey::require_breaks;
 use crate::error::{Error, ErrorKind, Result, require, require_count, require_finite, require_len};
 use crate::kernels::sde::Walls;
 
@@ -44,6 +45,9 @@ pub struct Pde<'a> {
     pub data_bounds: Option<[f64; 2]>,
     /// The least and greatest values of each r_k that varies. Without them the solver probes.
     pub reaction_bounds: Option<[[f64; 2]; TERMS]>,
+    /// Up to 256 times at which a term jumps. The solver finds jumps by itself, unless they bound a
+    /// pulse under a 2,000th of the time or act only in a small region. Revision 1 has no use for them.
+    pub breaks: &'a [f64],
 }
 
 impl<'a> Pde<'a> {
@@ -66,6 +70,7 @@ impl<'a> Pde<'a> {
             right: zero,
             data_bounds: None,
             reaction_bounds: None,
+            breaks: &[],
         }
     }
 
@@ -101,6 +106,12 @@ impl<'a> Pde<'a> {
         Self { domain, left: left.into(), right: right.into(), ..self }
     }
 
+    /// With times at which a term is known to jump.
+    #[must_use]
+    pub fn breaks(self, breaks: &'a [f64]) -> Self {
+        Self { breaks, ..self }
+    }
+
     /// The highest power of u in the reaction.
     pub(crate) fn degree(&self) -> usize {
         self.reaction.iter().rposition(|term| !term.is_zero()).unwrap_or(0)
@@ -112,6 +123,11 @@ impl<'a> Pde<'a> {
 
     pub(crate) fn motion_varies(&self) -> bool {
         self.diffusion.varies() || self.drift.varies()
+    }
+
+    /// The coefficients, and the data on the walls: every term but the initial one.
+    pub(crate) fn lasting_terms(&self) -> impl Iterator<Item = &Term<'a>> {
+        [&self.diffusion, &self.drift, &self.left, &self.right].into_iter().chain(&self.reaction)
     }
 
     pub(crate) fn walls(&self) -> Option<Walls> {
@@ -164,6 +180,7 @@ impl<'a> Pde<'a> {
             let used = wall.is_finite() || term.is_zero();
             require(used, name, "is given, but that end of the domain is {}", wall)?;
         }
+        require_breaks(self.breaks)?;
         self.data_bounds.iter().try_for_each(|bounds| require_bounds("data_bounds", bounds))?;
         let mut stated = self.reaction_bounds.iter().flatten();
         stated.try_for_each(|bounds| require_bounds("reaction_bounds", bounds))

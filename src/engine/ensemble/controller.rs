@@ -4,10 +4,17 @@ use bytemuck::{Pod, Zeroable};
 
 use super::convergence::{ConvergenceTable, HALF_ORDER_RATIO};
 use super::round::{Experiment, Round, Totals, Trial};
+use super::spread::{Scouted, pooled};
 use super::study::Study;
 use super::{Effort, Step};
-use crate::engine::estimate::{BestRate, Estimate, MONTE_CARLO_RATE, Refinement, Sampling};
+use crate::engine::estimate::evidence::{
+    Evidence, SEARCH_GROWTH, Unseen, samples_to_agree, scouts_for,
+};
+use crate::engine::estimate::{
+    BestRate, Estimate, MONTE_CARLO_RATE, Refinement, Sampling, WarningKind, Warnings,
+};
 use crate::engine::job::{self, Executor, WorkspaceLen};
+use crate::engine::revision::Improvement;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::{exp, ln, max, min, pow, sqrt};
 use crate::workspace::Carver;
@@ -15,12 +22,6 @@ use crate::workspace::Carver;
 /// The level from which a failure is the model's, and not the step's.
 const LAST_TENTATIVE_LEVEL: i32 = 13;
 const MAX_LEVEL: i32 = 30;
-/// The samples in all after which results that never differ are believed.
-const ENOUGH_TO_AGREE: f64 = (1 << 20) as f64;
-/// An event that n samples all miss has a chance below 3/n, with 95% confidence.
-const RULE_OF_THREE: f64 = 3.0;
-/// What the samples are multiplied by while a result has never differed.
-const SEARCH_GROWTH: u64 = 8;
 /// The part of the tolerance that the stepping bias may take; the population's needs room too.
 const STEPPING_SHARE: f64 = 0.5;
 /// Without noise or a tolerance, the relative bias that is aimed at.
@@ -74,6 +75,8 @@ pub(crate) struct Controller<'w> {
     totals: &'w mut [f64],
     /// Until the study runs, the solver may use it.
     pub scratch: &'w mut [f64],
+
+    pub warnings: Warnings,
     samples: u64,
     level: i32,
     /// The coarsest level that has not failed.
@@ -104,6 +107,7 @@ impl Study {
             measurements,
             totals,
             scratch,
+            warnings: Warnings::default(),
             samples,
             level: 0,
             coarsest: 0,
@@ -150,6 +154,8 @@ impl Controller<'_> {
                 self.samples = next;
             } else if form.is_deterministic() {
                 return Ok(());
+            } else if self.calls_for_search(experiment) {
+                self.samples *= SEARCH_GROWTH;
             } else {
                 let population_bias = self.check_population_bias(experiment, executor)?;
                 let can_grow = POPULATION_GROWTH * self.samples <= self.study.max_particles as u64
@@ -192,6 +198,7 @@ impl Controller<'_> {
             replicates: study.replicates(),
             ensembles,
             results: study.results,
+            spreads: study.spreads(),
             extrapolation: (extrapolated, 1.0 / (f64::from(1 << study.order) - 1.0)),
             is_tentative: false,
         }
@@ -231,6 +238,12 @@ impl Controller<'_> {
             (measurement.value, measurement.stderr, measurement.replicates) =
                 (value, stderr, replicates.into());
         }
+        if !self.study.spreads().is_empty() {
+            for result in 0..self.study.judged {
+                self.measurements[result].stderr = self.evidence(result).sampled_error();
+            }
+            return;
+        }
         // The points put one particle in each stratum, so an observable that jumps can give every
         // replicate the same value. One particle that fell the other way would move the mean this far.
         let all = self.samples as f64 * self.study.replicates() as f64;
@@ -239,6 +252,62 @@ impl Controller<'_> {
                 .one_particle_effect(result, &|other| self.measurements[other].estimate());
             self.measurements[result].stderr = max(effect / all, self.measurements[result].stderr);
         }
+    }
+
+    /// What the totals show of a judged result, in a study with spreads.
+    fn evidence(&self, result: usize) -> Evidence {
+        let own =
+            |result: usize| Totals::replicates_of(self.totals, result, self.study.replicates());
+        let estimate =
+            Estimate::from_replicates(own(result).iter().copied().filter(|value| !value.is_nan()));
+        let spread = pooled(
+            estimate.value,
+            self.samples as f64,
+            own(result),
+            own(self.study.judged + result),
+        );
+        // Any observable may jump, and one that does has a standard deviation of about its jump.
+        let jump = sqrt(spread.deviations / spread.samples);
+        Evidence { estimate, spread, jump, ..Evidence::default() }
+    }
+
+    /// Sends out scouts, and says whether a doubt is worth more samples. If none is, the doubts go into
+    /// the standard errors and the warnings.
+    fn calls_for_search(&mut self, experiment: &dyn Experiment) -> bool {
+        let Study { sampling, judged, is_random, .. } = self.study;
+        if self.study.spreads().is_empty() || !is_random {
+            return false;
+        }
+        let all = self.samples as f64 * self.study.replicates() as f64;
+        let scratch = core::mem::take(&mut self.scratch);
+        let (found, rest) = scratch.split_at_mut(judged * size_of::<Scouted>() / size_of::<f64>());
+        let found: &mut [Scouted] = bytemuck::cast_slice_mut(found);
+        for (result, found) in found.iter_mut().enumerate() {
+            let Evidence { estimate, spread, .. } = self.evidence(result);
+            *found =
+                Scouted { range: [estimate.value, spread.farthest], unseen: Unseen::default() };
+        }
+        let scouts = Trial { particles: scouts_for(all), level: self.level, key: !sampling.seed };
+        experiment.scout(scouts, &|result| self.estimate(result), found, rest);
+
+        let evidence = |this: &Self, result: usize| Evidence {
+            unseen: found[result].unseen,
+            ..this.evidence(result)
+        };
+        let work = experiment.work() * pow(2.0, self.level.into());
+        let more = (SEARCH_GROWTH * self.samples) as f64;
+        let searches = self.require_affordable(experiment, more, self.level.into()).is_ok()
+            && sampling.tolerance_asked().is_some_and(|tolerance| {
+                (0..judged).any(|result| evidence(self, result).calls_for_search(tolerance, work))
+            });
+        for result in (0..judged).filter(|_| !searches) {
+            let evidence = evidence(self, result);
+            evidence.warn_of_unseen(&sampling, Some(result), &mut self.warnings);
+            evidence.warn_of_sample(Some(result), &mut self.warnings);
+            self.measurements[result].stderr = evidence.final_error(&sampling);
+        }
+        self.scratch = scratch;
+        searches
     }
 
     /// Halves the step, from the coarsest that works, until its bias is below the noise or half the
@@ -335,7 +404,8 @@ impl Controller<'_> {
             .next(tolerance, source.at_most(if can_grow { USUAL_RATE } else { MONTE_CARLO_RATE }));
         let all = self.samples as f64 * self.study.replicates() as f64;
         let is_unproven = self.study.has_rare_events
-            && all < min(RULE_OF_THREE / tolerance, ENOUGH_TO_AGREE)
+            && self.study.spreads().is_empty()
+            && all < samples_to_agree(tolerance)
             && self.judged().iter().any(|found| found.stderr == 0.0);
         Ok(if is_unproven { next.max(SEARCH_GROWTH * self.samples) } else { next })
     }
@@ -368,10 +438,16 @@ impl Controller<'_> {
     ) -> Result<f64> {
         let particles = self.study.split(self.samples).1;
         let share = experiment.population_bias(particles);
-        let is_wanted = share > 0.0
-            && particles >= LEAST_POPULATION
-            && !matches!(self.study.step, Step::Unchecked(_));
+        let is_wanted = share > 0.0 && !matches!(self.study.step, Step::Unchecked(_));
+        let is_few = particles < LEAST_POPULATION;
+        let checks_few = self.study.sampling.has(Improvement::WalkerChecks);
+        self.warnings.raise_if(
+            is_wanted && is_few && checks_few,
+            WarningKind::FewParticles,
+            particles as f64,
+        );
         if is_wanted
+            && !is_few
             && self.measure(
                 experiment,
                 executor,

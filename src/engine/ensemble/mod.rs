@@ -12,6 +12,7 @@ mod ordering;
 mod particles;
 mod round;
 mod sort;
+mod spread;
 mod step_points;
 mod study;
 
@@ -24,6 +25,7 @@ pub(crate) use ordering::moments;
 pub(crate) use particles::{Block, MAX_BLOCK, Particles, Shape, at_time};
 pub(crate) use round::{Experiment, Trial};
 pub(crate) use sort::extremes;
+pub(crate) use spread::{PackedSpread, Scouted};
 pub(crate) use step_points::{Draws, StepPoints};
 pub(crate) use study::Study;
 

@@ -176,6 +176,15 @@ impl<'w> Particles<'w> {
         core::mem::swap(&mut self.order, &mut self.arranger.spare);
     }
 
+    /// Fills the places of the particles that have stopped with copies of the others.
+    pub fn clone_survivors(&mut self) {
+        let live = core::mem::replace(&mut self.live, self.capacity);
+        for row in self.states.chunks_exact_mut(self.capacity) {
+            (live..row.len()).for_each(|i| row[i] = row[i % live]);
+        }
+        number(self.order);
+    }
+
     /// Calls `visit` for each block of `range`.
     pub fn visit(&mut self, range: core::ops::Range<usize>, visit: &mut Visitor<'_>) -> Result {
         let len = self.shape.block_len(self.capacity);

@@ -1,5 +1,6 @@
 //! Independent ensembles as a job.
 
+use super::spread::{PackedSpread, Scouted};
 use crate::engine::estimate::{Estimate, can_spare};
 use crate::engine::job::Job;
 use crate::error::{Error, ErrorKind, Result};
@@ -27,7 +28,17 @@ pub(crate) trait Experiment: Sync {
     /// The steps of one coordinate that one particle takes at level 0.
     fn work(&self) -> f64;
 
-    /// About how much one particle can change the sum behind a result.
+    /// For a study with spreads: sends out as many scouts as the trial has particles.
+    fn scout(
+        &self,
+        _scouts: Trial,
+        _results: &dyn Fn(usize) -> Estimate,
+        _found: &mut [Scouted],
+        _scratch: &mut [f64],
+    ) {
+    }
+
+    /// For a study without spreads: about how much one particle can change the sum behind a result.
     fn one_particle_effect(&self, _result: usize, _results: &dyn Fn(usize) -> Estimate) -> f64 {
         0.0
     }
@@ -62,6 +73,10 @@ impl<'t> Totals<'t> {
         results.saturating_mul(replicates).saturating_add(1)
     }
 
+    pub fn replicates_of(words: &[f64], result: usize, replicates: usize) -> &[f64] {
+        &words[1 + result * replicates..][..replicates]
+    }
+
     pub fn of(words: &'t mut [f64]) -> Self {
         let (failures, values) = words.split_at_mut(1);
         Self { failures: &mut failures[0], values }
@@ -76,6 +91,8 @@ pub(super) struct Round<'a> {
     /// Ensembles in each replicate.
     pub ensembles: u64,
     pub results: usize,
+    /// The results that are [`PackedSpread`]s.
+    pub spreads: core::ops::Range<usize>,
     /// How many results are extrapolated from twice the step, and the share of their change to add.
     pub extrapolation: (usize, f64),
     /// Whether a step that is too long is counted, and not an error.
@@ -137,7 +154,14 @@ impl Job for Round<'_> {
         *totals.failures += failures;
         let own =
             totals.values[(task / self.ensembles) as usize..].iter_mut().step_by(self.replicates);
-        own.zip(values).for_each(|(total, value)| *total += value / self.ensembles as f64);
+        let ensembles = self.ensembles as f64;
+        for (result, (total, &value)) in own.zip(values).enumerate() {
+            *total = if self.spreads.contains(&result) && !total.is_nan() {
+                PackedSpread(*total).joined(PackedSpread(value), 1.0 / ensembles).0
+            } else {
+                *total + value / ensembles
+            };
+        }
         Ok(())
     }
 

@@ -3,6 +3,7 @@
 use super::{Form, MAX_PARTICLES, Step};
 use crate::engine::estimate::Sampling;
 use crate::engine::job::Fingerprint;
+use crate::engine::revision::Improvement;
 use crate::error::{Result, require_count, require_that};
 
 /// A convergence study: what is asked of an experiment.
@@ -15,8 +16,10 @@ pub(crate) struct Study {
     pub order: u32,
     /// Whether a step that is left open is extrapolated.
     pub extrapolates: bool,
-    /// Whether a result that never differs may hang on an event that no particle has met yet.
+    /// Whether results are plain means, which may hang on an event that no particle has met yet.
     pub has_rare_events: bool,
+    /// Whether the particles can differ at all.
+    pub is_random: bool,
     pub max_particles: usize,
     pub results: usize,
     /// The leading results, to which a tolerance applies.
@@ -26,6 +29,12 @@ pub(crate) struct Study {
 impl Study {
     pub(super) fn replicates(&self) -> usize {
         if self.form.is_deterministic() { 1 } else { self.sampling.replicates as usize }
+    }
+
+    /// The results that are the spreads of the judged ones.
+    pub(super) fn spreads(&self) -> core::ops::Range<usize> {
+        let has_spreads = self.has_rare_events && self.sampling.has(Improvement::UnseenMass);
+        if has_spreads { self.judged..2 * self.judged } else { 0..0 }
     }
 
     /// The ensembles that a replicate of `samples` is split into, and the particles in each.

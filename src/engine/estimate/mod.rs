@@ -1,5 +1,6 @@
 //! Answers with their errors, and how accurate a caller wants them.
 
+pub(crate) mod evidence;
 mod sampling;
 mod student;
 mod warnings;

@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use crate::engine::job::Fingerprint;
-use crate::engine::revision;
+use crate::engine::revision::{self, Improvement};
 use crate::error::{Error, ErrorKind, Result, require, require_count, require_positive};
 use crate::kernels::math::{clamp, exp, ln};
 use crate::kernels::points::Directions;
@@ -129,6 +129,10 @@ impl Sampling {
         // The first release had no revision to hash.
         let later = (self.revision > revision::FIRST).then_some(self.revision.into());
         solver.words(words).numbers(&[self.tolerance_asked().unwrap_or(0.0)]).words(later)
+    }
+
+    pub(crate) fn has(&self, improvement: Improvement) -> bool {
+        self.revision >= improvement.since()
     }
 
     pub(crate) fn tolerance_asked(&self) -> Option<f64> {

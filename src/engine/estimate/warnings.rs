@@ -37,8 +37,8 @@ warning_kinds! {
         "an error of {} misses the tolerance; the interval includes it";
     /// Every sample gave 0. The figure is their number.
     NeverVaried, "never-varied",
-        "it was 0 on every path or point, of {}; if it hangs on a rare event or a narrow peak, \
-         that was never met";
+        "it was 0 on every path or point, of {}; if it hangs on a rare event, a rare survivor or a \
+         narrow peak, that was never met";
     /// The figure is the percentage of the variance that one sample carries.
     HeavyTail, "heavy-tail",
         "one sample made {}% of the variance: the tail is heavy or an event is rare, \
@@ -81,6 +81,27 @@ warning_kinds! {
     /// The figure is the average sign of the paths.
     SmallSign, "small-sign",
         "the average sign is only {}, so paths nearly cancel";
+    /// The model has more jumps or finer detail than steps or grids can follow. The figure is the
+    /// time or the place from which that is so.
+    UnresolvedModel, "unresolved-model",
+        "from {} on, the model jumps or turns more often than steps, cuts or grids can follow, \
+         so the bias may be larger than stated: solve a shorter span, or give a finer step or grid";
+    /// The bias falls too slowly to reach the tolerance. The figure is the step that was taken.
+    LowOrder, "low-order",
+        "a coefficient vanishes, jumps or is singular, so the bias falls slowly and the step was \
+         left at {}: give a shorter step to go further";
+    /// Another well may hold a lower state. The figure is the first coordinate of its bottom.
+    LowerWell, "lower-well",
+        "the walkers never reach a well at x1 = {}, which may hold a lower state: start them \
+         there with `centre`, and give a trial function that covers it";
+    /// The figure is the distance from the walkers' centre at which the trial function is too small.
+    ThinTrial, "thin-trial",
+        "the trial function's tail is too thin from a distance of {}, so the weights have no \
+         variance and the energy may be too high: let it fall off more slowly";
+    /// The figure is the number of interacting particles in an ensemble.
+    FewParticles, "few-particles",
+        "{} particles or walkers are too few for the bias of their number to be known: \
+         take at least 64";
 }
 
 const KINDS: usize = WarningKind::ALL.len();

@@ -205,6 +205,17 @@ impl Graph {
         needed
     }
 
+    /// The constants that `roots` compare the time with.
+    pub fn switches(&self, roots: &[Id]) -> Vec<f64> {
+        let is_time = |id: Id| self.nodes[id] == Node::Input(Input::Time);
+        let switch = |id: Id| match self.nodes[id] {
+            Node::Binary(Binary::Less | Binary::LessOrEqual, a, b) if is_time(a) => self.value(b),
+            Node::Binary(Binary::Less | Binary::LessOrEqual, a, b) if is_time(b) => self.value(a),
+            _ => None,
+        };
+        self.needed(roots).into_iter().filter_map(switch).collect()
+    }
+
     /// Whether any of `roots` depends on an input that is `chosen`.
     pub fn uses(&self, roots: &[Id], chosen: impl Fn(Input) -> bool) -> bool {
         self.needed(roots)

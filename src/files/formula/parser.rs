@@ -8,6 +8,7 @@ use std::vec::Vec;
 use super::graph::{Binary, Graph, Id, Input, Unary};
 use super::lexer::{Token, tokens};
 use super::{Fault, nearest};
+use crate::files::missing;
 
 /// The longest formula, in bytes.
 const MAX_LEN: usize = 100_000;
@@ -207,6 +208,8 @@ impl<'a> Parser<'a> {
             Ok(self.graph.constant(core::f64::consts::PI))
         } else if function.is_some() {
             Err(Fault::new(place, format!("`{name}` needs its argument in brackets")))
+        } else if let Some(refusal) = missing::name(&lower) {
+            Err(Fault::new(place, format!("`{name}` {refusal}")))
         } else {
             let known = parameters
                 .keys()

@@ -5,73 +5,15 @@ use std::string::String;
 use std::vec::Vec;
 use std::{format, vec};
 
-use super::parameters::{HARTREE, Values, index};
+use super::factors::{Factors, Operator, factors};
+use super::lengths::natural_length;
+use super::parameters::{HARTREE, Values};
 use super::terms::{Source, Terms, quoted};
 use crate::files::document::Read;
 use crate::solvers::vibronic::Model;
 
 /// What stands in `Terms` for every surface, until their number is known.
 const EVERY_SURFACE: [u32; 2] = [0, 0];
-
-#[derive(Clone, Copy, PartialEq)]
-enum Operator {
-    Kinetic,
-    Power(usize),
-    Element([u32; 2]),
-}
-
-/// Each column, from 1, with its operator.
-type Factors = Vec<(usize, Operator)>;
-
-fn operator(text: &str) -> Result<Operator, String> {
-    let plain = text.to_lowercase().replace(' ', "").replace("**", "^");
-    let element = plain.strip_prefix('s').and_then(|pair| pair.split_once('&'));
-    let element = element.and_then(|(a, b)| Some([index(a)?, index(b)?]));
-    match (&*plain, plain.strip_prefix("q^").and_then(index), element) {
-        ("1", ..) => Ok(Operator::Power(0)),
-        ("q", ..) => Ok(Operator::Power(1)),
-        ("ke", ..) => Ok(Operator::Kinetic),
-        (_, Some(power @ 0..=4), _) => Ok(Operator::Power(power as usize)),
-        (.., Some(pair)) if pair.iter().all(|&a| (1..=Model::MAX_SIZE).contains(&(a as usize))) => {
-            Ok(Operator::Element(pair))
-        }
-        (.., Some(_)) => {
-            Err(format!("{} names a surface outside 1 to {}", quoted(text), Model::MAX_SIZE))
-        }
-        _ => Err(format!(
-            "the operator {} is not supported: only KE, q to q^4 and Sa&b are",
-            quoted(text)
-        )),
-    }
-}
-
-/// The cells are numbered, as in `|3 q`, or else there is one for every column. Identities are
-/// left out.
-fn factors(cells: &str, columns: usize) -> Result<Factors, String> {
-    let cells: Vec<&str> = cells.split('|').map(str::trim).take(columns + 2).collect();
-    let numbered = |cell: &str| {
-        let digits = cell.find(|c: char| !c.is_ascii_digit())?;
-        Some((index(&cell[..digits])? as usize, digits))
-    };
-    let is_numbered = cells.iter().any(|cell| numbered(cell).is_some());
-    let mut factors = Factors::new();
-    for (cell, position) in cells.iter().zip(1..) {
-        let (column, start) = match numbered(cell) {
-            Some(number) => number,
-            None if is_numbered => return Err(format!("{} lacks its column", quoted(cell))),
-            None => (position, 0),
-        };
-        if factors.iter().any(|factor| factor.0 == column) {
-            return Err(format!("column {column} has two operators"));
-        }
-        factors.push((column, operator(&cell[start..])?));
-    }
-    if !is_numbered && cells.len() < columns {
-        return Err(format!("this term must number its columns, or list all {columns}"));
-    }
-    factors.retain(|factor| factor.1 != Operator::Power(0));
-    Ok(factors)
-}
 
 /// The modes' names, and the column of the surfaces among them.
 struct Columns<'s> {
@@ -118,9 +60,15 @@ impl<'s> Columns<'s> {
         for &(column, operator) in factors {
             match operator {
                 Operator::Power(power) => modes.resize(modes.len() + power, self.mode(column)?),
-                Operator::Element(pair) if Some(column) == self.electronic => element = pair,
-                Operator::Element(_) => return Err(format!("column {column} is not electronic")),
-                Operator::Kinetic => {
+                Operator::Element(pair) | Operator::Transition(pair)
+                    if Some(column) == self.electronic =>
+                {
+                    element = pair
+                }
+                Operator::Element(_) | Operator::Transition(_) => {
+                    return Err(format!("column {column} is not electronic"));
+                }
+                Operator::Kinetic | Operator::SecondDerivative(_) => {
                     return Err("KE is supported only alone, the same on every surface".into());
                 }
             }
@@ -132,11 +80,91 @@ impl<'s> Columns<'s> {
     }
 }
 
+/// One line, in eV and in the file's own coordinates.
+struct Line<'s> {
+    text: &'s str,
+    value: f64,
+    part: Part,
+}
+
+enum Part {
+    /// The value times −½ d²/dq² of a mode. It is plain if it is `KE` with no mass.
+    Kinetic { mode: u32, is_plain: bool },
+    /// The value times a product of modes. One that is mirrored fills two elements.
+    Potential { element: [u32; 2], modes: Vec<u32>, is_mirrored: bool },
+}
+
+impl<'s> Line<'s> {
+    fn read(
+        source: &Source,
+        values: &Values<'_>,
+        (columns, masses): (&Columns<'_>, &[f64]),
+        text: &'s str,
+    ) -> Read<Self> {
+        let refuse = |cause| source.error(text, cause);
+        let Some((coefficient, cells)) = text.split_once('|').filter(|parts| !parts.1.is_empty())
+        else {
+            return Err(refuse(format!(
+                "{} is not of the form `coefficient |column operator`",
+                quoted(text)
+            )));
+        };
+        let value = values.evaluate(source, coefficient)? * HARTREE;
+        let factors = factors(cells, columns.len()).map_err(refuse)?;
+        if let [(column, operator @ (Operator::Kinetic | Operator::SecondDerivative(_)))] =
+            factors[..]
+        {
+            let mode = columns.mode(column).map_err(refuse)?;
+            let factor = if let Operator::SecondDerivative(factor) = operator {
+                factor
+            } else {
+                1.0 / masses[mode as usize - 1]
+            };
+            return Ok(Self {
+                text,
+                value: value * factor,
+                part: Part::Kinetic { mode, is_plain: factor == 1.0 },
+            });
+        }
+        let (element, modes) = columns.potential(&factors).map_err(refuse)?;
+        let is_mirrored = !factors.iter().any(|factor| matches!(factor.1, Operator::Transition(_)));
+        Ok(Self { text, value, part: Part::Potential { element, modes, is_mirrored } })
+    }
+}
+
+/// Each mode's unit of length in the model, in the file's coordinates.
+fn lengths(lines: &[Line<'_>], modes: usize, surfaces: usize, always_rescales: bool) -> Vec<f64> {
+    // The kinetic coefficient, and those of q² and q⁴ on the mean surface.
+    let mut sums = vec![([0.0; 3], true); modes];
+    for Line { value, part, .. } in lines {
+        match part {
+            &Part::Kinetic { mode, is_plain } => {
+                let (sums, all_plain) = &mut sums[mode as usize - 1];
+                (sums[0], *all_plain) = (sums[0] + value, *all_plain && is_plain);
+            }
+            Part::Potential { element, modes, .. } => {
+                if let [mode, _] | [mode, _, _, _] = modes[..]
+                    && element[0] == element[1]
+                    && modes.iter().all(|&own| own == mode)
+                {
+                    let share = if *element == EVERY_SURFACE { 1.0 } else { 1.0 / surfaces as f64 };
+                    sums[mode as usize - 1].0[modes.len() / 2] += share * value;
+                }
+            }
+        }
+    }
+    let length = |(sums, is_plain)| {
+        if is_plain && !always_rescales { 1.0 } else { natural_length(sums, is_plain) }
+    };
+    sums.into_iter().map(length).collect()
+}
+
+/// Unless it `always_rescales`, a mode with a plain `KE` keeps its coordinate, as under revision 1.
 pub(super) fn read<'s>(
     source: &Source,
     values: &Values<'_>,
-    heading: &str,
-    lines: &[&'s str],
+    (heading, lines): (&str, &[&'s str]),
+    always_rescales: bool,
 ) -> Read<Terms<'s>> {
     let split = |line: &'s str| line.split_once('|').unwrap_or((line, ""));
     let lists_modes = |line: &&&'s str| split(line).0.trim().eq_ignore_ascii_case("modes");
@@ -145,46 +173,74 @@ pub(super) fn read<'s>(
     // Real files leave `el` out of the list, and still give it the first column.
     let leads_with_element = |line: &&'s str| {
         let factors = factors(split(line).1, columns.len()).unwrap_or_default();
-        factors.iter().any(|factor| matches!(factor, (1, Operator::Element(_))))
+        factors
+            .iter()
+            .any(|factor| matches!(factor, (1, Operator::Element(_) | Operator::Transition(_))))
     };
     if columns.electronic.is_none() && lines.iter().any(leads_with_element) {
         columns.electronic = Some(1);
     }
 
-    let (mut terms, mut common, mut seen) = (Terms::default(), Terms::default(), BTreeSet::new());
-    (terms.surfaces, terms.frequencies) = (1, vec![0.0; columns.modes.len()]);
-    for &line in lines {
-        let ((coefficient, cells), refuse) = (split(line), |cause| source.error(line, cause));
-        if cells.is_empty() {
-            let form = "is not of the form `coefficient |column operator`";
-            return Err(refuse(format!("{} {form}", quoted(line))));
-        }
-        let value = values.evaluate(source, coefficient)? * HARTREE;
-        let factors = factors(cells, columns.len()).map_err(refuse)?;
-        if let [(column, Operator::Kinetic)] = factors[..] {
-            let mode = columns.mode(column).map_err(refuse)?;
-            terms.frequencies[mode as usize - 1] += value;
-            common.add(-0.5 * value, EVERY_SURFACE, &[mode; 2], line);
+    let masses =
+        columns.modes.iter().map(|mode| values.mass(source, mode)).collect::<Read<Vec<_>>>()?;
+    let lines = lines
+        .iter()
+        .map(|text| Line::read(source, values, (&columns, &masses), text))
+        .collect::<Read<Vec<_>>>()?;
+    let last_surface = |line: &Line<'_>| match line.part {
+        Part::Potential { element: [a, b], .. } => a.max(b) as usize,
+        Part::Kinetic { .. } => 1,
+    };
+    let ([mut terms, mut common, mut skew], mut seen) =
+        (<[Terms<'_>; 3]>::default(), BTreeSet::new());
+    (terms.surfaces, terms.frequencies) =
+        (lines.iter().map(last_surface).fold(1, usize::max), vec![0.0; masses.len()]);
+    let lengths = lengths(&lines, masses.len(), terms.surfaces, always_rescales);
+    let length = |mode: u32| lengths[mode as usize - 1];
+    for Line { text, value, part } in lines {
+        let ([a, b], mut modes, is_mirrored) = match part {
+            Part::Potential { element, modes, is_mirrored } => (element, modes, is_mirrored),
+            Part::Kinetic { mode, .. } => {
+                let frequency = value / (length(mode) * length(mode));
+                terms.frequencies[mode as usize - 1] += frequency;
+                common.add(-0.5 * frequency, EVERY_SURFACE, &[mode; 2], text);
+                continue;
+            }
+        };
+        let value = modes.iter().fold(value, |value, &mode| value * length(mode));
+        if !is_mirrored {
+            terms.add(0.5 * value, [a, b], &modes, text);
+            skew.add(if a < b { value } else { -value }, [a, b], &modes, text);
             continue;
         }
-        let ([a, b], mut modes) = columns.potential(&factors).map_err(refuse)?;
         let sums = if [a, b] == EVERY_SURFACE { &mut common } else { &mut terms };
-        sums.add(value, [a, b], &modes, line);
-        terms.surfaces = terms.surfaces.max(a.max(b) as usize);
+        sums.add(value, [a, b], &modes, text);
         modes.sort_unstable();
         if a != b && value != 0.0 && terms.warnings.is_empty() {
             if seen.contains(&([b, a], modes.clone())) {
                 let cause = "each fills both elements, so the two add up";
-                terms
-                    .warnings
-                    .push(refuse(format!("S{a}&{b} repeats a term of S{b}&{a}: {cause}")));
+                terms.warnings.push(
+                    source.error(text, format!("S{a}&{b} repeats a term of S{b}&{a}: {cause}")),
+                );
             }
             seen.insert(([a, b], modes));
         }
     }
+    if let Some((coupling, place)) = skew.couplings().next() {
+        let [a, b] = coupling.surfaces;
+        return Err(source.error(
+            place,
+            format!(
+                "Z{a}&{b} and Z{b}&{a} differ in this term, so the Hamiltonian is not symmetric"
+            ),
+        ));
+    }
     if let Some(mode) = terms.frequencies.iter().position(|&frequency| frequency <= 0.0) {
         let name = columns.modes[mode];
-        let message = format!("the mode {} needs a KE term, with its frequency", quoted(name));
+        let message = format!(
+            "the mode {} needs a KE term, or dq^2 with a negative coefficient",
+            quoted(name)
+        );
         return Err(source.error(name, message));
     }
     for (coupling, place) in common.couplings() {

@@ -1,7 +1,9 @@
 //! Problem files of the kind `vibronic`, and the model and mixture files that they name.
 
+mod factors;
 mod hamiltonian;
 mod json;
+mod lengths;
 mod mixture;
 mod model;
 mod names;
@@ -19,9 +21,11 @@ use std::path::PathBuf;
 use std::string::ToString;
 use std::vec::Vec;
 
+use self::terms::Source;
 use super::FileError;
 use super::document::{Entry, Parameters, Read, Table};
 use crate::engine::estimate::Sampling;
+use crate::engine::revision::Improvement;
 use crate::error::Error;
 use crate::solvers::vibronic::{
     BOLTZMANN, Mixture, Selection, Splitting, Spsa, Vibronic, VibronicOptions,
@@ -103,7 +107,10 @@ pub(super) fn read(root: &Table<'_>) -> Read<VibronicProblem> {
     };
     let named = root.require("model")?;
     let mut inputs = Vec::from([named.path()?]);
-    let model = ModelFile::read(&inputs[0]).map_err(|error| within(named, error))?;
+    let rescales = root.sampling(parameters)?.has(Improvement::NaturalLengths);
+    let model = Source::read(&inputs[0])
+        .and_then(|source| ModelFile::from_source(source, rescales))
+        .map_err(|error| within(named, error))?;
     let mixtures = [
         ("fitted", Mixture::Fitted),
         ("diagonal", Mixture::Diagonal),

@@ -29,16 +29,20 @@ impl ModelFile {
     /// Reads a file of at most 32 MiB, in UTF-8, UTF-16 or Windows-1252. Its contents tell the
     /// format, not its name.
     pub fn read(path: &Path) -> Result<Self, FileError> {
-        Self::from_source(Source::read(path)?)
+        Self::from_source(Source::read(path)?, true)
     }
 
     /// Reads `text`, which messages call `file`.
     pub fn parse(file: &str, text: &str) -> Result<Self, FileError> {
-        Self::from_source(Source::new(file, text))
+        Self::from_source(Source::new(file, text), true)
     }
 
-    pub(super) fn from_source(source: Source) -> Read<Self> {
-        let terms = if source.is_json() { json::read(&source)? } else { operator::read(&source)? };
+    pub(super) fn from_source(source: Source, always_rescales: bool) -> Read<Self> {
+        let terms = if source.is_json() {
+            json::read(&source)?
+        } else {
+            operator::read(&source, always_rescales)?
+        };
         if let Some((_, place)) = terms.couplings().find(|term| !term.0.value.is_finite()) {
             return Err(source.error(place, "this term is too large"));
         }

@@ -5,16 +5,36 @@ use std::vec::Vec;
 
 use super::parameters::Values;
 use super::terms::{Source, Terms, quoted};
-use super::{hamiltonian, names};
+use super::{factors, hamiltonian, names};
 use crate::files::document::Read;
 
-pub(super) fn read(source: &Source) -> Read<Terms<'_>> {
-    let (mut values, mut hamiltonian) = (Values::default(), None);
+/// Sections that leave the Hamiltonian as it is: its title, and how MCTDH would propagate with it.
+const HARMLESS: &[&str] = &["op_define", "run", "spf-basis", "sbasis", "init_wf", "integrator"];
+/// Sections that change it in ways that a partition function cannot follow, with the reason.
+const REFUSED: &[(&str, &str)] = &[
+    ("dissipation", "dissipative operators have no partition function"),
+    (
+        "operator",
+        "it alters parameters or names another file, so give that file with its final values",
+    ),
+];
+
+/// For `always_rescales`, see [`hamiltonian::read`].
+pub(super) fn read(source: &Source, always_rescales: bool) -> Read<Terms<'_>> {
+    let is_directive = |line: &&str| {
+        ["#include \"", "#include <", "#ifdef ", "#ifndef "]
+            .iter()
+            .any(|word| line.starts_with(word))
+    };
+    if let Some(line) = source.text.lines().find(is_directive) {
+        return Err(source.error(line, "directives are not followed: run the preprocessor first"));
+    }
+    let (mut values, mut hamiltonian, mut warnings) = (Values::default(), None, Vec::new());
     let uncommented = source.text.lines().map(|line| line.split('#').next().unwrap_or(line).trim());
     let mut lines = uncommented.filter(|line| !line.chars().all(|c| "-_ ".contains(c)));
     while let Some(heading) = lines.next() {
         let name = heading.to_lowercase();
-        if name == "end-operator" {
+        if name == "end-operator" || name == "end-input" {
             break;
         }
         let Some((kind, _)) = name.split_once("-section").filter(|_| !name.starts_with("end-"))
@@ -36,15 +56,42 @@ pub(super) fn read(source: &Source) -> Read<Terms<'_>> {
                 return Err(source.error(heading, "this is a second Hamiltonian"));
             }
             "hamiltonian-section" => hamiltonian = Some((heading, body.collect::<Vec<_>>())),
-            _ => body.for_each(drop),
+            "labels-section" => {
+                if let Some(line) =
+                    body.find(|line| factors::is_built_in(line.split('=').next().unwrap_or(line)))
+                {
+                    return Err(
+                        source.error(line, "this label gives a built-in operator another meaning")
+                    );
+                }
+            }
+            _ => {
+                if let Some((_, cause)) = REFUSED.iter().find(|known| known.0 == kind) {
+                    return Err(
+                        source.error(heading, format!("this section is not supported: {cause}"))
+                    );
+                }
+                // A Hamiltonian section with a name is another operator, such as a dipole.
+                if !HARMLESS.contains(&kind) && !name.starts_with("hamiltonian-section_") {
+                    warnings.push(source.error(
+                        heading,
+                        format!("{} is not understood, and was left out", quoted(heading)),
+                    ));
+                }
+                body.for_each(drop);
+            }
         }
         if !is_closed {
             let message = format!("this section has no {}: is the file cut short?", quoted(&end));
             return Err(source.error(heading, message));
         }
     }
-    match hamiltonian {
-        Some((heading, lines)) => hamiltonian::read(source, &values, heading, &lines),
-        None => names::read(source, &values),
-    }
+    let mut terms = match hamiltonian {
+        Some((heading, lines)) => {
+            hamiltonian::read(source, &values, (heading, &lines), always_rescales)?
+        }
+        None => names::read(source, &values)?,
+    };
+    terms.warnings.append(&mut warnings);
+    Ok(terms)
 }

@@ -12,8 +12,14 @@ use crate::solvers::vibronic::BOLTZMANN;
 
 /// The hartree in eV, as MCTDH has it.
 pub(super) const HARTREE: f64 = 27.211_383_86;
-/// How many of each unit make a hartree.
-const UNITS: [(&str, f64); 9] = [
+/// The bohr in ångströms, likewise.
+const BOHR: f64 = 0.529_177_208_59;
+/// The atomic unit of time in femtoseconds.
+const ATOMIC_TIME: f64 = 1.0 / 41.341_373_336_56;
+/// The wavelength in nanometres of a photon of one hartree.
+const HARTREE_WAVELENGTH: f64 = 1e7 / 219_474.631_37;
+/// How many of each unit make an atomic unit, with the figures of MCTDH's manual.
+const UNITS: &[(&str, f64)] = &[
     ("au", 1.0),
     ("hartree", 1.0),
     ("mh", 1e3),
@@ -23,10 +29,28 @@ const UNITS: [(&str, f64); 9] = [
     ("kj/mol", 2_625.499_6),
     ("kcal/mol", 2_625.499_6 / 4.184),
     ("kelvin", HARTREE / BOLTZMANN),
+    ("aj", 4.359_743_94),
+    ("invev", 1.0 / HARTREE),
+    ("amu", 1.0 / 1_822.888_483_25),
+    ("p-mass", 1.0 / 1_836.152_672_47),
+    ("h-mass", 1.0 / 1_837.152_644_09),
+    ("d-mass", 1.0 / 3_671.482_934_845),
+    ("angst", BOHR),
+    ("pm", 100.0 * BOHR),
+    ("nm", 0.1 * BOHR),
+    ("angst-1", 1.0 / BOHR),
+    ("pm-1", 0.01 / BOHR),
+    ("nm-1", 10.0 / BOHR),
+    ("deg", 180.0 / core::f64::consts::PI),
+    ("debye", 1.0 / 0.393_43),
+    ("fs", ATOMIC_TIME),
+    ("ps", 1e-3 * ATOMIC_TIME),
+    ("invfs", 1.0 / ATOMIC_TIME),
+    ("nmwl", HARTREE_WAVELENGTH),
 ];
 const MAX_PARAMETERS: usize = 1 << 20;
 
-/// The parameters, in hartree, and the name of each as it stands in the file.
+/// The parameters, in atomic units, and the name of each as it stands in the file.
 #[derive(Default)]
 pub(super) struct Values<'s> {
     pub by_name: Parameters,
@@ -43,15 +67,17 @@ impl<'s> Values<'s> {
         };
         let (formula, unit) = rest.split_once(',').unwrap_or((rest, "au"));
         let plain = unit.to_lowercase().replace(['^', ' '], "").replace("⁻¹", "-1");
-        let Some((_, per_hartree)) = UNITS.into_iter().find(|known| known.0 == plain) else {
+        let Some(&(_, per_unit)) = UNITS.iter().find(|known| known.0 == plain) else {
             return refuse(if unit.starts_with(|c: char| c.is_ascii_digit()) {
                 format!("{} has a decimal comma: write a point", quoted(name))
             } else {
-                let known = UNITS.map(|known| known.0).join(", ");
-                format!("{} is not one of the units of energy: {known}", quoted(unit))
+                let known = UNITS.iter().map(|known| known.0).collect::<Vec<_>>().join(", ");
+                format!("{} is not one of the units: {known}", quoted(unit))
             });
         };
-        let value = self.evaluate(source, formula)? / per_hartree;
+        let given = self.evaluate(source, formula)?;
+        // An energy falls as its wavelength grows.
+        let value = if plain == "nmwl" { per_unit / given } else { given / per_unit };
         if self.names.len() == MAX_PARAMETERS {
             return refuse(format!("is past the limit of {MAX_PARAMETERS} parameters"));
         }
@@ -61,6 +87,29 @@ impl<'s> Values<'s> {
             Some(_) => return refuse(format!("{} is given twice, with two values", quoted(name))),
         }
         Ok(())
+    }
+
+    /// The parameter `mass_<mode>`, which divides `KE`, or 1.
+    pub fn mass(&self, source: &Source, mode: &str) -> Read<f64> {
+        let label = |name: &&'s str| {
+            name.get(..5).filter(|start| start.eq_ignore_ascii_case("mass_")).map(|_| &name[5..])
+        };
+        let exact = self.names.iter().find(|name| label(name) == Some(mode));
+        let near = || {
+            self.names
+                .iter()
+                .find(|name| label(name).is_some_and(|label| label.eq_ignore_ascii_case(mode)))
+        };
+        let Some(&name) = exact.or_else(near) else { return Ok(1.0) };
+        let cause = match self.by_name[name] {
+            _ if exact.is_none() => format!(
+                "differs in case from the mode {}, so it may or may not be its mass",
+                quoted(mode)
+            ),
+            mass if mass > 0.0 => return Ok(mass),
+            _ => "must be positive".into(),
+        };
+        Err(source.error(name, format!("{} {cause}", quoted(name))))
     }
 
     /// A formula of the parameters so far.

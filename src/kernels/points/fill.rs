@@ -3,7 +3,7 @@
 use super::engine::TABLE;
 use super::stream::to_exponential;
 use super::{Distribution, Layout, Points, Randomize, off_the_ends, open_unit, word_at};
-use crate::error::{Error, Result, require, require_that};
+use crate::error::{Error, Result, require};
 use crate::kernels::math::batch;
 use crate::workspace::{Carver, LINE};
 
@@ -91,7 +91,11 @@ impl<'a> Points<'a> {
         crate::workspace::require_workspace(workspace.len(), self.workspace_len()?)?;
         let (tables, rest) = workspace[crate::workspace::misalignment(workspace)..]
             .split_at(self.dimension * self.table_len());
-        require_that(rest[0] == self.stamp(), "tables", "were prepared for other points")?;
+        crate::error::require_that(
+            rest[0] == self.stamp(),
+            "tables",
+            "were prepared for other points",
+        )?;
         Ok(Prepared { tables: bytemuck::cast_slice(tables), ..self.unprepared()? })
     }
 

@@ -25,14 +25,19 @@
 //! # Ok::<(), quasiwalk::Error>(())
 //! ```
 
+mod clock;
+mod frames;
+mod scouts;
 mod simulation;
 
-pub(crate) use simulation::{Clock, Process, Simulation, Singularities};
+pub(crate) use clock::Clock;
+pub(crate) use simulation::{Ensemble, Process, Simulation, Timing};
 
 use crate::engine::ensemble::{Block, Draws, Effort, Options, Step, Study, at_time};
 use crate::engine::estimate::{Estimate, Sampling, Warnings};
 use crate::engine::job::{self, Executor, WorkspaceLen};
 use crate::engine::model::{Function, Term, require_numbers};
+use crate::engine::motion::Singularities;
 use crate::engine::revision;
 use crate::error::{Result, require_count};
 use crate::kernels::math::batch::all_within;
@@ -187,16 +192,18 @@ impl<'a> Chain<'a> {
         Self { initial: initial.into(), ..self }
     }
 
+    fn clock(&self) -> Clock<'static> {
+        let clock = Clock::until(self.steps as f64, 1.0);
+        // The forecast must not refuse a generous cap.
+        if self.stop.is_some() { Clock { lifetime: 1.0, ..clock } } else { clock }
+    }
+
     fn simulation(&self) -> Result<(Simulation<'_>, Study)> {
         require_count("normals", self.normals as u64, 0, MAX_DRAWS as u64)?;
         require_count("uniforms", self.uniforms as u64, 0, MAX_DRAWS as u64)?;
         require_count("steps", self.steps, 1, 1 << 32)?;
         let Self { initial, observables, options, sampling, .. } = *self;
-        let mut clock = Clock::until(self.steps as f64, 1.0);
-        if self.stop.is_some() {
-            // The forecast must not refuse a generous cap.
-            clock.lifetime = 1.0;
-        }
+        let clock = self.clock();
         let simulation =
             Simulation { process: self, initial, observables, options, sampling, clock };
         Ok((simulation, simulation.study(Step::Auto, 0, false)?))
@@ -223,7 +230,14 @@ impl<'a> Chain<'a> {
             let chain = Self { sampling: self.sampling.revision(revision), ..*self };
             job::concluding(executor, |executor| {
                 let (simulation, study) = chain.simulation()?;
-                simulation.solve(study, &|_, _| Ok(()), workspace, executor, [means, trace])
+                let clock = chain.clock();
+                simulation.solve(
+                    study,
+                    (&|_, _, _| Ok(clock), &mut []),
+                    workspace,
+                    executor,
+                    [means, trace],
+                )
             })
         })
     }
@@ -263,6 +277,10 @@ impl Process for Chain<'_> {
 
     fn draws(&self) -> Draws {
         Draws { normals: self.normals, uniforms: self.uniforms }
+    }
+
+    fn driving_draws(&self) -> usize {
+        self.normals + self.uniforms
     }
 
     fn scratch_rows(&self) -> usize {

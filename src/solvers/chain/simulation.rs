@@ -1,22 +1,27 @@
 //! Taking an ensemble through time and observing it, for any process.
 
-use super::{Observables, Report};
+use super::frames::Frames;
+use super::{Clock, Observables, Report};
 use crate::engine::ensemble::{
-    Block, Draws, Experiment, Form, Options, Ordering, Particles, Shape, Step, StepPoints, Study,
-    Trial, at_time, halved,
+    Block, Draws, Experiment, Form, Options, Ordering, PackedSpread, Particles, Scouted, Shape,
+    Step, StepPoints, Study, Trial, at_time, extremes, halved,
 };
-use crate::engine::estimate::{Estimate, Sampling, WarningKind, Warnings};
+use crate::engine::estimate::{Estimate, Sampling, WarningKind};
 use crate::engine::job::{Executor, WorkspaceLen};
 use crate::engine::model::{Batch, Term};
+use crate::engine::motion::Singularities;
+use crate::engine::revision::Improvement;
+use crate::engine::survey::Stretch;
 use crate::error::{Error, ErrorKind, Result, require_count, require_len, require_that};
 use crate::kernels::math::lanes::{fill, sum_of};
-use crate::kernels::math::{ceil_count, max, min, sqrt};
+use crate::kernels::math::{max, min, sqrt};
 use crate::workspace::{Carver, require_workspace, rows};
 
 const MAX_DIMENSION: usize = 1000;
 const MAX_OBSERVABLES: usize = 1000;
 const MAX_FRAMES: usize = 10_000;
-/// The results of a trial are the means, their mean squares, these tallies, and then the trace.
+/// The results of a trial are the means, their [`PackedSpread`]s or under revision 1 their mean
+/// squares, these tallies, and then the trace.
 /// First, the share of the particles that never stopped.
 const ALIVE: usize = 0;
 /// The mean time for which a particle lived.
@@ -27,17 +32,14 @@ const UNDEFINED: usize = 2;
 const SINGULAR: usize = 3;
 const TALLIES: usize = 4;
 
-/// If one particle in 50 meets a singularity, its error outweighs that of the smooth steps.
-const OFTEN_SINGULAR: f64 = 0.02;
-/// A square root that touches zero is undefined at a few percent of the steps, or tens if it clings
-/// there. More than this share is a fault of the model.
-const MOSTLY_UNDEFINED: f64 = 0.5;
-
 /// A Markov process that moves blocks of states.
 pub(crate) trait Process: Sync {
     fn dimension(&self) -> usize;
 
     fn draws(&self) -> Draws;
+
+    /// The leading draws, which move the state, and which scouts therefore widen.
+    fn driving_draws(&self) -> usize;
 
     /// Rows of a block that a step works in.
     fn scratch_rows(&self) -> usize;
@@ -52,34 +54,9 @@ pub(crate) trait Process: Sync {
     ) -> Result<bool>;
 }
 
-/// Counts of the steps at which a model was not smooth.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Singularities {
-    /// The noise was not a number, and was taken as zero.
-    pub undefined: u64,
-    /// A coefficient departed from a straight line, within the step, by much of the noise's size.
-    pub kinked: u64,
-}
-
-/// When an ensemble steps, and when it is observed.
-#[derive(Clone, Copy)]
-pub(crate) struct Clock {
-    /// The step at level 0.
-    pub step: f64,
-    pub horizon: f64,
-    /// Whether the horizon is a cap that no particle may reach.
-    pub is_cap: bool,
-    /// The time of the last frame.
-    pub span: f64,
-    /// About how long a particle lives.
-    pub lifetime: f64,
-}
-
-impl Clock {
-    pub fn until(horizon: f64, step: f64) -> Self {
-        Self { step, horizon, is_cap: false, span: horizon, lifetime: horizon }
-    }
-}
+/// Finds a simulation's clock. It is lent the workspace, and room for a timeline.
+pub(crate) type Timing<'p> =
+    dyn for<'s> Fn(&Simulation<'_>, &mut [f64], &'s mut [Stretch]) -> Result<Clock<'s>> + 'p;
 
 /// A process with its start, its clock and its observables: what each trial simulates.
 #[derive(Clone, Copy)]
@@ -89,7 +66,7 @@ pub(crate) struct Simulation<'a> {
     pub observables: Observables<'a>,
     pub options: Options<'a>,
     pub sampling: Sampling,
-    pub clock: Clock,
+    pub clock: Clock<'a>,
 }
 
 /// The particles of one trial, with what orders and drives them.
@@ -128,10 +105,17 @@ impl<'a> Simulation<'a> {
             order,
             extrapolates,
             has_rare_events: true,
+            is_random: self.process.driving_draws() > 0 || self.initial.varies(),
             max_particles: self.options.most_particles(dimension),
             results: self.trace_start() + self.observables.trace_len(),
             judged: count,
         })
+    }
+
+    /// The particles that the workspace surely has room for.
+    pub fn least_capacity(&self) -> usize {
+        let most = self.options.most_particles(self.process.dimension());
+        (self.sampling.first_round() as usize).min(most / 2).max(1)
     }
 
     /// The words that a trial of this many particles takes.
@@ -220,11 +204,10 @@ impl<'a> Simulation<'a> {
         Ok(self.shape().workspace_len(particles))
     }
 
-    /// `prepare` sets the clock, and may use the workspace to do so.
     pub fn solve(
-        mut self,
+        self,
         study: Study,
-        prepare: &dyn Fn(&mut Self, &mut [f64]) -> Result,
+        (timing, room): (&Timing<'_>, &mut [Stretch]),
         workspace: &mut [f64],
         executor: &mut dyn Executor,
         [means, trace]: [&mut [Estimate]; 2],
@@ -233,27 +216,32 @@ impl<'a> Simulation<'a> {
         require_len("means", means.len(), self.observables.count)?;
         require_len("trace", trace.len(), self.observables.trace_len())?;
         let mut controller = study.begin(Carver::new(workspace), len)?;
-        prepare(&mut self, controller.scratch)?;
-        executor.begin(&mut || self.fingerprint(&study, controller.scratch))?;
-        controller.run(&mut self, executor)?;
+        let clock = timing(&self, controller.scratch, room)?;
+        let mut timed = Simulation { clock, ..self };
+        executor.begin(&mut || timed.fingerprint(&study, controller.scratch))?;
+        controller.run(&mut timed, executor)?;
         controller.write(0, means);
         controller.write(self.trace_start(), trace);
         let tally = |which: usize| controller.estimate(2 * means.len() + which).value;
-        let mut warnings = Warnings::default();
+        let (mut warnings, effort) = (controller.warnings, controller.effort(clock.step));
         warnings.check_tolerance(&self.sampling, means);
-        let effort = controller.effort(self.clock.step);
-        if let Some(result) = means.iter().position(|mean| (mean.value, mean.stderr) == (0.0, 0.0))
+        if !self.sampling.has(Improvement::UnseenMass)
+            && let Some(result) =
+                means.iter().position(|mean| (mean.value, mean.stderr) == (0.0, 0.0))
         {
             let samples = effort.ensembles as f64 * effort.particles as f64;
             warnings.raise(WarningKind::NeverVaried, Some(result), samples);
         }
+        if let Some(t) = clock.timeline.unresolved_from {
+            warnings.raise(WarningKind::UnresolvedModel, None, t);
+        }
         let undefined = tally(UNDEFINED);
         warnings.raise_if(
-            undefined > MOSTLY_UNDEFINED,
+            undefined > Singularities::MOSTLY_UNDEFINED,
             WarningKind::UndefinedCoefficient,
             100.0 * undefined,
         );
-        Ok(Report { warnings, effort, span: self.clock.span, alive: tally(ALIVE), undefined })
+        Ok(Report { warnings, effort, span: clock.span, alive: tally(ALIVE), undefined })
     }
 
     /// The mean time for which a small ensemble lives.
@@ -274,6 +262,7 @@ impl<'a> Simulation<'a> {
         // A step that is too long is for the study to find.
         let _ = short.run(trial, scratch, out);
         let hash = study.fingerprint("ensemble").words([self.options.ordering.number()]);
+        let hash = self.clock.timeline.iter().fold(hash, |hash, (bounds, _)| hash.numbers(&bounds));
         Ok(hash.numbers(&[step, horizon]).numbers(out).finish())
     }
 }
@@ -288,8 +277,8 @@ impl Ensemble<'_, '_> {
     }
 
     /// Adds the observables and their squares to `sums`: of the live particles at time `t`, or of
-    /// those that stopped after there were `before`.
-    fn observe(&mut self, observed: Observed, sums: &mut [f64]) -> Result {
+    /// those that stopped after there were `before`. Any `ranges` are widened to hold them.
+    fn observe(&mut self, observed: Observed, sums: &mut [f64], ranges: &mut [[f64; 2]]) -> Result {
         let Observables { function, count, .. } = self.simulation.observables;
         let (live, dimension) = (self.particles.live, self.simulation.process.dimension());
         let ends = core::mem::take(&mut self.particles.arranger.keys);
@@ -311,6 +300,10 @@ impl Ensemble<'_, '_> {
             for (k, values) in values.chunks_exact(n).enumerate() {
                 sums[k] += sum_of(values, |value| value);
                 sums[count + k] += sum_of(values, |value| min(value * value, 1e140));
+                if let Some([least, most]) = ranges.get_mut(k) {
+                    let [low, high] = extremes(values);
+                    (*least, *most) = (min(low, *least), max(high, *most));
+                }
             }
             Ok(())
         });
@@ -325,42 +318,6 @@ enum Observed {
     Stopped { before: usize },
 }
 
-/// The rows of the trace, each of which has the means and then the share that ended.
-struct Frames<'o> {
-    rows: &'o mut [f64],
-    width: usize,
-    interval: f64,
-}
-
-impl Frames<'_> {
-    fn len(&self) -> usize {
-        self.rows.len() / self.width
-    }
-
-    /// The frames strictly between two times.
-    fn between(&self, before: f64, after: f64) -> core::ops::Range<usize> {
-        let first = if before < 0.0 { 0 } else { (before / self.interval + 1e-9) as usize + 1 };
-        first..self.len().min(ceil_count(after / self.interval - 1e-9) as usize)
-    }
-
-    /// Adds the sums at `now` to the frames between the steps on each side, interpolating linearly.
-    fn add(&mut self, [before, now, after]: [f64; 3], sums: &[f64]) {
-        for frame in self.between(before, after) {
-            let offset = frame as f64 * self.interval - now;
-            let weight = 1.0 - offset / (if offset < 0.0 { before } else { after } - now);
-            let row = &mut self.rows[frame * self.width..][..self.width - 1];
-            row.iter_mut().zip(sums).for_each(|(mean, sum)| *mean += weight * sum);
-        }
-    }
-
-    fn count_end(&mut self, t: f64) {
-        let frame = ceil_count(t / self.interval - 1e-9) as usize;
-        if frame < self.len() {
-            self.rows[(frame + 1) * self.width - 1] += 1.0;
-        }
-    }
-}
-
 impl Experiment for Simulation<'_> {
     fn stage(&self) -> &'static str {
         "ensembles"
@@ -372,43 +329,40 @@ impl Experiment for Simulation<'_> {
         if trial.level < 0 && 0.5 * h >= horizon {
             return Err(Error::new(ErrorKind::BlowUp, "step", "is too long to be doubled"));
         }
-        let steps = ceil_count(horizon / h * (1.0 - 1e-12));
-        let time = |step: u64| if step < steps { step as f64 * h } else { horizon };
+
         let mut carver = Carver::new(scratch);
         let stopped: &mut [f64] = carver.take(2 * count);
+        let ranges: &mut [[f64; 2]] =
+            carver.take(if self.sampling.has(Improvement::UnseenMass) { count } else { 0 });
         let (sums, rest) = out.split_at_mut(2 * count);
         let (tallies, rows) = rest.split_at_mut(TALLIES);
         let interval = span / self.observables.frames.max(1) as f64;
         let mut frames = Frames { rows, width: count + 1, interval };
         let (mut ensemble, mut moves) = (self.start(trial, &mut carver)?, 0);
-        let mut lacks_start = false;
+        let (mut steps, mut before) = (self.clock.steps(trial.level).peekable(), -h);
         stopped.fill(0.0);
+        ranges.fill([f64::MAX, f64::MIN]);
         for step in 0.. {
-            let (now, live) = (time(step), ensemble.particles.live);
-            let is_last = step == steps || live == 0;
-            let before = if step == 0 {
-                -h
-            } else if lacks_start && step == 1 {
-                f64::NEG_INFINITY
-            } else {
-                time(step - 1)
-            };
-            let after = if is_last { f64::INFINITY } else { time(step + 1) };
-            if is_last || !frames.between(before, after).is_empty() {
+            let live = ensemble.particles.live;
+            let next = steps.next();
+            let now = if step == 0 { 0.0 } else { next.map_or(horizon, |[t, _]| t) };
+            let next = next.filter(|_| live > 0);
+            let after = next.map_or(f64::INFINITY, |_| steps.peek().map_or(horizon, |&[t, _]| t));
+            let around = [core::mem::replace(&mut before, now), now, after];
+            if next.is_none() || !frames.between(around[0], after).is_empty() {
                 sums.copy_from_slice(stopped);
-                match ensemble.observe(Observed::Live { t: now }, sums) {
+                let ranges = if next.is_none() { &mut *ranges } else { &mut [] };
+                match ensemble.observe(Observed::Live { t: now }, sums, ranges) {
                     // Such as a mean over time, which starts as 0/0.
                     Err(error) if step == 0 && error.kind() == ErrorKind::InvalidModel => {
-                        lacks_start = true
+                        before = f64::NEG_INFINITY;
                     }
-                    outcome => outcome.map(|()| frames.add([before, now, after], sums))?,
+                    outcome => outcome.map(|()| frames.add(around, sums))?,
                 }
             }
-            if is_last {
-                break;
-            }
-            ensemble.step(step, now, if step + 1 < steps { h } else { horizon - now })?;
-            ensemble.observe(Observed::Stopped { before: live }, stopped)?;
+            let Some([t, h]) = next else { break };
+            ensemble.step(step, t, h)?;
+            ensemble.observe(Observed::Stopped { before: live }, stopped, ranges)?;
             for &end in &ensemble.particles.arranger.keys[ensemble.particles.live..live] {
                 tallies[LIFETIME] += end;
                 frames.count_end(end);
@@ -430,15 +384,31 @@ impl Experiment for Simulation<'_> {
         (tallies[UNDEFINED], tallies[SINGULAR]) =
             (n * undefined as f64 / moves as f64, (undefined + kinked) as f64);
         out.iter_mut().for_each(|sum| *sum /= n);
+        for (k, &range) in ranges.iter().enumerate() {
+            out[count + k] = PackedSpread::new(out[k], out[count + k], range).0;
+        }
         Ok(())
     }
 
     fn work(&self) -> f64 {
-        max(self.clock.lifetime / self.clock.step, 1.0) * self.process.dimension() as f64
+        max(self.clock.lifetime / self.clock.mean_step(), 1.0) * self.process.dimension() as f64
     }
 
     fn has_low_order(&self, results: &dyn Fn(usize) -> Estimate) -> bool {
-        results(2 * self.observables.count + SINGULAR).value > OFTEN_SINGULAR
+        results(2 * self.observables.count + SINGULAR).value > Singularities::OFTEN
+    }
+
+    fn scout(
+        &self,
+        scouts: Trial,
+        results: &dyn Fn(usize) -> Estimate,
+        found: &mut [Scouted],
+        scratch: &mut [f64],
+    ) {
+        let lifetime = results(2 * self.observables.count + LIFETIME).value;
+        // Only what every executor lends, so that nothing depends on the workers.
+        let len = self.shape().workspace_len(self.least_capacity()).min(scratch.len());
+        self.send_scouts(scouts, lifetime, found, &mut scratch[..len]);
     }
 
     fn one_particle_effect(&self, result: usize, results: &dyn Fn(usize) -> Estimate) -> f64 {

@@ -112,6 +112,19 @@ impl<'a> System<'a> {
         Ok(())
     }
 
+    /// As [`energy`](Self::energy), but a value that is not finite is no error.
+    pub(super) fn energy_unchecked(
+        &self,
+        at: Batch<'_>,
+        out: &mut [f64],
+        scratch: &mut [f64],
+    ) -> Result {
+        match self.guide {
+            Guide::Local { energy, .. } => energy.eval(at, out),
+            Guide::Trial { .. } => self.energy(at, out, scratch),
+        }
+    }
+
     /// Compares the derivatives with differences over a small part of each coordinate's `spread`.
     /// `scratch` has four rows for each coordinate, and two more.
     pub(super) fn check_derivatives(

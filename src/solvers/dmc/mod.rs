@@ -25,6 +25,7 @@
 
 mod continuation;
 mod guide;
+mod lines;
 mod pilot;
 mod projection;
 mod symmetry;
@@ -34,13 +35,14 @@ pub use continuation::{Continuation, Renumbering};
 pub use guide::{Guide, System};
 pub use symmetry::Symmetry;
 
+use self::lines::Lookout;
 use self::pilot::Pilot;
 use self::projection::Projection;
 use self::walkers::Walkers;
 use crate::engine::ensemble::{Effort, Options, Step, Study};
 use crate::engine::estimate::{Estimate, Sampling, Warnings};
 use crate::engine::job::{self, Executor, WorkspaceLen};
-use crate::engine::revision;
+use crate::engine::revision::{self, Improvement};
 use crate::error::{Result, require_count, require_len, require_positive};
 use crate::workspace::Carver;
 
@@ -148,6 +150,7 @@ impl<'a> GroundState<'a> {
             order: if self.scheme == Scheme::Euler { 1 } else { 2 },
             extrapolates: true,
             has_rare_events: false,
+            is_random: true,
             max_particles: self.options.most_particles(self.system.reduced_dimension()),
             results: projection::TRACE + self.frames,
             judged: 1,
@@ -201,7 +204,17 @@ impl<'a> GroundState<'a> {
             executor.begin(&mut || Ok(projection.fingerprint(&study)))?;
             controller.run(&mut projection, executor)?;
             controller.write(projection::TRACE, trace);
-            Ok(projection.conclude(&controller))
+            let (energy, mut report) = projection.conclude(&controller);
+            if self.sampling.has(Improvement::WalkerChecks) {
+                let lookout = Lookout {
+                    system: &self.system,
+                    pilot: &pilot,
+                    walkers: report.effort.particles,
+                    energy,
+                };
+                lookout.warn(&mut report.warnings, controller.scratch);
+            }
+            Ok((energy, report))
         })
     }
 

@@ -5,8 +5,9 @@ use super::{GroundState, Scheme, Symmetry, System};
 use crate::engine::ensemble::{Options, moments};
 use crate::engine::estimate::Source;
 use crate::engine::model::Batch;
+use crate::engine::revision::Improvement;
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernels::math::{exp, inverse_normal, ln, max, min};
+use crate::kernels::math::{exp, inverse_normal, ln, max, min, pow};
 use crate::kernels::points::{open_unit, word_at};
 use crate::workspace::{Carver, rows};
 
@@ -20,11 +21,14 @@ const STEADY: f64 = 4.0;
 const SETTLED: f64 = 12.0;
 /// Euler's scheme is stable, and accurate enough for scales, at this product of step and rate.
 const STEP_TIMES_RATE: f64 = 0.1;
+/// The weight of the latest look in the rate that must hold steady.
+const SMOOTHING: f64 = 0.125;
 
 pub(super) struct Pilot<'w> {
     /// The walkers' coordinates, row by row.
     places: &'w mut [f64],
-    spread: &'w mut [f64],
+    /// The standard deviation of each coordinate.
+    pub spread: &'w mut [f64],
     /// The fastest rate in the system: its frequency, if it is an oscillator.
     pub rate: f64,
     /// The time in which a walker crosses the widest coordinate.
@@ -78,12 +82,19 @@ impl<'w> Pilot<'w> {
         // The scales are the rate and the time of relaxation. `anchor` is where they were last
         // seen to move, and `held` counts the times of relaxation since.
         let (mut h, mut held, mut anchor) = (1e-20, 0.0, [0.0; 2]);
+        let mut typical_rate = 1.0;
         let [mut looks, mut ln_rates, mut ln_relaxations] = [0.0; 3];
         for look in 0..MAX_LOOKS {
             solver
                 .sampling
                 .require_affordable(look as f64 * (STRIDE * self.places.len()) as f64)?;
-            let scales @ [rate, relaxation] = self.look(system, &mut walkers, slopes)?;
+            let [rate, relaxation] = self.look(system, &mut walkers, slopes)?;
+            // Without a guide, each walker that meets a steep wall makes the rate leap.
+            let is_smoothed =
+                solver.sampling.has(Improvement::WalkerChecks) && h > 0.01 * STEP_TIMES_RATE / rate;
+            typical_rate =
+                if is_smoothed { typical_rate * pow(rate / typical_rate, SMOOTHING) } else { rate };
+            let scales = [typical_rate, relaxation];
             let holds =
                 (0..2).all(|k| scales[k] < STEADY * anchor[k] && anchor[k] < STEADY * scales[k]);
             if !holds {

@@ -4,7 +4,7 @@ use super::pilot::Pilot;
 use super::walkers::{Measure, Walkers};
 use super::{GroundState, Report};
 use crate::engine::ensemble::{Controller, Experiment, Study, Trial, halved};
-use crate::engine::estimate::{Estimate, WarningKind, Warnings};
+use crate::engine::estimate::{Estimate, WarningKind};
 use crate::error::Result;
 use crate::kernels::math::{ceil_count, clamp, ln, max};
 use crate::workspace::Carver;
@@ -113,7 +113,7 @@ impl<'a> Projection<'a> {
             None => [2, 6].map(|blocks| blocks * self.block(effort.step)),
         };
         let mut report = Report {
-            warnings: Warnings::default(),
+            warnings: controller.warnings,
             effort,
             warm_up: warm_up as f64 * effort.step,
             span: span as f64 * effort.step,

@@ -1,24 +1,28 @@
 //! A table of the initial data, and the places at which they cross given levels.
 
-use super::Equation;
+use super::{Equation, Query};
 use crate::engine::model::{Batch, Term};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::{batch, max, min};
 use crate::workspace::Carver;
 
 const NODES: usize = 4097;
+/// Those at each end over which the data must have settled.
+pub(super) const OUTER_NODES: usize = NODES / 64;
 /// The nodes are sinh(s) half-spans from the middle, for even steps of s up to this.
 const REACH: f64 = 12.0;
-const BLOCK: usize = 128;
+pub(super) const BLOCK: usize = 128;
 const MAX_BISECTIONS: usize = 48;
 
 pub(super) struct InitialTable<'w> {
-    x: &'w mut [f64],
+    pub x: &'w mut [f64],
     pub u: &'w mut [f64],
     /// The least and the greatest value.
     pub range: [f64; 2],
     pub variation: f64,
     pub is_monotone: bool,
+    /// A place where the data have more bumps than were taken into the table.
+    pub unresolved_from: Option<f64>,
 }
 
 fn initial(equation: &Equation<'_>, x: &[f64], out: &mut [f64]) -> Result {
@@ -32,10 +36,11 @@ fn variation(u: &[f64]) -> f64 {
 impl<'w> InitialTable<'w> {
     pub fn carve(carver: &mut Carver<'w>) -> Self {
         let (x, u) = (carver.take(NODES), carver.take(NODES));
-        Self { x, u, range: [0.0; 2], variation: 0.0, is_monotone: true }
+        Self { x, u, range: [0.0; 2], variation: 0.0, is_monotone: true, unresolved_from: None }
     }
 
-    pub fn tabulate(&mut self, equation: &Equation<'_>) -> Result {
+    /// It looks more closely at the data that can reach the `watched` queries.
+    pub fn tabulate(&mut self, equation: &Equation<'_>, watched: &[Query]) -> Result {
         let ([left, right], half) = (equation.span, (NODES / 2) as f64);
         (0..NODES).for_each(|k| self.x[k] = REACH * (k as f64 / half - 1.0));
         batch::sinh(self.x);
@@ -45,7 +50,10 @@ impl<'w> InitialTable<'w> {
         }
         self.trim(equation)?;
         self.variation = variation(self.u);
-        let outer = [&self.u[..NODES / 64], &self.u[self.u.len() - NODES / 64..]];
+        if self.add_bumps(equation, watched)? {
+            self.variation = variation(self.u);
+        }
+        let outer = [&self.u[..OUTER_NODES], &self.u[self.u.len() - OUTER_NODES..]];
         let is_settled = outer.iter().all(|u| variation(u) <= 1e-3 * self.variation);
         let complaint = if !(is_settled && self.variation < 1e100) {
             "must settle to a constant at each end, but still varies at x = {} or {}: \

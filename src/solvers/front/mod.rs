@@ -26,8 +26,10 @@
 //! # Ok::<(), quasiwalk::Error>(())
 //! ```
 
+mod bumps;
 mod initial;
 mod levels;
+mod plan;
 mod reaction;
 mod readings;
 mod tracking;
@@ -36,13 +38,15 @@ mod walk;
 pub use readings::{Profile, Query, Reading};
 
 use self::initial::InitialTable;
+use self::plan::WalkPlan;
 use self::readings::QueryExperiment;
-use self::walk::{Walk, WalkPlan};
+use self::walk::Walk;
 use crate::engine::ensemble::{Effort, Options, Ordering, Step, Study, Trial};
 use crate::engine::estimate::{Estimate, Sampling, WarningKind, Warnings};
 use crate::engine::job::{self, Executor, WorkspaceLen};
 use crate::engine::model::Function;
-use crate::engine::revision;
+use crate::engine::revision::{self, Improvement};
+use crate::engine::survey::{Stretch, require_breaks, with_room};
 use crate::error::{
     Error, Result, require, require_count, require_finite, require_len, require_that,
 };
@@ -63,14 +67,26 @@ pub struct Equation<'a> {
     /// u at time 0. It may jump, and must settle to a constant at each end.
     pub initial: &'a dyn Function,
     /// Where to look at `initial` most closely; from −1 to 1 by default. Its bumps must be wider
-    /// than a 300th of this, and than a 150th of their distance from its middle.
+    /// than a 300th of this, and than a 150th of their distance from its middle, unless they are within
+    /// reach of a value that is asked for.
     pub span: [f64; 2],
+    /// Up to 256 times at which the reaction jumps, in any order. The solver finds jumps by itself, and
+    /// needs these only for a pulse shorter than about a 2,000th of the time.
+    pub breaks: &'a [f64],
 }
 
 impl<'a> Equation<'a> {
     /// Plain diffusion.
     pub const fn new(diffusion: f64, initial: &'a dyn Function) -> Self {
-        Self { diffusion, drift: 0.0, convection: 0.0, reaction: None, initial, span: [-1.0, 1.0] }
+        Self {
+            diffusion,
+            drift: 0.0,
+            convection: 0.0,
+            reaction: None,
+            initial,
+            span: [-1.0, 1.0],
+            breaks: &[],
+        }
     }
 
     /// With a reaction.
@@ -85,12 +101,19 @@ impl<'a> Equation<'a> {
         Self { convection, ..self }
     }
 
+    /// With times at which the reaction jumps.
+    #[must_use]
+    pub const fn breaks(self, breaks: &'a [f64]) -> Self {
+        Self { breaks, ..self }
+    }
+
     fn validate(&self) -> Result {
         let Self { diffusion, span: [left, right], .. } = *self;
         let is_proper = (0.0..=f64::MAX).contains(&diffusion);
         require(is_proper, "diffusion", "must be finite and not negative, not {}", diffusion)?;
         require_finite("drift", self.drift)?;
         require_finite("convection", self.convection)?;
+        require_breaks(self.breaks)?;
         let complaint = "cannot go with a convection: walks solve one or the other";
         require_that(self.convection == 0.0 || self.reaction.is_none(), "reaction", complaint)?;
         if left < right && left.abs() + right.abs() < 1e100 {
@@ -174,6 +197,12 @@ impl<'a> Front<'a> {
         reaction.is_none() && (convection == 0.0 || diffusion == 0.0)
     }
 
+    fn needs_timeline(&self) -> bool {
+        self.equation.reaction.is_some()
+            && self.sampling.has(Improvement::Survey)
+            && !matches!(self.step, Step::Unchecked(_))
+    }
+
     fn study(&self, queries: usize) -> Result<Study> {
         self.equation.validate()?;
         require_count("points", queries as u64, 1, Self::MAX_QUERIES as u64)?;
@@ -189,6 +218,7 @@ impl<'a> Front<'a> {
             order: if self.is_exact() { 0 } else { order },
             extrapolates: false,
             has_rare_events: false,
+            is_random: true,
             max_particles: self.options.most_particles(1),
             results: queries,
             judged: queries,
@@ -224,15 +254,17 @@ impl<'a> Front<'a> {
         estimates: &mut [Estimate],
     ) -> Result<Report> {
         revision::resolve(self.sampling.revision, executor, |revision, executor| {
-            Self { sampling: self.sampling.revision(revision), ..*self }
-                .run(queries, workspace, executor, estimates)
+            let front = Self { sampling: self.sampling.revision(revision), ..*self };
+            with_room(front.needs_timeline(), |room| {
+                front.run(queries, (workspace, room), executor, estimates)
+            })
         })
     }
 
     fn run(
         &self,
         queries: &[Query],
-        workspace: &mut [f64],
+        (workspace, room): (&mut [f64], &mut [Stretch]),
         executor: &mut dyn Executor,
         estimates: &mut [Estimate],
     ) -> Result<Report> {
@@ -242,13 +274,17 @@ impl<'a> Front<'a> {
             require_len("estimates", estimates.len(), queries.len())?;
             let (mut table, order) = Self::carve(&mut carver, queries.len());
             let mut controller = study.begin(carver, len)?;
-            table.tabulate(&self.equation)?;
-            let mut experiment = QueryExperiment::new(self, &table, queries, order)?;
+            let watched = if self.sampling.has(Improvement::Survey) { queries } else { &[] };
+            table.tabulate(&self.equation, watched)?;
+            let mut experiment = QueryExperiment::new(self, &table, queries, (order, room))?;
             executor.begin(&mut || experiment.fingerprint(&study))?;
             controller.run(&mut experiment, executor)?;
             controller.write(0, estimates);
-            let WalkPlan { step, resolving_step, .. } = experiment.plan;
-            let (effort, mut warnings) = (controller.effort(step), Warnings::default());
+            let WalkPlan { step, resolving_step, timeline, .. } = experiment.plan;
+            let (effort, mut warnings) = (controller.effort(step), controller.warnings);
+            if let Some(place) = timeline.unresolved_from.or(table.unresolved_from) {
+                warnings.raise(WarningKind::UnresolvedModel, None, place);
+            }
             warnings.check_tolerance(&self.sampling, estimates);
             warnings.raise_if(
                 effort.step > resolving_step,
@@ -302,10 +338,12 @@ impl<'a> Front<'a> {
         times.iter().try_for_each(|&t| readings::require_time(t))?;
         let (mut table, _) = Self::carve(&mut carver, 1);
         let scratch = carver.require(len.least).and_then(|()| carver.rest(0))?;
-        table.tabulate(&self.equation)?;
-        let plan = WalkPlan::new(self, &table, times.last().copied().unwrap_or(0.0))?;
-        self.sampling.require_affordable(particles as f64 * plan.end / plan.step)?;
-        let mut walk = Walk::start(&plan, Trial { particles, level: 0, key }, scratch)?;
-        times.iter().try_for_each(|&t| visit(walk.until(t)?))
+        table.tabulate(&self.equation, &[])?;
+        with_room(self.needs_timeline(), |room| {
+            let plan = WalkPlan::new(self, &table, times.last().copied().unwrap_or(0.0), room)?;
+            self.sampling.require_affordable(particles as f64 * plan.end / plan.step)?;
+            let mut walk = Walk::start(&plan, Trial { particles, level: 0, key }, scratch)?;
+            times.iter().try_for_each(|&t| visit(walk.until(t)?))
+        })
     }
 }

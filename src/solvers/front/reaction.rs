@@ -1,6 +1,7 @@
 //! The reaction's part of a step, which moves each level by u′ = f(u).
 
-use crate::engine::model::{Batch, Function};
+use crate::engine::model::{Batch, Function, Term};
+use crate::engine::survey::{Axis, Partition, SAMPLES, Signal, Stretch, Surveyed};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::batch::all_within;
 use crate::kernels::math::{max, min};
@@ -40,20 +41,41 @@ impl Reaction<'_> {
         Ok(())
     }
 
-    /// The largest |f′| over `range` at time 0, from differences.
-    pub fn steepest(self, [low, high]: [f64; 2]) -> Result<f64> {
+    /// The largest |f′| over `range` at time `t`, from differences.
+    pub fn steepest(self, [low, high]: [f64; 2], t: f64) -> Result<f64> {
         let (gap, mut rates) = ((high - low) / 64.0, [0.0; 65]);
         let u: [f64; 65] = core::array::from_fn(|k| min(low + gap * k as f64, high));
-        self.rates(&u, &[0.0; 65], &mut rates)?;
+        self.rates(&u, &[t; 65], &mut rates)?;
         Ok(rates.windows(2).fold(0.0, |most, pair| max((pair[1] - pair[0]).abs() / gap, most)))
     }
 
-    /// f′ at time 0 at two levels, from differences that stay within `range`.
-    pub fn slopes(self, [a, b]: [f64; 2], [low, high]: [f64; 2]) -> Result<[f64; 2]> {
+    /// f′ at time `t` at two levels, from differences that stay within `range`.
+    pub fn slopes(self, [a, b]: [f64; 2], [low, high]: [f64; 2], t: f64) -> Result<[f64; 2]> {
         let inward = |u: f64| u + 1e-4 * if u - low < high - u { high - low } else { low - high };
         let (u, mut rates) = ([a, inward(a), b, inward(b)], [0.0; 4]);
-        self.rates(&u, &[0.0; 4], &mut rates)?;
+        self.rates(&u, &[t; 4], &mut rates)?;
         Ok([0, 2].map(|k| (rates[k + 1] - rates[k]) / (u[k + 1] - u[k])))
+    }
+
+    /// Surveys f in time up to `end`, at a few levels of `range` that are unlikely to be its zeros.
+    pub fn survey(
+        self,
+        [low, high]: [f64; 2],
+        end: f64,
+        breaks: &[f64],
+        room: &mut [Stretch],
+    ) -> Result<(Partition<'static>, usize)> {
+        let lines = [0.013, 0.29, 0.61, 0.983].map(|share| [low + share * (high - low), 0.0]);
+        let (terms, mut scratch) = (
+            [Surveyed { term: Term::OfXT(self.0), rows: 1, lines: lines.as_flattened() }],
+            [0.0; BLOCK],
+        );
+        Partition::survey_into(
+            &mut Signal::new(Axis::Time, 1, &terms, &mut scratch),
+            [0.0, end],
+            (breaks, SAMPLES),
+            room,
+        )
     }
 
     /// ∫ f(u) dx over a staircase, or none if f does not vanish at its ends.

@@ -1,11 +1,13 @@
 //! What is asked of a walk, and how it is read off the particles.
 
 use super::initial::InitialTable;
+use super::plan::WalkPlan;
 use super::reaction::Reaction;
-use super::walk::{Walk, WalkPlan};
+use super::walk::Walk;
 use super::{Equation, Front};
 use crate::engine::ensemble::{Experiment, Study, Trial};
 use crate::engine::estimate::Estimate;
+use crate::engine::survey::Stretch;
 use crate::error::{Error, ErrorKind, Result, require, require_finite};
 use crate::kernels::math::{ln, max};
 
@@ -110,7 +112,7 @@ impl<'a> QueryExperiment<'a> {
         front: &'a Front<'a>,
         table: &'a InitialTable<'a>,
         queries: &'a [Query],
-        order: &'a mut [u32],
+        (order, room): (&'a mut [u32], &'a mut [Stretch]),
     ) -> Result<Self> {
         for (number, (query, slot)) in (0..).zip(queries.iter().zip(&mut *order)) {
             require_finite(if query.reading == Reading::Value { "x" } else { "level" }, query.at)?;
@@ -119,12 +121,14 @@ impl<'a> QueryExperiment<'a> {
         }
         order.sort_unstable_by(|&a, &b| queries[a as usize].t.total_cmp(&queries[b as usize].t));
         let end = queries.iter().fold(0.0, |end, query| max(query.t, end));
-        Ok(Self { plan: WalkPlan::new(front, table, end)?, queries, order })
+        Ok(Self { plan: WalkPlan::new(front, table, end, room)?, queries, order })
     }
 
     fn steps(&self, level: i32) -> f64 {
         let times = self.order.iter().map(|&query| self.queries[query as usize].t);
-        let add = |(steps, before), t: f64| (steps + self.plan.steps(t - before, level) as f64, t);
+        let between =
+            |span| self.plan.legs(span, level).map(|(_, steps)| steps as f64).sum::<f64>();
+        let add = |(steps, before), t: f64| (steps + between([before, t]), t);
         times.fold((0.0, 0.0), add).0
     }
 
@@ -139,6 +143,7 @@ impl<'a> QueryExperiment<'a> {
         let hash =
             study.fingerprint("front").words([front.scheme as u64, front.resamples().into()]);
         let hash = hash.numbers(&[diffusion, drift, convection]).numbers(&span);
+        let hash = self.plan.timeline.iter().fold(hash, |hash, (bounds, _)| hash.numbers(&bounds));
         let add = |hash: crate::engine::job::Fingerprint, query: &Query| {
             hash.words([query.reading as u64]).numbers(&[query.at, query.t])
         };

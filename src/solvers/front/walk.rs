@@ -1,69 +1,16 @@
 //! One ensemble of jumps on its way through time.
 
-use super::initial::InitialTable;
 use super::levels::{Cut, Edges, accumulate, differences, grade};
+use super::plan::WalkPlan;
 use super::reaction::{Reaction, reweigh};
 use super::tracking::Tracker;
 use super::{Equation, Front, Profile, Scheme};
 use crate::engine::ensemble::{Block, Draws, Ordering, Particles, Shape, StepPoints, Trial};
 use crate::error::Result;
 use crate::kernels::math::lanes::sum_of;
-use crate::kernels::math::{ceil_count, clamp, max, min, sqrt};
+use crate::kernels::math::{clamp, sqrt};
 use crate::kernels::points::{open_unit, word_at};
 use crate::workspace::Carver;
-
-/// Steps at the coarsest level, at the least, and at the most for the sake of a shock's layer.
-const FEWEST_STEPS: f64 = 3.0;
-const MOST_STEPS: f64 = 16_384.0;
-const MOST_IN_TAILS: f64 = 0.75;
-
-/// What all the ensembles of a run share.
-#[derive(Clone, Copy)]
-pub(super) struct WalkPlan<'a> {
-    pub front: &'a Front<'a>,
-    pub table: &'a InitialTable<'a>,
-    pub end: f64,
-    /// The step at level 0.
-    pub step: f64,
-    pub resolving_step: f64,
-    /// The shares of the particles that go far into each tail.
-    tails: [f64; 2],
-}
-
-impl<'a> WalkPlan<'a> {
-    pub fn new(front: &'a Front<'a>, table: &'a InitialTable<'a>, end: f64) -> Result<Self> {
-        let Equation { diffusion, convection, reaction, .. } = front.equation;
-        let (speed, span) = (convection * (table.range[1] - table.range[0]), max(end, 1e-300));
-        let has_layers = diffusion > 0.0 && convection != 0.0;
-        let resolving_step =
-            if has_layers { 8.0 * diffusion / (speed * speed) } else { f64::INFINITY };
-        let step = match (front.step.given(), reaction) {
-            (Some(step), _) => step,
-            (None, Some(f)) => min(span / FEWEST_STEPS, 0.5 / Reaction(f).steepest(table.range)?),
-            (None, None) if front.is_exact() => span,
-            (None, None) => clamp(resolving_step, span / MOST_STEPS, span / FEWEST_STEPS),
-        };
-        let mut tails = [0.0; 2];
-        if let Some(f) = reaction.filter(|_| front.resamples()) {
-            // A front that invades an unstable state is pulled by its tail, the more the longer.
-            let growth = Reaction(f).slopes(table.ends(), table.range)?.map(|slope| slope * end);
-            let wanted = growth.map(|growth| clamp(growth / 12.0, 0.0, MOST_IN_TAILS));
-            tails = wanted.map(|own| own * min(MOST_IN_TAILS / (wanted[0] + wanted[1]), 1.0));
-        }
-        Ok(Self { front, table, end, step, resolving_step, tails })
-    }
-
-    /// The steps that cover `time`. Each level doubles them, however short it is.
-    pub fn steps(&self, time: f64, level: i32) -> u64 {
-        let steps = ceil_count(time / self.step * (1.0 - 1e-9));
-        if level < 0 { steps.div_ceil(1 << -level) } else { steps.saturating_mul(1 << level) }
-    }
-
-    /// Whether the levels never change, so that particles need carry no weights.
-    fn has_fixed_levels(&self) -> bool {
-        self.table.is_monotone && self.front.equation.reaction.is_none()
-    }
-}
 
 /// Between calls the particles are sorted, and the levels are theirs.
 pub(super) struct Walk<'a, 'w> {
@@ -159,9 +106,15 @@ impl<'a, 'w> Walk<'a, 'w> {
 
     /// Goes on to time `t`, unless it is there.
     pub fn until(&mut self, t: f64) -> Result<Profile<'_>> {
-        let (start, front) = (self.t, self.plan.front);
-        let steps = self.plan.steps(t - start, self.trial.level);
-        let h = (t - start) / steps as f64;
+        for (span, steps) in self.plan.legs([self.t, t], self.trial.level) {
+            self.cross(span, steps)?;
+        }
+        self.t = t;
+        Ok(Profile { t, x: self.particles.row(0), u: self.levels })
+    }
+
+    fn cross(&mut self, [start, end]: [f64; 2], steps: u64) -> Result {
+        let (front, h) = (self.plan.front, (end - start) / steps as f64);
         let after = if front.scheme == Scheme::Strang { 0.5 * h } else { 0.0 };
         for step in 0..steps {
             self.t = start + h * step as f64;
@@ -172,11 +125,11 @@ impl<'a, 'w> Walk<'a, 'w> {
             self.diffuse(h)?;
             self.sort()?;
         }
-        self.t = t;
+        self.t = end;
         if steps > 0 && after > 0.0 {
             self.transport(&[after, 0.0], h)?;
         }
-        Ok(Profile { t, x: self.particles.row(0), u: self.levels })
+        Ok(())
     }
 
     /// All but the diffusion, over the spans of time just before now and just after.

@@ -6,7 +6,7 @@
 //!
 //! > exp(−2(x − w)(y − w)/v).
 //!
-//! `schemes` has the steps, and `exits` the tests at the walls.
+//! `schemes` has the steps, `timing` their lengths, and `exits` the tests at the walls.
 //!
 //! ```
 //! use quasiwalk::paths::{Paths, System};
@@ -22,29 +22,28 @@
 
 mod exits;
 mod schemes;
+mod timing;
 
 use self::exits::UNIFORMS_PER_WALL;
 use self::schemes::Start;
-use crate::engine::ensemble::{Block, Draws, Options, Step, Study, Trial, at_time};
+use self::timing::FEWEST_STEPS;
+use crate::engine::ensemble::{Block, Draws, Options, Step, Study, at_time};
 use crate::engine::estimate::{Estimate, Sampling};
 use crate::engine::job::{self, Executor, WorkspaceLen};
 use crate::engine::model::{Function, Term};
-use crate::engine::revision;
+use crate::engine::motion::Singularities;
+use crate::engine::revision::{self, Improvement};
+use crate::engine::survey::{require_breaks, with_room};
 use crate::error::{
-    Error, ErrorKind, Result, require_count, require_finite, require_len, require_positive,
-    require_that,
+    Error, Result, require_count, require_finite, require_len, require_positive, require_that,
 };
-use crate::kernels::math::min;
+use crate::solvers::chain::{Clock, Observables, Process, Report, Simulation, Timing};
+
 use crate::kernels::sde::Walls;
 #[cfg(feature = "std")]
 use crate::solvers::chain::Solution;
-use crate::solvers::chain::{Clock, Observables, Process, Report, Simulation, Singularities};
-use crate::workspace::{Carver, rows};
+use crate::workspace::rows;
 
-/// Steps at the coarsest level. A prime is unlikely to keep time with a periodic model.
-const FEWEST_STEPS: f64 = 11.0;
-/// Without a time, the cap in steps of the coarsest level.
-const CAP_IN_STEPS: f64 = (1 << 20) as f64;
 const MAX_NOISES: usize = 1000;
 const MAX_NOISE_ENTRIES: usize = 10_000;
 
@@ -66,13 +65,24 @@ pub struct System<'a> {
     pub initial: Term<'a>,
     /// Empty, or each coordinate's interval, which may be infinite. A path ends when it leaves.
     pub inside: &'a [[f64; 2]],
+    /// Up to 256 times at which the drift or the noise jumps, in any order. The solver finds jumps by
+    /// itself, and needs these only for a pulse shorter than about a 2,000th of the time.
+    pub breaks: &'a [f64],
 }
 
 impl<'a> System<'a> {
     /// One coordinate and one Brownian motion, from 0.
     pub fn new(drift: impl Into<Term<'a>>, noise: impl Into<Term<'a>>) -> Self {
         let (drift, noise) = (drift.into(), noise.into());
-        Self { dimension: 1, noises: 1, drift, noise, initial: Term::Constant(0.0), inside: &[] }
+        Self {
+            dimension: 1,
+            noises: 1,
+            drift,
+            noise,
+            initial: Term::Constant(0.0),
+            inside: &[],
+            breaks: &[],
+        }
     }
 
     /// With more coordinates or Brownian motions.
@@ -93,6 +103,12 @@ impl<'a> System<'a> {
         Self { inside, ..self }
     }
 
+    /// With times at which the equations jump.
+    #[must_use]
+    pub const fn breaks(self, breaks: &'a [f64]) -> Self {
+        Self { breaks, ..self }
+    }
+
     pub(crate) fn validate_shape(&self) -> Result {
         require_count("dimension", self.dimension as u64, 1, 1000)?;
         let most = MAX_NOISES.min(MAX_NOISE_ENTRIES / self.dimension);
@@ -104,6 +120,7 @@ impl<'a> System<'a> {
         self.drift.validate("drift", self.dimension)?;
         self.noise.validate("noise", self.dimension * self.noises)?;
         self.initial.validate("initial", self.dimension)?;
+        require_breaks(self.breaks)?;
         if !self.inside.is_empty() {
             require_len("inside", self.inside.len(), self.dimension)?;
         }
@@ -219,7 +236,7 @@ impl<'a> Paths<'a> {
         )
     }
 
-    fn simulation(&self, clock: Clock) -> Simulation<'_> {
+    fn simulation(&self, clock: Clock<'static>) -> Simulation<'_> {
         let Self { observables, options, sampling, .. } = *self;
         Simulation {
             process: self,
@@ -290,12 +307,12 @@ impl<'a> Paths<'a> {
     ) -> Result<Report> {
         job::concluding(executor, |executor| {
             let (simulation, study) = self.plan()?;
-            let trial = Trial { particles: study.capacity()?.min(64), level: 0, key: 0 };
-            let prepare = |simulation: &mut Simulation<'_>, scratch: &mut [f64]| match self.time {
-                Some(_) => Ok(()),
-                None => self.find_clock(simulation, trial, scratch),
-            };
-            simulation.solve(study, &prepare, workspace, executor, [means, trace])
+            with_room(self.needs_timeline(), |room| {
+                let capacity = study.capacity()?;
+                let timing: &Timing<'_> =
+                    &|simulation, scratch, room| self.clock(simulation, capacity, scratch, room);
+                simulation.solve(study, (timing, room), workspace, executor, [means, trace])
+            })
         })
     }
 
@@ -335,46 +352,6 @@ impl<'a> Paths<'a> {
         let given = Self { step: Step::Unchecked(h), ..*self };
         given.simulation(Clock::until(1.0, 1.0)).step_in([t, h], index, states, workspace)
     }
-
-    /// Without a time, a small ensemble finds the scales.
-    fn find_clock(
-        &self,
-        simulation: &mut Simulation<'_>,
-        trial: Trial,
-        scratch: &mut [f64],
-    ) -> Result {
-        let step = self.step.given().map_or_else(|| first_step(simulation, trial, scratch), Ok)?;
-        let horizon = self.max_time.unwrap_or(CAP_IN_STEPS * step);
-        simulation.clock = Clock { is_cap: true, ..Clock::until(horizon, step) };
-        let level = if self.step == Step::Auto { 2 } else { 0 };
-        let lifetime = match simulation.lifetime(Trial { level, ..trial }, scratch) {
-            Err(error) if level > 0 && error.kind() != ErrorKind::OverBudget => FEWEST_STEPS * step,
-            outcome => outcome?,
-        };
-        let lifetime = lifetime.max(step);
-        (simulation.clock.lifetime, simulation.clock.span) =
-            (lifetime, min(4.0 * lifetime, horizon));
-        Ok(())
-    }
-}
-
-/// Steps grow with the time until half the paths have left, or the step is too long to bear. Slow
-/// escapes from a well come early that way, at about the longest step that the well allows.
-fn first_step(simulation: &Simulation<'_>, trial: Trial, scratch: &mut [f64]) -> Result<f64> {
-    let mut ensemble = simulation.start(trial, &mut Carver::new(scratch))?;
-    let (mut t, mut h) = (0.0, 1e-24);
-    for index in 0.. {
-        match ensemble.step(index, t, h).map_err(|error| (error.kind(), error)) {
-            Err((ErrorKind::BlowUp | ErrorKind::InvalidModel, _)) if index > 0 => break,
-            outcome => outcome.map_err(|(_, error)| error)?,
-        }
-        if 2 * ensemble.particles.live <= trial.particles {
-            break;
-        }
-        (t, h) = (t + h, h * (1.0 + 1.0 / FEWEST_STEPS));
-        require_that(t < 1e24, "time", "is needed, since most paths never leave")?;
-    }
-    Ok(h)
 }
 
 impl Process for Paths<'_> {
@@ -388,6 +365,11 @@ impl Process for Paths<'_> {
             draws.uniforms += UNIFORMS_PER_WALL * self.system.walled().count();
         }
         draws
+    }
+
+    fn driving_draws(&self) -> usize {
+        let is_still = self.system.noise.is_zero() && !matches!(self.scheme, Scheme::Exact(_));
+        if is_still { 0 } else { self.system.noises }
     }
 
     fn scratch_rows(&self) -> usize {
@@ -409,11 +391,16 @@ impl Process for Paths<'_> {
             (rows(&mut scratch, x.len()), rows(&mut scratch, x.len() * system.noises));
         if self.has_walls() || !matches!(self.scheme, Scheme::Exact(_)) {
             let at = at_time(x, ends, t);
-            system.drift.eval("drift", at, drift)?;
             if t == 0.0 {
+                system.drift.eval("drift", at, drift)?;
                 system.noise.eval("noise", at, noise)?;
             } else {
-                singularities.undefined += system.noise_at(at, noise)?;
+                singularities.undefined += system.coefficients_at(
+                    at,
+                    self.sampling.has(Improvement::LowOrders),
+                    drift,
+                    noise,
+                )?;
             }
         }
         let from = Start { t, h, n, x, drift, noise };

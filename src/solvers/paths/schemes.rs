@@ -3,6 +3,7 @@
 use super::{Scheme, System};
 use crate::engine::ensemble::{Draws, at_time};
 use crate::engine::model::{Batch, Term, require_from};
+use crate::engine::motion::is_kinked;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::batch::all_within;
 use crate::kernels::math::lanes::{fill, sum_of};
@@ -136,6 +137,33 @@ fn taylor(from: &Start<'_>, slopes: &[f64], draws: &[f64], to: &mut [f64]) {
 }
 
 impl System<'_> {
+    /// The drift and the noise after the start, and the number of states whose noise is not a number.
+    /// Where one has overshot the domain of the noise, the drift `may_overshoot` its own as well.
+    pub(super) fn coefficients_at(
+        &self,
+        at: Batch<'_>,
+        may_overshoot: bool,
+        drift: &mut [f64],
+        noise: &mut [f64],
+    ) -> Result<u64> {
+        self.drift.eval_unchecked(at, drift)?;
+        if !self.drift.varies() || is_finite(drift) {
+            return self.noise_at(at, noise);
+        }
+        let (n, undefined) =
+            (at.len(), if may_overshoot { self.noise_at(at, noise).unwrap_or(0) } else { 0 });
+        if undefined > 0 {
+            let valid =
+                (0..n).find(|&i| drift[i..].iter().step_by(n).all(|b| b.is_finite())).unwrap_or(0);
+            self.drift.extend(
+                &|k| self.initial.constant(k).unwrap_or(at.x[k * n + valid]),
+                at,
+                drift,
+            )?;
+        }
+        require_from(f64::MIN, "drift", at, drift).map(|()| undefined)
+    }
+
     /// The noise, and the number of its entries that were not numbers and are taken as 0. A step
     /// can overshoot the edge of the noise's domain, as that of a square root.
     pub(super) fn noise_at(&self, at: Batch<'_>, out: &mut [f64]) -> Result<u64> {
@@ -201,9 +229,7 @@ impl System<'_> {
             add_product(n, 0.5 * root, other, normals, to);
         }
         lanewise!(i in noise.len(), write [opposite], read [other, noise] {
-            let (above, below) = (other[i], opposite[i]);
-            let bend = (above + below - 2.0 * noise[i]).abs() - 0.25 * (above.abs() + below.abs());
-            opposite[i] = f64::from((bend > 0.0) & (above != below));
+            opposite[i] = f64::from(is_kinked([opposite[i], noise[i], other[i]]));
         });
         kinked += sum_of(opposite, |count| count);
         fill(times, t);

@@ -94,6 +94,16 @@ impl Boundary {
         self.stderrs.iter().copied().fold(0.0, max)
     }
 
+    /// Takes on the degree and the errors of a `piece`, where they are the larger.
+    pub(super) fn include_errors(&mut self, piece: &Self) {
+        self.degree = self.degree.max(piece.degree);
+        self.replicates = self.replicates.min(piece.replicates);
+        self.pruning = max(self.pruning, piece.pruning);
+        self.stepping = max(self.stepping, piece.stepping);
+        self.interpolation = max(self.interpolation, piece.interpolation);
+        self.stderrs[1] = max(self.stderrs[1], piece.largest_stderr());
+    }
+
     fn node(&self, j: usize) -> f64 {
         nodes()[j * (MAX_DEGREE / self.degree())]
     }

@@ -2,9 +2,11 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::INTERPOLATION_SHARE;
 use super::boundary::{Boundary, FIRST_DEGREE, MAX_DEGREE};
-use super::{INTERPOLATION_SHARE, STEPPING_SHARE};
+use super::windows::{self, Interpolants, Window};
 use crate::engine::job::{Executor, WorkspaceLen};
+use crate::engine::survey::Partition;
 use crate::error::Result;
 use crate::kernels::math::max;
 use crate::solvers::jumps::starting_value;
@@ -13,6 +15,11 @@ use crate::workspace::Carver;
 
 /// The most times that one cut samples: those in t, and then those in √t.
 const MAX_TIMES: usize = FIRST_DEGREE + MAX_DEGREE;
+/// With windows, the sampler holds only the nodes that are new at one degree. The memory that this
+/// frees holds the windows' interpolants.
+const NEW_TIMES: usize = MAX_DEGREE / 2;
+/// In place of a node's point: its value is final, and the sampler has forgotten it.
+const FORGOTTEN: u32 = u32::MAX;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -25,26 +32,78 @@ struct Cut {
 pub(super) struct Cuts<'a, 'w> {
     trees: &'a Trees<'a>,
     sampler: Sampler<'a, 'w>,
-    plan: Option<Plan>,
+    /// That of the points which the sampler has forgotten. There is none if no cut is sampled.
+    report: Option<Report>,
     cuts: &'w mut [Cut],
-    /// One for each place. One of degree 0 is a wall, which is not sampled.
+    /// One for each place. One of degree 0 is a wall, which is not sampled. With windows, it ends up with
+    /// no values, but with the highest degree and the largest errors of its pieces.
     pub boundaries: &'w mut [Boundary],
+    windows: &'w mut [Window],
+    pieces: &'w mut [Boundary],
 }
 
 impl<'a, 'w> Cuts<'a, 'w> {
-    pub fn carve(carver: &mut Carver<'w>, trees: &'a Trees<'a>, places: usize) -> Self {
-        let sampler = Sampler::carve(carver, trees, places * MAX_TIMES, STEPPING_SHARE);
+    fn carve(carver: &mut Carver<'w>, trees: &'a Trees<'a>, places: usize, windows: usize) -> Self {
+        let times = if windows == 0 { MAX_TIMES } else { NEW_TIMES };
         Self {
             trees,
-            sampler,
-            plan: None,
+            sampler: Sampler::carve(carver, trees, places * times, Role::Cuts),
+            report: None,
             cuts: carver.take(places),
             boundaries: carver.take(places),
+            windows: carver.take(windows),
+            pieces: carver.take(places.saturating_mul(windows)),
+        }
+    }
+
+    /// The most windows, and the words that the cuts take with or without them. Each declared break
+    /// adds a window.
+    pub fn room(trees: &Trees<'_>, places: usize) -> (usize, usize) {
+        let words = |places, windows| {
+            Carver::measure(|carver| _ = Cuts::carve(carver, trees, places, windows))
+        };
+        let free = 1 + (words(1, 0) - words(1, 1)) / (words(1, 2) - words(1, 1));
+        let windows = free + trees.pde.breaks.len();
+        (windows, words(places, 0).max(words(places, windows)))
+    }
+
+    /// Cuts with windows that follow `schedule`, or none if it is empty. The trees follow `timeline`.
+    pub fn new(
+        words: &'w mut [f64],
+        trees: &'a Trees<'a>,
+        places: usize,
+        [timeline, schedule]: [Partition<'a>; 2],
+    ) -> Self {
+        let most = if schedule.is_empty() { 0 } else { Self::room(trees, places).0 };
+        let mut cuts = Self::carve(&mut Carver::new(words), trees, places, most);
+        let count = if most == 0 { 0 } else { windows::divide(schedule, cuts.windows) };
+        cuts.sampler.timeline = timeline;
+        Self {
+            windows: &mut cuts.windows[..count],
+            pieces: &mut cuts.pieces[..count * places],
+            ..cuts
         }
     }
 
     pub fn job_len(trees: &Trees<'_>, places: usize, workers: usize) -> WorkspaceLen {
         Sampler::job_len(trees, places * MAX_TIMES, workers)
+    }
+
+    pub fn interpolants(&self) -> Interpolants<'_> {
+        Interpolants { windows: self.windows, pieces: self.pieces }
+    }
+
+    /// The time from which the model has more in it than the interpolants or the survey can follow.
+    pub fn unresolved_from(&self) -> Option<f64> {
+        let first = self.windows.iter().position(|window| !window.is_resolved());
+        self.report
+            .and(first)
+            .map(|first| self.start_of(first))
+            .or(self.sampler.timeline.unresolved_from)
+    }
+
+    fn start_of(&self, window: usize) -> f64 {
+        self.windows[..window].last().map_or(0.0, |before| before.end)
     }
 
     /// Sets out the first times on every place, but for the walls if `skip_walls`.
@@ -64,35 +123,50 @@ impl<'a, 'w> Cuts<'a, 'w> {
                 boundary.values[0] = starting_value(pde, x)?;
             }
         }
-        if !self.sample_new_times(true, |_| true) {
+        if !self.sample_new_times(0.0, true, |_| true) {
             return Ok(());
         }
-        let plan = self.plan.insert(self.sampler.plan(scratch)?);
-        if plan.data_jump > 1e-6 * plan.data_width {
-            // Rough data would only waste the times in t.
-            self.sampler.clear();
-            self.boundaries.iter_mut().for_each(|boundary| boundary.degree *= 2);
-            self.sample_new_times(true, |_| true);
+        let plan = self.report.insert(Report::new(self.sampler.plan(scratch)?)).plan;
+        if has_rough_data(&plan) && self.windows.is_empty() {
+            self.restart_at(2 * FIRST_DEGREE);
         }
         Ok(())
     }
 
-    /// Gives the sampler the nodes, `all` or those new at its degree, of each `chosen` cut, and says
-    /// whether there were any. Equal times go side by side, so that they can share trees.
-    fn sample_new_times(&mut self, all: bool, chosen: impl Fn(&Boundary) -> bool) -> bool {
+    /// Without windows: forgets the times so far, and sets out those of this degree.
+    pub fn restart_at(&mut self, degree: usize) {
+        self.sampler.clear();
+        self.boundaries
+            .iter_mut()
+            .filter(|boundary| boundary.degree > 0)
+            .for_each(|boundary| boundary.degree = degree as u32);
+        self.sample_new_times(0.0, true, |_| true);
+    }
+
+    /// Gives the sampler the nodes after `start`, `all` or those new at its degree, of each `chosen` cut,
+    /// and says whether there were any. Equal times go side by side, so that they can share trees.
+    fn sample_new_times(
+        &mut self,
+        start: f64,
+        all: bool,
+        chosen: impl Fn(&Boundary) -> bool,
+    ) -> bool {
         let mut any = false;
         for j in (1..=MAX_DEGREE).rev() {
-            for (boundary, cut) in self.boundaries.iter().zip(&mut *self.cuts) {
+            for (boundary, cut) in self.boundaries.iter_mut().zip(&mut *self.cuts) {
                 let degree = boundary.degree();
                 if j > degree || !chosen(boundary) {
                     continue;
                 }
                 if all || j % 2 == 1 || (degree == 2 * FIRST_DEGREE && j < degree) {
                     cut.points[j - 1] =
-                        self.sampler.push(&[boundary.x], boundary.time(j), cut.tolerance) as u32;
+                        self.sampler.push(&[boundary.x], start + boundary.time(j), cut.tolerance)
+                            as u32;
                     any = true;
                 } else {
                     cut.points[j - 1] = cut.points[j / 2 - 1];
+                    (boundary.values[j], boundary.stderrs[j]) =
+                        (boundary.values[j / 2], boundary.stderrs[j / 2]);
                 }
             }
         }
@@ -104,7 +178,10 @@ impl<'a, 'w> Cuts<'a, 'w> {
         let cut = &mut self.cuts[place];
         if tolerance < cut.tolerance {
             cut.tolerance = tolerance;
-            for &point in &cut.points[..self.boundaries[place].degree()] {
+            for &point in cut.points[..self.boundaries[place].degree()]
+                .iter()
+                .filter(|&&point| point != FORGOTTEN)
+            {
                 self.sampler.set_tolerance(point as usize, tolerance);
             }
         }
@@ -112,18 +189,67 @@ impl<'a, 'w> Cuts<'a, 'w> {
 
     /// Samples, and raises degrees, until every interpolant is as good as its samples.
     pub fn settle(&mut self, workspace: &mut [f64], executor: &mut dyn Executor) -> Result {
-        let Some(plan) = self.plan else { return Ok(()) };
+        let Some(Report { plan, .. }) = self.report else { return Ok(()) };
+        let Some(&Window { end, .. }) = self.windows.last() else {
+            return self.settle_window(&plan, (0.0, FIRST_DEGREE), workspace, executor);
+        };
+        let places = self.boundaries.len();
+        self.report = Some(Report::new(plan));
+        self.sampler.clear();
+        for number in 0..self.windows.len() {
+            let (window, start) = (self.windows[number], self.start_of(number));
+            let least = if number == 0 && has_rough_data(&plan) { 2 * FIRST_DEGREE } else { 0 };
+            let least = window.least_degree().max(least);
+            for boundary in self.boundaries.iter_mut().filter(|boundary| boundary.degree > 0) {
+                // u is continuous in time, so a window starts from the last node of the one before.
+                let (before, last) = (*boundary, if number == 0 { 0 } else { boundary.degree() });
+                let (end, degree) = (window.end - start, least.min(NEW_TIMES) as u32);
+                *boundary = Boundary {
+                    x: before.x,
+                    end,
+                    degree,
+                    replicates: before.replicates,
+                    ..Boundary::zeroed()
+                };
+                (boundary.values[0], boundary.stderrs[0]) =
+                    (before.values[last], before.stderrs[last]);
+            }
+            self.sample_new_times(start, true, |_| true);
+            self.settle_window(&plan, (start, least), workspace, executor)?;
+            self.pieces[number * places..][..places].copy_from_slice(self.boundaries);
+        }
+        for (place, whole) in self.boundaries.iter_mut().enumerate() {
+            *whole = Boundary { end, ..self.pieces[place] };
+            self.pieces[place..]
+                .iter()
+                .step_by(places)
+                .for_each(|piece| whole.include_errors(piece));
+        }
+        Ok(())
+    }
+
+    /// That for the interpolants in `boundaries`, which begin at `start` and have a `least` degree.
+    fn settle_window(
+        &mut self,
+        plan: &Plan,
+        (start, least): (f64, usize),
+        workspace: &mut [f64],
+        executor: &mut dyn Executor,
+    ) -> Result {
+        let has_windows = !self.windows.is_empty();
         loop {
-            self.sampler.settle(&plan, workspace, executor)?;
+            self.sampler.settle(plan, workspace, executor)?;
             for (boundary, cut) in self
                 .boundaries
                 .iter_mut()
-                .zip(&*self.cuts)
+                .zip(&mut *self.cuts)
                 .filter(|(boundary, _)| boundary.degree > 0)
             {
-                (boundary.pruning, boundary.stepping) = (0.0, 0.0);
-                for j in 1..=boundary.degree() {
-                    let estimate = self.sampler.estimate(&plan, cut.points[j - 1] as usize);
+                if !has_windows {
+                    (boundary.pruning, boundary.stepping) = (0.0, 0.0);
+                }
+                for j in (1..=boundary.degree()).filter(|j| cut.points[j - 1] != FORGOTTEN) {
+                    let estimate = self.sampler.estimate(plan, cut.points[j - 1] as usize);
                     (boundary.values[j], boundary.stderrs[j]) = (estimate.value, estimate.stderr);
                     boundary.replicates = boundary.replicates.min(estimate.replicates);
                     boundary.pruning = max(boundary.pruning, estimate.bias.pruning);
@@ -135,20 +261,34 @@ impl<'a, 'w> Cuts<'a, 'w> {
                 } else {
                     max(boundary.largest_stderr(), 1e-12)
                 };
-                if boundary.interpolation > INTERPOLATION_SHARE * wanted
-                    && boundary.degree() < MAX_DEGREE
-                {
+                let is_short = boundary.interpolation > INTERPOLATION_SHARE * wanted
+                    || boundary.degree() < least;
+                if is_short && boundary.degree() < MAX_DEGREE {
                     boundary.degree *= 2;
                     boundary.interpolation = f64::INFINITY;
                 }
             }
-            if !self.sample_new_times(false, |boundary| boundary.interpolation == f64::INFINITY) {
+            if has_windows {
+                self.report = self.report();
+                self.sampler.clear();
+                self.cuts.iter_mut().for_each(|cut| cut.points.fill(FORGOTTEN));
+            }
+            if !self
+                .sample_new_times(start, false, |boundary| boundary.interpolation == f64::INFINITY)
+            {
                 return Ok(());
             }
         }
     }
 
     pub fn report(&self) -> Option<Report> {
-        self.plan.map(|plan| self.sampler.report(&plan, Role::Cuts))
+        let mut report = self.report?;
+        self.sampler.add_to(&mut report);
+        Some(report)
     }
+}
+
+/// Rough data would only waste the times in t.
+fn has_rough_data(plan: &Plan) -> bool {
+    plan.data_jump > 1e-6 * plan.data_width
 }

@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::boundary::Boundary;
+use super::features::cells_to_resolve;
 use super::march::{Group, Marcher, Perturbation};
 use super::readout::{Point, Readout, across};
 use super::sweep::{LANES, Lanes};
@@ -81,9 +82,9 @@ impl<'w> GridRefiner<'w> {
     }
 
     fn set_reference(&mut self, group: Group<'_>, grid: Grid, points: &[Point]) -> Result {
-        let mut readout = Readout::new(group, grid, points, self.reference);
+        let mut readout = Readout::new(group, points, self.reference);
         let field =
-            self.marcher.march(group, grid, Perturbation::None, &mut |step, field, _| {
+            self.marcher.march(group, (grid, 1), Perturbation::None, &mut |step, field, _| {
                 readout.observe(step, field);
                 Ok(())
             })?;
@@ -100,8 +101,8 @@ impl<'w> GridRefiner<'w> {
         perturbation: Perturbation,
         points: &[Point],
     ) -> Result<Lanes> {
-        let mut readout = Readout::new(group, grid, points, self.differences);
-        let field = self.marcher.march(group, grid, perturbation, &mut |step, field, _| {
+        let mut readout = Readout::new(group, points, self.differences);
+        let field = self.marcher.march(group, (grid, 1), perturbation, &mut |step, field, _| {
             readout.observe(step, field);
             Ok(())
         })?;
@@ -224,10 +225,10 @@ impl<'w> GridRefiner<'w> {
     }
 }
 
-/// Cells and steps that begin to resolve the earliest point, and keep |b|·Δx within 2D.
+/// Cells and steps that begin to resolve the earliest point and the model, and keep |b|·Δx within 2D.
 fn first_grid(group: Group<'_>, points: &[Point]) -> Result<[f64; 2]> {
     let (end, [left, right]) = (group.edges[0].end, [0, 1].map(|side| group.places(side)));
-    let earliest = points.iter().map(|point| point.t).fold(end, min);
+    let earliest = points.iter().map(|point| group.schedule.since_break(point.t)).fold(end, min);
     let middles: Lanes = core::array::from_fn(|lane| 0.5 * (left[lane] + right[lane]));
     let (at, mut diffusion, mut drift) =
         (Batch { x: &middles, t: &[earliest; LANES] }, [0.0; LANES], [0.0; LANES]);
@@ -236,7 +237,8 @@ fn first_grid(group: Group<'_>, points: &[Point]) -> Result<[f64; 2]> {
     let cells = (0..LANES).fold(16.0, |cells, lane| {
         let per_length =
             max(drift[lane].abs() / diffusion[lane], 2.0 / sqrt(diffusion[lane] * earliest));
-        max(per_length * (right[lane] - left[lane]), cells)
+        let features = cells_to_resolve(group.features.coefficients, [left[lane], right[lane]]);
+        max(per_length * (right[lane] - left[lane]), max(features, cells))
     });
-    Ok([min(cells, 1024.0), clamp(8.0 * end / earliest, 16.0, 4096.0)])
+    Ok([min(cells, 1024.0), max(min(8.0 * end / earliest, 4096.0), group.schedule.first_steps)])
 }

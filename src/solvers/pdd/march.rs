@@ -2,11 +2,14 @@
 
 use super::Grid;
 use super::boundary::Boundary;
+use super::features::{Averaging, Features};
+use super::schedule::{Leg, Schedule};
 use super::sweep::{Coefficient, LANES, Lanes, Operator, Rows};
+use super::windows::Interpolants;
 use crate::engine::model::{Batch, Term, require_from};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::lanes::fill;
-use crate::kernels::math::{batch, clamp, max};
+use crate::kernels::math::{batch, clamp, max, min};
 use crate::solvers::jumps::cell_mean;
 use crate::solvers::pde::{Pde, REACTION_NAMES, TERMS};
 use crate::workspace::Carver;
@@ -32,6 +35,11 @@ pub(super) enum Perturbation {
 pub(super) struct Group<'a> {
     pub pde: &'a Pde<'a>,
     pub edges: &'a [Boundary],
+    /// The number of the first edge, among those of all groups.
+    pub first: usize,
+    pub interpolants: Interpolants<'a>,
+    pub schedule: Schedule<'a>,
+    pub features: Features<'a>,
 }
 
 impl Group<'_> {
@@ -46,13 +54,13 @@ impl Group<'_> {
 
     fn values(&self, t: f64, perturbation: Perturbation) -> Result<[Lanes; 2]> {
         let mut values = [0.0; LANES + 1];
-        for (value, edge) in values.iter_mut().zip(self.edges) {
+        for (place, (value, edge)) in (self.first..).zip(values.iter_mut().zip(self.edges)) {
             if edge.degree == 0 {
                 let (_, name, wall) = self.pde.ends()[usize::from(edge.x == self.pde.domain[1])];
                 wall.eval(name, Batch { x: &[edge.x], t: &[t] }, core::slice::from_mut(value))?;
                 continue;
             }
-            let (mean, stderr) = edge.interpolate(t);
+            let (mean, stderr) = self.interpolants.at(edge, place, t);
             *value = match perturbation {
                 Perturbation::None => mean,
                 Perturbation::Stderr => mean + stderr,
@@ -74,10 +82,10 @@ fn terms<'a>(pde: &'a Pde<'a>) -> impl Iterator<Item = (&'a Term<'a>, &'static s
 
 /// The places of a grid's nodes.
 #[derive(Clone, Copy)]
-struct Nodes {
-    left: Lanes,
+pub(super) struct Nodes {
+    pub left: Lanes,
     right: Lanes,
-    spacing: Lanes,
+    pub spacing: Lanes,
 }
 
 impl Nodes {
@@ -110,8 +118,9 @@ impl Nodes {
     }
 }
 
-/// Called after each step with its number, the field, and an array to spare.
-pub(super) type Observer<'a> = dyn FnMut(usize, &[Lanes], &mut [Lanes]) -> Result + 'a;
+/// Called at the start of a leg and after each step, with the steps taken in it, the field, and an
+/// array to spare.
+pub(super) type Observer<'a> = dyn FnMut((&Leg, usize), &[Lanes], &mut [Lanes]) -> Result + 'a;
 
 /// The arrays for marching.
 pub(super) struct Marcher<'w> {
@@ -131,38 +140,73 @@ impl<'w> Marcher<'w> {
         Self { rows: Rows { u, w, eliminated, inverse_pivots }, coefficients }
     }
 
-    /// Solves the group on `grid`, and returns the field at the end.
+    /// Solves the group on `grid`, with a step ending at each of the `frames`, and returns the field at
+    /// the end.
     pub fn march(
         &mut self,
         group: Group<'_>,
-        grid: Grid,
+        (grid, frames): (Grid, usize),
         perturbation: Perturbation,
         observer: &mut Observer<'_>,
     ) -> Result<&[Lanes]> {
-        let (pde, n, end) = (group.pde, grid.cells, group.edges[0].end);
-        let (left, right) = (group.places(0), group.places(1));
+        let (n, left, right) = (grid.cells, group.places(0), group.places(1));
         let nodes = Nodes {
             left,
             right,
             spacing: core::array::from_fn(|lane| (right[lane] - left[lane]) / n as f64),
         };
-        self.start(pde, &nodes, n)?;
-        let mut ends = group.values(0.0, perturbation)?;
+        self.start(&group, &nodes, n)?;
+        for leg in group.schedule.legs(grid.steps, frames) {
+            self.cross(&group, (&nodes, n), &leg, perturbation, observer)?;
+        }
+        let u = &self.rows.u[..=n];
+        if batch::all_within(u.as_flattened(), f64::MIN, f64::MAX) {
+            Ok(u)
+        } else {
+            Err(blow_up(group.schedule.end))
+        }
+    }
+
+    fn cross(
+        &mut self,
+        group: &Group<'_>,
+        (nodes, n): (&Nodes, usize),
+        leg: &Leg,
+        perturbation: Perturbation,
+        observer: &mut Observer<'_>,
+    ) -> Result {
+        let (pde, margin) =
+            (group.pde, min(group.schedule.timeline.margin, 0.5 * (leg.end - leg.start)));
+        let elapsed = |half: usize| (leg.end - leg.start) * (half as f64 / (2 * leg.steps) as f64);
+        // The model is read clear of any jump at the ends of the leg.
+        let time =
+            |half: usize| clamp(leg.start + elapsed(half), leg.start + margin, leg.end - margin);
+        let mut ends = group.values(time(0), perturbation)?;
         [self.rows.u[0], self.rows.u[n]] = ends;
-        observer(0, &self.rows.u[..=n], self.rows.eliminated)?;
+        observer((leg, 0), &self.rows.u[..=n], self.rows.eliminated)?;
+        if pde.degree() > 1 {
+            self.rows.w[1..n].copy_from_slice(&self.rows.u[1..n]);
+        }
         let changing =
             [&pde.diffusion, &pde.drift, &pde.reaction[1]].iter().any(|term| term.on_t());
         let mut half = 0;
-        while half < 2 * grid.steps {
-            let time = |half: usize| end * (half as f64 / (2 * grid.steps) as f64);
-            let halves = if half < 2 * DAMPED_STEPS { 1 } else { 2 };
-            for (term, rows) in terms(pde)
-                .zip(&mut self.coefficients)
-                .filter(|(term, _)| half == 0 || term.0.on_t())
+        while half < 2 * leg.steps {
+            let halves = if leg.follows_break && half < 2 * DAMPED_STEPS { 1 } else { 2 };
+            let is_first = half == 0 && leg.start == 0.0;
+            for (term, rows) in
+                terms(pde).zip(&mut self.coefficients).filter(|(term, _)| is_first || term.0.on_t())
             {
                 // A term may be singular on a wall, where it is never needed.
-                let inner = if term.0.on_x() { 1..n } else { 0..1 };
-                nodes.eval(term, 1.0, time(half + 1), &mut rows[inner])?;
+                let (inner, t) = (if term.0.on_x() { 1..n } else { 0..1 }, time(half + 1));
+                nodes.eval(term, 1.0, t, &mut rows[inner.clone()])?;
+                if inner.start > 0 {
+                    let (found, diffusion) = (
+                        group.features.coefficients,
+                        Some(&pde.diffusion).filter(|term| term.on_x()),
+                    );
+                    Averaging { found, term: term.0, diffusion, t }
+                        .apply(nodes, &mut rows[..=n])?;
+                }
             }
             let before =
                 core::mem::replace(&mut ends, group.values(time(half + halves), perturbation)?);
@@ -173,7 +217,7 @@ impl<'w> Marcher<'w> {
             let ([diffusion, drift, ..], reaction) =
                 (coefficients, &coefficients[2..=2 + pde.degree().max(1)]);
             let operator =
-                Operator { tau: time(1), spacing: nodes.spacing, diffusion, drift, reaction };
+                Operator { tau: elapsed(1), spacing: nodes.spacing, diffusion, drift, reaction };
             let targets = if halves == 1 { ends } else { between };
             if pde.degree() <= 1 {
                 operator.linear_step(
@@ -188,22 +232,23 @@ impl<'w> Marcher<'w> {
             [self.rows.u[0], self.rows.u[n]] = ends;
             half += halves;
             if half % 2 == 0 {
-                observer(half / 2, &self.rows.u[..=n], self.rows.eliminated)?;
+                observer((leg, half / 2), &self.rows.u[..=n], self.rows.eliminated)?;
             }
         }
-        let u = &self.rows.u[..=n];
-        if batch::all_within(u.as_flattened(), f64::MIN, f64::MAX) {
-            Ok(u)
-        } else {
-            Err(blow_up(end))
-        }
+        Ok(())
     }
 
     /// Sets u to the initial data. A cell that holds a jump gets its mean, which keeps second order.
-    fn start(&mut self, pde: &Pde<'_>, nodes: &Nodes, n: usize) -> Result {
+    fn start(&mut self, group: &Group<'_>, nodes: &Nodes, n: usize) -> Result {
+        let (pde, found) = (group.pde, group.features.initial);
         let (u, faces) = (&mut self.rows.u[..=n], &mut self.rows.eliminated[..n]);
         let initial = (&pde.initial, "initial", f64::MIN);
         nodes.eval(initial, 1.0, 0.0, &mut u[1..n])?;
+        if !found.is_empty() {
+            return Averaging { found, term: &pde.initial, diffusion: None, t: 0.0 }
+                .apply(nodes, u);
+        }
+        // Without a survey, a jump shows as a bend between a node and its faces.
         nodes.eval(initial, 0.5, 0.0, faces)?;
         let size = faces.as_flattened().iter().fold(0.0, |size, value| max(value.abs(), size));
         for node in 1..n {
@@ -218,9 +263,7 @@ impl<'w> Marcher<'w> {
                 }
             }
         }
-        if pde.degree() > 1 {
-            self.rows.w[1..n].copy_from_slice(&u[1..n]);
-        }
+
         Ok(())
     }
 }

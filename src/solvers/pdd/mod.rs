@@ -29,12 +29,15 @@
 mod boundaries;
 mod boundary;
 mod cuts;
+mod features;
 mod grids;
 mod layout;
 mod march;
 mod readout;
+mod schedule;
 mod strips;
 mod sweep;
+mod windows;
 
 pub use boundary::Boundary;
 
@@ -43,20 +46,21 @@ use bytemuck::cast_slice;
 use self::cuts::Cuts;
 use self::grids::{ChosenGrid, Reading};
 use self::readout::Point;
+use self::schedule::{FIRST_STEPS, Schedule};
 use self::strips::{ChooseGrids, Groups, Solve};
 use self::sweep::LANES;
-use crate::engine::estimate::{Bias, Estimate, Sampling, Warnings};
+use crate::engine::estimate::{Bias, Estimate, Sampling, WarningKind, Warnings};
 use crate::engine::job::{self, Executor, Fingerprint, WorkspaceLen};
 use crate::engine::model::Batch;
 use crate::engine::revision;
+use crate::engine::survey::{Stretch, with_room};
 use crate::error::{Error, Result, require, require_count, require_len};
 use crate::kernels::math::{max, min};
 use crate::solvers::pde::Pde;
 use crate::solvers::tree::{self, Trees};
 use crate::workspace::Carver;
 
-/// The parts of the tolerance that each bias may take.
-const STEPPING_SHARE: f64 = 0.45;
+/// The parts of the tolerance that these biases may take. The steps of the trees have the rest.
 const INTERPOLATION_SHARE: f64 = 0.25;
 const GRID_SHARE: f64 = 0.3;
 /// Times that the cuts may be sampled further because their errors grow inside a strip.
@@ -82,7 +86,8 @@ pub enum Subdomains<'a> {
 pub struct Grid {
     /// Cells across it, from 8 to 2^24.
     pub cells: usize,
-    /// Time steps, from 8 to 2^24.
+    /// Time steps, from 8 to 2^24. Where the model jumps or turns in time, they are shared among its
+    /// smooth stretches, each of which gets eight or more.
     pub steps: usize,
 }
 
@@ -159,8 +164,9 @@ pub struct Pdd<'a> {
 }
 
 /// What lasts through a run.
-struct State<'a, 'w> {
-    cuts: Cuts<'a, 'w>,
+struct State<'w> {
+    /// The memory of the cuts.
+    cuts: &'w mut [f64],
     edges: &'w mut [f64],
     points: &'w mut [Point],
     /// The totals of the job that chooses grids.
@@ -206,23 +212,24 @@ impl<'a> Pdd<'a> {
         estimates: &mut [Estimate],
     ) -> Result<Report> {
         revision::resolve(self.trees.sampling.revision, executor, |revision, executor| {
-            Self { trees: self.trees.under(revision), ..*self }
-                .estimate(x, t, workspace, executor, estimates)
+            let pdd = Self { trees: self.trees.under(revision), ..*self };
+            with_room(pdd.trees.needs_timeline(), |room| {
+                pdd.estimate((x, t), (workspace, room), executor, estimates)
+            })
         })
     }
 
     fn estimate(
         &self,
-        x: &[f64],
-        t: &[f64],
-        workspace: &mut [f64],
+        (x, t): (&[f64], &[f64]),
+        (workspace, room): (&mut [f64], &mut [Stretch]),
         executor: &mut dyn Executor,
         estimates: &mut [Estimate],
     ) -> Result<Report> {
-        let (State { cuts, points, totals, initial, .. }, count) =
+        let (cuts, State { points, totals, initial, .. }, count) =
             job::concluding(executor, |executor| {
                 require_len("estimates", estimates.len(), t.len())?;
-                self.run(x, t, workspace, executor)
+                self.run(x, t, (workspace, room), executor)
             })?;
         let (grids, readings) = totals.split_at(self.strips().div_ceil(LANES) * ChosenGrid::WORDS);
         let (grids, edges, points): (&[ChosenGrid], _, _) =
@@ -248,6 +255,9 @@ impl<'a> Pdd<'a> {
         let grid = Grid { cells: most(|grid| grid.cells), steps: most(|grid| grid.steps) };
         let (trees, mut warnings) = (cuts.report(), Warnings::default());
         trees.iter().for_each(|trees| warnings.include(&trees.warnings, None));
+        if let Some(t) = cuts.unresolved_from() {
+            warnings.raise(WarningKind::UnresolvedModel, None, t);
+        }
         warnings.check_tolerance(&self.trees.sampling, estimates);
         Ok(Report {
             trees,
@@ -258,13 +268,13 @@ impl<'a> Pdd<'a> {
     }
 
     /// Runs the three stages. It returns their results, and the number of points after time 0.
-    fn run<'w>(
-        &self,
+    fn run<'s, 'w>(
+        &'s self,
         x: &[f64],
         t: &[f64],
-        workspace: &'w mut [f64],
+        (workspace, room): (&'w mut [f64], &'s mut [Stretch]),
         executor: &mut dyn Executor,
-    ) -> Result<(State<'_, 'w>, usize)> {
+    ) -> Result<(Cuts<'s, 'w>, State<'w>, usize)> {
         self.workspace_len(t.len(), executor.workers())?;
         self.trees.pde.require_points(x, t)?;
         let end = t.iter().copied().fold(0.0, max);
@@ -291,17 +301,35 @@ impl<'a> Pdd<'a> {
         let count = layout::sort_points(x, t, edges, points);
         let (points, groups) = (&points[..count], self.strips().div_ceil(LANES));
         let totals = &mut totals[..groups * ChosenGrid::WORDS + Reading::WORDS * count];
+        let timeline = self.trees.timeline_of_cuts(edges, end, scratch, room)?;
+        let schedule = Schedule::new(
+            timeline.unless_resolved_by(end / FIRST_STEPS),
+            end,
+            grid.map(|grid| grid.steps),
+        );
+        let mut cuts = Cuts::new(
+            core::mem::take(cuts),
+            &self.trees,
+            edges.len(),
+            [timeline, schedule.timeline],
+        );
         cuts.start(edges, end, true, scratch)?;
         for round in 0..=MAX_TIGHTENINGS {
             cuts.settle(scratch, executor)?;
             totals.fill(0.0);
             executor.execute(
-                &ChooseGrids::new(Groups { pdd: self, edges: cuts.boundaries, points }),
+                &ChooseGrids::new(Groups {
+                    pdd: self,
+                    edges: cuts.boundaries,
+                    interpolants: cuts.interpolants(),
+                    schedule,
+                    points,
+                }),
                 scratch,
                 totals,
             )?;
             let readings = cast_slice(&totals[groups * ChosenGrid::WORDS..]);
-            if round == MAX_TIGHTENINGS || !self.tighten(cuts, points, readings) {
+            if round == MAX_TIGHTENINGS || !self.tighten(&mut cuts, points, readings) {
                 break;
             }
         }
@@ -310,13 +338,22 @@ impl<'a> Pdd<'a> {
         // On a grid of its own choice, the refinement's last solve was the answer.
         if self.field.is_some() || self.options.grid.is_some() {
             executor.execute(
-                &Solve::new(Groups { pdd: self, edges, points }, grids),
+                &Solve::new(
+                    Groups {
+                        pdd: self,
+                        edges,
+                        interpolants: cuts.interpolants(),
+                        schedule,
+                        points,
+                    },
+                    grids,
+                ),
                 scratch,
                 readings,
             )?;
         }
 
-        Ok((state, count))
+        Ok((cuts, state, count))
     }
 
     /// As [`solve_in`](Self::solve_in), on the calling thread and with a workspace of its own.
@@ -370,10 +407,10 @@ impl<'a> Pdd<'a> {
         }
     }
 
-    fn carve<'w>(&self, carver: &mut Carver<'w>, points: usize) -> State<'_, 'w> {
+    fn carve<'w>(&self, carver: &mut Carver<'w>, points: usize) -> State<'w> {
         let strips = self.strips();
         State {
-            cuts: Cuts::carve(carver, &self.trees, strips + 1),
+            cuts: carver.take(Cuts::room(&self.trees, strips + 1).1),
             edges: carver.take(strips + 1),
             points: carver.take(points),
             totals: carver

@@ -2,8 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::Grid;
 use super::march::Group;
+use super::schedule::Leg;
 use super::sweep::{LANES, Lanes};
 
 /// A point that is asked for.
@@ -49,22 +49,23 @@ pub(super) fn across(field: &[Lanes], fraction: f64) -> Lanes {
 /// Builds up the values at a group's points, which are in order of time, as the steps go by.
 pub(super) struct Readout<'a> {
     group: Group<'a>,
-    grid: Grid,
+
     points: &'a [Point],
     values: &'a mut [f64],
     finished: usize,
 }
 
 impl<'a> Readout<'a> {
-    pub fn new(group: Group<'a>, grid: Grid, points: &'a [Point], values: &'a mut [f64]) -> Self {
+    pub fn new(group: Group<'a>, points: &'a [Point], values: &'a mut [f64]) -> Self {
         values[..points.len()].fill(0.0);
-        Self { group, grid, points, values, finished: 0 }
+        Self { group, points, values, finished: 0 }
     }
 
-    pub fn observe(&mut self, step: usize, field: &[Lanes]) {
+    pub fn observe(&mut self, (leg, step): (&Leg, usize), field: &[Lanes]) {
         for (i, point) in self.points.iter().enumerate().skip(self.finished) {
-            let (first, weights) = stencil(point.t / self.group.edges[0].end, self.grid.steps);
-            if first > step {
+            let (first, weights) =
+                stencil((point.t - leg.start) / (leg.end - leg.start), leg.steps);
+            if point.t > leg.end || first > step {
                 break;
             }
             let [left, right] = [0, 1].map(|side| self.group.edges[point.lane() + side].x);

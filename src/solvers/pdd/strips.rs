@@ -5,12 +5,16 @@ use core::ops::Range;
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::boundary::Boundary;
+use super::features::{Features, with_features};
 use super::grids::{ChosenGrid, GridRefiner, Reading};
 use super::march::{Group, Marcher, Perturbation};
 use super::readout::{Point, Readout};
+use super::schedule::Schedule;
 use super::sweep::LANES;
+use super::windows::Interpolants;
 use super::{Pdd, Strip};
 use crate::engine::job::Job;
+use crate::engine::revision::Improvement;
 use crate::error::Result;
 use crate::workspace::Carver;
 
@@ -35,6 +39,8 @@ pub(super) fn scratch_len(pdd: &Pdd<'_>, points: usize) -> usize {
 pub(super) struct Groups<'a> {
     pub pdd: &'a Pdd<'a>,
     pub edges: &'a [Boundary],
+    pub interpolants: Interpolants<'a>,
+    pub schedule: Schedule<'a>,
     /// In order of group, then of time.
     pub points: &'a [Point],
 }
@@ -49,7 +55,20 @@ impl<'a> Groups<'a> {
         Group {
             pde: self.pdd.trees.pde,
             edges: &self.edges[first..self.edges.len().min(first + LANES + 1)],
+            first,
+            interpolants: self.interpolants,
+            schedule: self.schedule,
+            features: Features::default(),
         }
+    }
+
+    /// Calls `body` with a group whose features are known.
+    fn with_group<T>(&self, task: u64, body: impl FnOnce(Group<'_>) -> Result<T>) -> Result<T> {
+        let group = self.group(task);
+        if !self.pdd.trees.sampling.has(Improvement::Survey) {
+            return body(group);
+        }
+        with_features(&group, |features| body(Group { features, ..group }))
     }
 
     fn points_of(&self, task: u64) -> Range<usize> {
@@ -88,12 +107,13 @@ impl Job for ChooseGrids<'_> {
     }
 
     fn run(&self, task: u64, scratch: &mut [f64], output: &mut [f64]) -> Result {
-        let (Groups { pdd, points, .. }, group) = (self.groups, self.groups.group(task));
+        let Groups { pdd, points, .. } = self.groups;
         let (points, (grids, readings)) =
             (&points[self.groups.points_of(task)], output.split_at_mut(ChosenGrid::WORDS));
         let mut refiner = GridRefiner::carve(&mut Carver::new(scratch), pdd, points.len());
-        cast_slice_mut(grids)[0] =
-            refiner.choose_grid(pdd, group, points, cast_slice_mut(readings))?;
+        cast_slice_mut(grids)[0] = self.groups.with_group(task, |group| {
+            refiner.choose_grid(pdd, group, points, cast_slice_mut(readings))
+        })?;
         Ok(())
     }
 
@@ -128,6 +148,46 @@ impl<'a> Solve<'a> {
         }
     }
 
+    fn solve(
+        &self,
+        task: u64,
+        group: Group<'_>,
+        scratch: &mut [f64],
+        output: &mut [f64],
+    ) -> Result {
+        let (Groups { pdd, points, .. }, grid) = (self.groups, self.grids[task as usize].grid());
+        let ((values, gathered), frames) =
+            (output.split_at_mut(self.values_len), pdd.options.frames);
+        let mut marcher = Marcher::carve(&mut Carver::new(scratch), group.pde, grid.cells);
+        let mut readout = Readout::new(group, &points[self.groups.points_of(task)], values);
+        marcher.march(
+            group,
+            (grid, if pdd.field.is_some() { frames } else { 1 }),
+            Perturbation::None,
+            &mut |step, field, spare| {
+                readout.observe(step, field);
+                let Some(frame) = pdd.field.and(group.schedule.frame_of(step.0, step.1, frames))
+                else {
+                    return Ok(());
+                };
+                (0..group.strips()).try_for_each(|lane| {
+                    let u = if gathered.is_empty() {
+                        spare.as_flattened_mut()
+                    } else {
+                        &mut gathered[(lane * frames + frame) * field.len()..]
+                    };
+                    u.iter_mut().zip(field).for_each(|(u, row)| *u = row[lane]);
+                    if self.field_len == 0 {
+                        self.hand_over(task, lane, frame, &u[..field.len()])
+                    } else {
+                        Ok(())
+                    }
+                })
+            },
+        )?;
+        Ok(())
+    }
+
     /// Hands a strip's field at a frame, counted from 0, to the host.
     fn hand_over(&self, task: u64, lane: usize, frame: usize, u: &[f64]) -> Result {
         let (pdd, edges, found) =
@@ -136,7 +196,7 @@ impl<'a> Solve<'a> {
             field(Strip {
                 index: task as usize * LANES + lane,
                 ends: [edges[lane].x, edges[lane + 1].x],
-                t: edges[0].end * ((frame + 1) as f64 / pdd.options.frames as f64),
+                t: self.groups.schedule.frame_time(frame + 1, pdd.options.frames),
                 u,
                 stderr: found.stderr[lane],
                 bias: found.edge_bias[lane] + found.grid_error[lane],
@@ -163,33 +223,7 @@ impl Job for Solve<'_> {
     }
 
     fn run(&self, task: u64, scratch: &mut [f64], output: &mut [f64]) -> Result {
-        let (Groups { pdd, points, .. }, group, grid) =
-            (self.groups, self.groups.group(task), self.grids[task as usize].grid());
-        let ((values, gathered), frames) =
-            (output.split_at_mut(self.values_len), pdd.options.frames);
-        let mut marcher = Marcher::carve(&mut Carver::new(scratch), group.pde, grid.cells);
-        let mut readout = Readout::new(group, grid, &points[self.groups.points_of(task)], values);
-        marcher.march(group, grid, Perturbation::None, &mut |step, field, spare| {
-            readout.observe(step, field);
-            if pdd.field.is_none() || step == 0 || !step.is_multiple_of(grid.steps / frames) {
-                return Ok(());
-            }
-            let frame = step / (grid.steps / frames) - 1;
-            (0..group.strips()).try_for_each(|lane| {
-                let u = if gathered.is_empty() {
-                    spare.as_flattened_mut()
-                } else {
-                    &mut gathered[(lane * frames + frame) * field.len()..]
-                };
-                u.iter_mut().zip(field).for_each(|(u, row)| *u = row[lane]);
-                if self.field_len == 0 {
-                    self.hand_over(task, lane, frame, &u[..field.len()])
-                } else {
-                    Ok(())
-                }
-            })
-        })?;
-        Ok(())
+        self.groups.with_group(task, |group| self.solve(task, group, scratch, output))
     }
 
     fn merge(&self, task: u64, output: &[f64], totals: &mut [f64]) -> Result {

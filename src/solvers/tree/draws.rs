@@ -64,6 +64,8 @@ pub(super) struct Draws<'w> {
     pub slots: Slots,
     pub window: Window<'w>,
     pub key: u64,
+    /// For scouts, what the normals of the roots are multiplied by.
+    pub widening: Option<f64>,
 }
 
 impl Draws<'_> {
@@ -107,7 +109,14 @@ impl Draws<'_> {
             self.uniforms(depth, self.slots.normals + k, names, out);
         }
         // Only Sobol' points could resolve the error of the quick ones.
-        if depth < self.slots.generations { batch::inverse_normal(out) } else { quick_normals(out) }
+        if depth < self.slots.generations {
+            batch::inverse_normal(out)
+        } else {
+            quick_normals(out)
+        }
+        if let (0, Some(factor)) = (depth, self.widening) {
+            out.iter_mut().for_each(|z| *z *= factor);
+        }
     }
 
     /// The uniform in `slot` of each particle.

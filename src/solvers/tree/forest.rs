@@ -131,7 +131,7 @@ pub(super) struct Forest<'a, 'w> {
     pub draws: Draws<'w>,
     pub stepper: Stepper<'a>,
     pub values: NodeValues<'a>,
-    pub steps: u64,
+
     pub pruned: u64,
     plan: &'a Plan,
     shape: Shape,
@@ -168,7 +168,7 @@ impl<'a, 'w> Forest<'a, 'w> {
             draws,
             stepper,
             values,
-            steps: 0,
+
             pruned: 0,
             plan,
             shape,
@@ -221,6 +221,18 @@ impl<'a, 'w> Forest<'a, 'w> {
             }
         }
         Ok(&self.arena[..self.shape.points * n])
+    }
+
+    /// For the `n` trees from `first` that were just grown: their values, and the squared norms of
+    /// their roots' normals.
+    pub fn with_root_norms(&mut self, first: u64, n: usize) -> [&[f64]; 2] {
+        let (names, norms) = (&mut self.names[..n], &mut self.t[..n]);
+        let normals = &mut self.x[..self.shape.dimension * n];
+        self.draws.name_roots(first, names);
+        self.draws.normals(0, names, normals);
+        fill(norms, 0.0);
+        normals.iter().enumerate().for_each(|(place, z)| norms[place % n] += z * z);
+        [&self.arena[..self.shape.points * n], norms]
     }
 
     /// Makes the next `n` children of the top frame the batch in hand.
@@ -277,17 +289,18 @@ impl<'a, 'w> Forest<'a, 'w> {
         } = lives;
         let (draws, has_walls) = (&self.draws, self.stepper.pde.walls().is_some());
 
+        let clock = self.values.clock;
         draws.normals(depth, names, normals);
         if has_walls {
             draws.uniforms(depth, draws.slots.wall, names, wall_uniforms);
         }
-        if has_walls || self.stepper.step.is_some() {
+        if has_walls || self.stepper.spacing.is_some() {
             keys.copy_from_slice(names);
             draws.to_keys(depth, keys);
         }
         let mut advance = |x: &mut [f64], t: &mut [f64], lifetimes: &[f64], values: &mut [f64]| {
             let particles = Particles { x, t, lifetimes, normals, wall_uniforms, keys, weights };
-            self.steps += self.stepper.advance(particles, scratch)?;
+            self.stepper.advance(particles, scratch)?;
             if self.plan.rule == Rule::Weights && !self.stepper.integrates {
                 weigh_constants(self.stepper.pde, lifetimes, t, weights);
             }
@@ -306,7 +319,13 @@ impl<'a, 'w> Forest<'a, 'w> {
             advance(other_x, other_t, t, survived)?;
         }
         draws.uniforms(depth, Slots::LIFETIME, names, lifetimes);
-        to_lifetimes(rate, t, lifetimes, chances);
+        if clock.is_uniform() {
+            to_lifetimes(rate, t, lifetimes, chances);
+        } else {
+            other_t.iter_mut().zip(&*t).for_each(|(reading, &t)| *reading = clock.reading(t));
+            to_lifetimes(rate, other_t, lifetimes, chances);
+            lifetimes.iter_mut().zip(&*t).for_each(|(life, &t)| *life = clock.duration(t, *life));
+        }
         advance(x, t, lifetimes, values)
     }
 

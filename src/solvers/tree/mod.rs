@@ -10,12 +10,12 @@
 //!
 //! | Stage | Module |
 //! |---|---|
-//! | bound the model where paths go | `probes` |
-//! | choose the rule and its rate | `plan`, `polar`, `product`, `law` |
-//! | choose the samples and the step | `sampler`, `bias` |
-//! | cut a round into tasks | `round` |
+//! | bound the model where paths go | `probes`, `survey` |
+//! | choose the rule and its rate | `plan`, `polar`, `product`, `law`, `clock` |
+//! | choose the samples and the step | `sampler`, `point`, `bias` |
+//! | cut a round into tasks | `round`, `totals` |
 //! | grow a batch of trees | `forest`, `lives`, `draws` |
-//! | move particles; read data and combine children | `stepper`; `values` |
+//! | move particles; read data and combine children | `stepper`, `spacing`; `values` |
 //!
 //! ```
 //! use quasiwalk::{Pde, Sampling, Term, math::exp, tree::Trees};
@@ -30,27 +30,35 @@
 //! ```
 
 mod bias;
+mod clock;
 mod draws;
 mod forest;
 mod law;
 mod lives;
 mod plan;
+mod point;
 mod polar;
 mod probes;
 mod product;
 mod round;
 mod sampler;
+mod spacing;
 mod stepper;
+mod survey;
+mod totals;
 mod values;
 
 pub use law::branching_probability;
 pub use plan::Plan;
 
-pub(crate) use sampler::{Role, Sampler};
+pub(crate) use point::Role;
+pub(crate) use probes::Probes;
+pub(crate) use sampler::Sampler;
 
 use crate::engine::estimate::{Estimate, Sampling, Warnings};
 use crate::engine::job::{self, Executor, Fingerprint, WorkspaceLen};
 use crate::engine::revision;
+use crate::engine::survey::{Stretch, with_room};
 use crate::error::{Error, Result, require, require_count, require_len, require_positive};
 use crate::solvers::pde::Pde;
 use crate::workspace::Carver;
@@ -173,14 +181,19 @@ impl<'a> Trees<'a> {
     pub fn workspace_len(&self, points: usize, workers: usize) -> Result<WorkspaceLen> {
         self.validate()?;
         require_count("points", points as u64, 1, Self::MAX_POINTS as u64)?;
-        let state = Carver::measure(|carver| _ = Sampler::carve(carver, self, points, 1.0));
+        let state =
+            Carver::measure(|carver| _ = Sampler::carve(carver, self, points, Role::Results));
         Ok(Sampler::job_len(self, points, workers).map(|jobs| jobs.saturating_add(state)))
     }
 
     /// Chooses the rule, checks its variance and forecasts its cost, without sampling.
     pub fn plan(&self, x: &[f64], t: &[f64], workspace: &mut [f64]) -> Result<Plan> {
-        let (sampler, scratch) = self.sampler(x, t, workspace, 1)?;
-        sampler.plan(scratch).map_err(|error| self.pde.advise(error, t))
+        let plan = with_room(self.needs_timeline(), |room| {
+            let (mut sampler, scratch) = self.sampler(x, t, workspace, 1)?;
+            sampler.timeline = self.timeline(&mut Probes::new(self.pde, x, t, scratch), room)?;
+            sampler.plan(scratch)
+        });
+        plan.map_err(|error| self.pde.advise(error, t))
     }
 
     /// Estimates u at each point, in a lent workspace and without allocating.
@@ -197,7 +210,10 @@ impl<'a> Trees<'a> {
         estimates: &mut [Estimate],
     ) -> Result<Report> {
         revision::resolve(self.sampling.revision, executor, |revision, executor| {
-            self.under(revision).run(x, t, workspace, executor, estimates)
+            let trees = self.under(revision);
+            with_room(trees.needs_timeline(), |room| {
+                trees.run(x, t, (workspace, room), executor, estimates)
+            })
         })
     }
 
@@ -209,7 +225,7 @@ impl<'a> Trees<'a> {
         &self,
         x: &[f64],
         t: &[f64],
-        workspace: &mut [f64],
+        (workspace, room): (&mut [f64], &mut [Stretch]),
         executor: &mut dyn Executor,
         estimates: &mut [Estimate],
     ) -> Result<Report> {
@@ -220,6 +236,7 @@ impl<'a> Trees<'a> {
             let (made, scratch) = self.sampler(x, t, workspace, executor.workers())?;
             let sampler = sampler.insert(made);
             self.begin(executor, Fingerprint::default().text("trees"), x, t, scratch)?;
+            sampler.timeline = self.timeline(&mut Probes::new(self.pde, x, t, scratch), room)?;
             sampler.settle(plan.insert(sampler.plan(scratch)?), scratch, executor)
         });
         outcome.map_err(|error| self.pde.advise(error, t))?;
@@ -228,7 +245,8 @@ impl<'a> Trees<'a> {
             .iter_mut()
             .enumerate()
             .for_each(|(point, out)| *out = sampler.estimate(plan, point));
-        let mut report = sampler.report(plan, Role::Results);
+        let mut report = Report::new(*plan);
+        sampler.add_to(&mut report);
         report.warnings.check_tolerance(&self.sampling, estimates);
         Ok(report)
     }
@@ -263,7 +281,7 @@ impl<'a> Trees<'a> {
         self.workspace_len(t.len(), workers)?;
         self.pde.require_points(x, t)?;
         let mut carver = Carver::new(workspace);
-        let mut sampler = Sampler::carve(&mut carver, self, t.len(), 1.0);
+        let mut sampler = Sampler::carve(&mut carver, self, t.len(), Role::Results);
         let scratch = carver.rest(Sampler::job_len(self, t.len(), workers).least)?;
         for (x, &t) in x.chunks_exact(self.pde.dimension).zip(t) {
             sampler.push(x, t, self.sampling.tolerance_asked().unwrap_or(0.0));
@@ -303,11 +321,12 @@ impl<'a> Trees<'a> {
                 .iter()
                 .chain(pde.reaction_bounds.iter().flatten())
                 .chain([&pde.domain]);
-            let model = probes::Probes { pde, x, t, scratch }.fingerprint()?;
+            let model = Probes::new(pde, x, t, scratch).fingerprint()?;
             Ok(stated
                 .fold(options, |all, bounds| all.numbers(bounds))
                 .numbers(x)
                 .numbers(t)
+                .numbers(if self.needs_timeline() { pde.breaks } else { &[] })
                 .words([model])
                 .finish())
         })

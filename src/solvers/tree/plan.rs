@@ -1,13 +1,17 @@
 //! What is settled before any sampling: the rule, its rate, the steps and the cost.
 
+use super::clock::BranchingClock;
 use super::law::Size;
 use super::polar::{invariant_interval, least_rate};
 use super::probes::{Coefficients, Probes, magnitude, padded};
 use super::product::Product;
-use super::{Rule, Trees};
+use super::spacing::{STRIDES, Spacing};
+use super::{Rule, Trees, survey};
 use crate::engine::estimate::Source;
+use crate::engine::revision::Improvement;
+use crate::engine::survey::Partition;
 use crate::error::{Error, Result, require};
-use crate::kernels::math::{max, min, sqrt};
+use crate::kernels::math::{exp, max, min, sqrt};
 use crate::solvers::pde::TERMS;
 
 const UNBOUNDED: [f64; 2] = [f64::MIN, f64::MAX];
@@ -17,6 +21,8 @@ const LARGE_TREE: f64 = 256.0;
 const PRODUCT_MARGIN: f64 = 64.0;
 /// The fewest branchings that a path should expect, in case the probes missed where a reaction acts.
 const LEAST_BRANCHINGS: f64 = 0.125;
+/// No single step overshoots a zero of the diffusion by this share of its largest value.
+const DEEPEST_OVERSHOOT: f64 = 0.25;
 
 /// How a problem will be sampled, with a forecast of its cost.
 #[derive(Clone, Copy, Debug)]
@@ -55,6 +61,15 @@ pub struct Plan {
     pub(super) wall_step: f64,
     /// How far a path typically goes.
     pub(super) reach: f64,
+    /// A diffusion below this is no overshoot of a step, but the model's fault.
+    pub(super) least_diffusion: f64,
+    /// Whether the diffusion or the drift jumps in x, which lowers the order of the steps.
+    pub(super) motion_jumps: bool,
+    /// The size of a jump in time that a wall's datum may have.
+    pub(super) wall_jump: f64,
+    /// For weighted paths, if the probes can be believed: how far apart values lie before they are
+    /// weighted, the largest size of the source, and the largest rate of growth.
+    pub(super) linear_bounds: Option<[f64; 3]>,
 }
 
 impl Plan {
@@ -85,9 +100,25 @@ impl Plan {
             inexact: pde.motion_varies(),
             wall_step: min(by_noise, width / (12.0 * bounds.drift)),
             reach: sqrt(2.0 * bounds.diffusion * t) + bounds.drift * t,
+            least_diffusion: -DEEPEST_OVERSHOOT * bounds.diffusion,
+            motion_jumps: false,
+            wall_jump: if probes.timeline.stretches.len() > 1 { bounds.wall_width } else { 0.0 },
+            linear_bounds: None,
         };
+        if trees.sampling.has(Improvement::LowOrders) && (pde.diffusion.on_x() || pde.drift.on_x())
+        {
+            survey::require_valid_motion(probes)?;
+            plan.motion_jumps = survey::motion_jumps(probes, plan.reach);
+        }
         if trees.is_weighted() {
             plan.inexact |= pde.reaction_varies();
+            // Weights that differ can set even equal data apart.
+            let are_weights_equal =
+                pde.walls().is_none() && !pde.reaction[1].on_x() || pde.reaction[1].is_zero();
+            let width =
+                max(plan.data_width, if are_weights_equal { 0.0 } else { magnitude(bounds.data) });
+            let [source, growth] = [magnitude(bounds.reaction[0]), max(bounds.reaction[1][1], 0.0)];
+            plan.linear_bounds = bounds.is_confirmed.then_some([width, source, growth]);
             plan.data_limits = pde.data_bounds.unwrap_or(UNBOUNDED);
             plan.reaction_limits = pde.reaction_bounds.unwrap_or([UNBOUNDED; TERMS]);
         } else {
@@ -116,7 +147,8 @@ impl Plan {
             plan.both_outcomes = options.both_outcomes.unwrap_or(plan.paying_generations(trees));
         }
         plan.mean_leaves = Size::new(plan.mean_children, plan.rate, latest).leaves;
-        plan.work_per_tree = plan.work(trees, latest, plan.first_step(trees, latest));
+        plan.work_per_tree =
+            plan.work(trees, probes.timeline, latest, plan.first_step(trees, latest));
         Ok(plan)
     }
 
@@ -183,12 +215,51 @@ impl Plan {
         }
         let steps = if trees.sampling.tolerance_asked().is_some() { 16.0 } else { 32.0 };
         // The bias is measured against steps up to four times as long.
-        min(trees.options.step.unwrap_or(max(t, 1e-100) / steps), self.wall_step / 4.0)
+        min(trees.options.step.unwrap_or(max(t, 1e-100) / steps), self.wall_step / STRIDES as f64)
+    }
+
+    /// Where the steps of a point at time `t` fall, if none is longer than `step`.
+    pub(super) fn spacing<'s>(
+        &self,
+        trees: &Trees<'_>,
+        timeline: Partition<'s>,
+        t: f64,
+        step: f64,
+    ) -> Spacing<'s> {
+        let (first, pde) = (self.first_step(trees, t), trees.pde);
+        let integrated = &pde.reaction[..if self.rule == Rule::Weights { 2 } else { 0 }];
+        let mut stepped =
+            [&pde.diffusion, &pde.drift].into_iter().chain(integrated).filter(|term| term.on_t());
+        let is_timed = stepped.clone().next().is_some();
+        Spacing {
+            step,
+            timeline: if is_timed {
+                timeline.unless_resolved_by(STRIDES as f64 * first)
+            } else {
+                Partition::default()
+            },
+            refinement: step / first,
+            is_staggered: !timeline.is_empty() && stepped.any(|term| term.on_x()),
+        }
+    }
+
+    /// How far apart the values of two trees at time `t` can lie, if that is known.
+    pub(super) fn value_width(&self, t: f64) -> Option<f64> {
+        let weighted = |[width, source, growth]: [f64; 3]| (width + source * t) * exp(growth * t);
+        self.range.map(|[low, high]| high - low).or(self.linear_bounds.map(weighted))
     }
 
     /// The steps that one tree takes.
-    pub(super) fn work(&self, trees: &Trees<'_>, t: f64, step: f64) -> f64 {
-        let size = Size::new(self.mean_children, self.rate, t);
+    pub(super) fn work(
+        &self,
+        trees: &Trees<'_>,
+        timeline: Partition<'_>,
+        t: f64,
+        step: f64,
+    ) -> f64 {
+        let size =
+            Size::new(self.mean_children, self.rate, BranchingClock::of(timeline).reading(t));
+        let step = self.spacing(trees, timeline, t, step).mean_step(t);
         let (mut particles, mut length, mut generation) = (size.particles, size.length, 1.0);
         for depth in 1..=self.both_outcomes {
             particles += generation * (1.0 + self.mean_children);

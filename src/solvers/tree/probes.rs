@@ -1,7 +1,9 @@
 //! Bounds on a model, from its values where the trees are likely to go.
 
+use super::clock::BranchingClock;
 use crate::engine::job::Fingerprint;
 use crate::engine::model::{Batch, Term};
+use crate::engine::survey::Partition;
 use crate::error::{ErrorKind, Result};
 use crate::kernels::math::lanes::fill;
 use crate::kernels::math::{batch, clamp, max, min, sqrt};
@@ -17,6 +19,10 @@ pub(super) type Coefficients = [f64; TERMS];
 const EMPTY: [f64; 2] = [f64::INFINITY, f64::NEG_INFINITY];
 /// Standard deviations of a path's displacement that probes may reach.
 const REACH: f64 = 6.0;
+/// The fewest probes for each stretch of time.
+const PROBES_PER_STRETCH: usize = 32;
+
+pub(super) type Visitor<'v> = dyn FnMut(Batch<'_>, &mut [f64]) -> Result + 'v;
 
 /// The least and greatest values of each part of a model.
 #[derive(Clone, Copy, Debug)]
@@ -28,26 +34,62 @@ pub(super) struct Bounds {
     pub diffusion: f64,
     /// Of any component's size.
     pub drift: f64,
+    /// How far apart the data on the walls lie.
+    pub wall_width: f64,
+    /// Whether several probes confirm the range of the initial data, and that of the source. A range
+    /// that rests on one may be the foot of a narrow peak.
+    pub is_confirmed: bool,
+}
+
+/// The three least and the three greatest values so far.
+struct Extremes([[f64; 2]; 3]);
+
+impl Extremes {
+    fn include(&mut self, value: f64) {
+        let (mut low, mut high) = (value, value);
+        for [least, most] in self.0.iter_mut().filter(|_| value.is_finite()) {
+            (*least, low) = (min(low, *least), max(low, *least));
+            (*most, high) = (max(high, *most), min(high, *most));
+        }
+    }
+
+    fn confirm(&self, term: &Term<'_>) -> bool {
+        let [first, _, third] = self.0.map(|[least, most]| most - least);
+        !term.on_x() || (first > 0.0 && 4.0 * third >= first)
+    }
 }
 
 /// A fixed cloud of places and times around the points asked for. It is made again on each
 /// sweep, so that it needs no memory.
-pub(super) struct Probes<'a> {
+pub(crate) struct Probes<'a> {
     pub pde: &'a Pde<'a>,
     pub x: &'a [f64],
+    /// The time of each point, or one for all.
     pub t: &'a [f64],
+    /// If it has stretches, half of the probes are shared out evenly among them.
+    pub timeline: Partition<'a>,
+    /// The least standard deviation of the cloud about each point.
+    pub least_spread: f64,
     pub scratch: &'a mut [f64],
 }
 
-impl Probes<'_> {
+impl<'a> Probes<'a> {
+    pub fn new(pde: &'a Pde<'a>, x: &'a [f64], t: &'a [f64], scratch: &'a mut [f64]) -> Self {
+        Self { pde, x, t, timeline: Partition::default(), least_spread: 0.0, scratch }
+    }
+
     pub const fn words_per_probe(dimension: usize) -> usize {
         2 * dimension + 3 + TERMS
     }
 
-    /// Calls `visit` with each batch of probes, and scratch for a drift and `TERMS` more rows.
-    fn sweep(&mut self, visit: &mut dyn FnMut(Batch<'_>, &mut [f64]) -> Result) -> Result {
-        let (pde, d) = (self.pde, self.pde.dimension);
+    fn sweep(&mut self, visit: &mut Visitor<'_>) -> Result {
         let count = (4 * self.t.len()).clamp(1024, 8192);
+        self.sweep_some(count.max(PROBES_PER_STRETCH * self.timeline.stretches.len()), visit)
+    }
+
+    /// Calls `visit` with each batch of probes, and scratch for a drift and `TERMS` more rows.
+    pub(super) fn sweep_some(&mut self, count: usize, visit: &mut Visitor<'_>) -> Result {
+        let (pde, d, timeline) = (self.pde, self.pde.dimension, self.timeline);
         let batch = (self.scratch.len() / Probes::words_per_probe(d)).min(256);
         for first in (0..count).step_by(batch) {
             let (n, mut scratch) = (batch.min(count - first), &mut *self.scratch);
@@ -55,30 +97,43 @@ impl Probes<'_> {
             let [t, spread, normals] = rows(&mut scratch, n);
             let uniform =
                 |i: usize, slot: usize| open_unit(word_at(mix((first + i) as u64), slot as u64));
+            let point =
+                |i: usize| ((first + i) as u64 * (self.x.len() / d) as u64 / count as u64) as usize;
+            let duration = |i: usize| self.t[point(i) % self.t.len()];
+            let time = |i: usize| match timeline.stretches.len() {
+                stretches if stretches > 0 && (first + i) % 2 == 1 => {
+                    let [from, to] = timeline.bounds((first + i) / 2 % stretches);
+                    from + (to - from) * uniform(i, 2)
+                }
+                _ => duration(i) * clamp(1.1 * uniform(i, 2) - 0.05, 0.0, 1.0),
+            };
             for i in 0..n {
-                let point = ((first + i) as u64 * self.t.len() as u64 / count as u64) as usize;
-                t[i] = self.t[point];
-                (0..d).for_each(|k| x[k * n + i] = self.x[point * d + k]);
+                // A diffusion that varies in time may be at its least when the path starts.
+                t[i] = if timeline.is_empty() { duration(i) } else { time(i) };
+                (0..d).for_each(|k| x[k * n + i] = self.x[point(i) * d + k]);
             }
             let drift = &mut scratch[..d * n];
             pde.diffusion.eval_unchecked(Batch { x, t }, spread)?;
             pde.drift.eval_unchecked(Batch { x, t }, drift)?;
             // In many dimensions every path ends at about one radius, so probes stay near it.
             let widest = 1.0 + 3.0 / sqrt(d as f64);
-            for i in 0..n {
-                spread[i] = sqrt(2.0 * finite_or_zero(max(spread[i], 0.0)) * t[i]);
+            for (i, spread) in spread.iter_mut().enumerate() {
+                *spread = max(
+                    sqrt(2.0 * finite_or_zero(max(*spread, 0.0)) * duration(i)),
+                    self.least_spread,
+                );
             }
             for k in 0..d {
                 (0..n).for_each(|i| normals[i] = uniform(i, 3 + k));
                 batch::inverse_normal(normals);
                 for i in 0..n {
                     let noise = clamp(normals[i] * widest * uniform(i, 0), -REACH, REACH);
-                    let carried = finite_or_zero(drift[k * n + i]) * t[i] * uniform(i, 1);
+                    let carried = finite_or_zero(drift[k * n + i]) * duration(i) * uniform(i, 1);
                     let moved = x[k * n + i] + carried + spread[i] * noise;
                     x[k * n + i] = clamp(moved, pde.domain[0], pde.domain[1]);
                 }
             }
-            (0..n).for_each(|i| t[i] *= clamp(1.1 * uniform(i, 2) - 0.05, 0.0, 1.0));
+            (0..n).for_each(|i| t[i] = time(i));
             visit(Batch { x, t }, scratch)?;
         }
         Ok(())
@@ -86,10 +141,11 @@ impl Probes<'_> {
 
     /// The bounds that the model states, and the probed ones for the rest. Values that are not
     /// finite are passed over: they are an error only where a tree meets them.
-    pub fn bounds(&mut self) -> Result<Bounds> {
+    pub(super) fn bounds(&mut self) -> Result<Bounds> {
         let pde = self.pde;
         let (mut data, mut diffusion, mut drift) = (EMPTY, EMPTY, EMPTY);
-        let mut extreme_places = [0.0; 2];
+        let (mut extreme_places, mut on_walls) = ([0.0; 2], EMPTY);
+        let (mut initial, mut source) = (Extremes([EMPTY; 3]), Extremes([EMPTY; 3]));
         self.sweep(&mut |at, scratch| {
             let (zeros, values) = scratch[..2 * at.len()].split_at_mut(at.len());
             fill(zeros, 0.0);
@@ -97,6 +153,7 @@ impl Probes<'_> {
             for (&value, &x) in values.iter().zip(at.x) {
                 let before = data;
                 include(&mut data, value);
+                initial.include(value);
                 (0..2)
                     .filter(|&end| data[end] != before[end])
                     .for_each(|end| extreme_places[end] = x);
@@ -119,12 +176,14 @@ impl Probes<'_> {
             widen(&mut drift, &pde.drift, at, at.x.len())?;
             for (wall, _, term) in pde.ends().into_iter().filter(|end| end.0.is_finite()) {
                 fill(fixed, wall);
-                widen(&mut data, term, Batch { x: fixed, ..at }, at.len())?;
+                widen(&mut on_walls, term, Batch { x: fixed, ..at }, at.len())?;
             }
             Ok(())
         })?;
+        on_walls.iter().for_each(|&value| include(&mut data, value));
         let mut reaction = [EMPTY; TERMS];
         self.each_reaction(&mut |terms| {
+            source.include(terms[0]);
             reaction.iter_mut().zip(terms).for_each(|(range, &term)| include(range, term));
         })?;
         let or_zero = |range: [f64; 2]| if range == EMPTY { [0.0; 2] } else { range };
@@ -134,6 +193,9 @@ impl Probes<'_> {
             jump,
             diffusion: max(diffusion[1], 0.0),
             drift: magnitude(or_zero(drift)),
+            wall_width: max(on_walls[1] - on_walls[0], 0.0),
+            is_confirmed: (pde.data_bounds.is_some() || initial.confirm(&pde.initial))
+                && (pde.reaction_bounds.is_some() || source.confirm(&pde.reaction[0])),
         })
     }
 
@@ -167,10 +229,11 @@ impl Probes<'_> {
     }
 
     /// Calls `visit` with reactions that span the model's: the corners of the stated bounds, or
-    /// else the coefficients at each probe, which keeps their dependence on each other.
-    pub fn each_reaction(&mut self, visit: &mut dyn FnMut(&Coefficients)) -> Result {
+    /// else the coefficients at each probe, which keeps their dependence on each other. They
+    /// are rates on the branching clock.
+    pub(super) fn each_reaction(&mut self, visit: &mut dyn FnMut(&Coefficients)) -> Result {
         let pde = self.pde;
-        let terms = pde.degree() + 1;
+        let (terms, clock) = (pde.degree() + 1, BranchingClock::of(self.timeline));
         let mut coefficients = pde.reaction.map(|term| term.constant(0).unwrap_or(0.0));
         if !pde.reaction_varies() {
             visit(&coefficients);
@@ -186,6 +249,7 @@ impl Probes<'_> {
                 let n = at.len();
                 for (term, row) in pde.reaction[..terms].iter().zip(scratch.chunks_exact_mut(n)) {
                     term.eval_unchecked(at, row)?;
+                    clock.convert_rates(at.t, row);
                 }
                 for i in 0..n {
                     (0..terms).for_each(|k| coefficients[k] = scratch[k * n + i]);

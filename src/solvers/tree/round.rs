@@ -2,14 +2,20 @@
 
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 
+use super::clock::BranchingClock;
 use super::draws::{Draws, Slots};
 use super::forest::{Forest, Shape};
+use super::point::{Node, Setup};
 use super::probes::Probes;
 use super::stepper::{DIVERGED, Stepper};
+use super::totals::{Row, SingularSteps, Tally, Totals};
 use super::values::{NodeValues, WorstStray};
-use super::{Plan, Rule, Trees};
+use super::{Rule, Trees};
 use crate::engine::estimate::can_spare;
+use crate::engine::estimate::evidence::{Spread, Unseen, Widening};
 use crate::engine::job::{Job, WorkspaceLen};
+use crate::engine::motion::{Overshoot, Singularities};
+use crate::engine::revision::Improvement;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::{max, min};
 use crate::kernels::points::{Stream, Window};
@@ -20,65 +26,64 @@ pub(super) const FAMILY: usize = 16;
 /// Half the bits of the largest window of Sobol' points.
 const WINDOW_BITS: u32 = 6;
 
-/// Points that take the same trees in a round.
+/// What a family's trees are grown for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Purpose {
+    Value,
+    /// To measure the stepping bias.
+    Pilot,
+    Scouts,
+}
+
+/// Points that take the same trees in a round. They have one time, one step, and as many trees so far.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Family {
     pub members: [u32; FAMILY],
-    pub len: u32,
-    /// Whether the round measures the stepping bias, and not the value.
-    pub is_pilot: u32,
-    pub t: f64,
-    pub step: f64,
-    /// The trees to grow in each replicate.
-    pub from: u64,
-    pub to: u64,
+    pub len: u16,
+    purpose: u16,
     /// Trees in each task.
-    pub chunk: u64,
+    pub chunk: u32,
+    /// The trees that each replicate is to have.
+    pub to: u64,
     pub first_task: u64,
 }
 
 impl Family {
-    pub fn chunks(&self) -> u64 {
-        (self.to - self.from).div_ceil(self.chunk)
+    pub fn new(point: usize, purpose: Purpose, to: u64) -> Self {
+        Self {
+            members: [point as u32; FAMILY],
+            len: 1,
+            purpose: purpose as u16,
+            chunk: 0,
+            to,
+            first_task: 0,
+        }
+    }
+
+    pub fn purpose(&self) -> Purpose {
+        [Purpose::Value, Purpose::Pilot, Purpose::Scouts][usize::from(self.purpose)]
+    }
+
+    pub fn first(&self) -> usize {
+        self.members[0] as usize
+    }
+
+    /// The trees that each replicate has already.
+    pub fn from(&self, nodes: &[Node]) -> u64 {
+        match self.purpose() {
+            Purpose::Value => nodes[self.first()].samples,
+            Purpose::Pilot => nodes[self.first()].pilot,
+            Purpose::Scouts => 0,
+        }
+    }
+
+    pub fn chunks(&self, nodes: &[Node]) -> u64 {
+        (self.to - self.from(nodes)).div_ceil(self.chunk.into())
     }
 
     pub fn members(&self) -> impl Iterator<Item = usize> + use<'_> {
-        self.members[..self.len as usize].iter().map(|&member| member as usize)
-    }
-}
-
-/// What a point's trees have shown, apart from their sums.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub(super) struct Tally {
-    pub squares: f64,
-    pub least: f64,
-    pub most: f64,
-    pub pruned: f64,
-    pub leaves: f64,
-    pub steps: f64,
-    /// Tasks whose paths diverged.
-    pub diverged: f64,
-    pub stray: WorstStray,
-}
-
-impl Tally {
-    pub const WORDS: usize = size_of::<Self>() / size_of::<f64>();
-
-    pub fn new() -> Self {
-        Self { least: f64::INFINITY, most: f64::NEG_INFINITY, ..Self::zeroed() }
-    }
-
-    fn include(&mut self, other: &Self) {
-        self.squares += other.squares;
-        self.least = min(self.least, other.least);
-        self.most = max(self.most, other.most);
-        self.pruned += other.pruned;
-        self.leaves += other.leaves;
-        self.steps += other.steps;
-        self.diverged += other.diverged;
-        self.stray.include(other.stray);
+        self.members[..self.len.into()].iter().map(|&member| member as usize)
     }
 }
 
@@ -86,25 +91,52 @@ impl Tally {
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Output {
-    /// Sums of the values with steps of h, 2h and 4h.
+    /// Sums of the values with steps of h, 2h and 4h. For scouts, what they found is here instead.
     sums: [f64; 3],
-    tally: Tally,
+    squares: f64,
+    least: f64,
+    most: f64,
+    leaves: f64,
+    steps: f64,
+    pruned: u32,
+    diverged: u32,
+    singular: SingularSteps,
+    stray: WorstStray,
 }
 
-/// A point's totals are its tally, and then these rows, each with a sum for every replicate. Only
-/// inexact steps have the last two.
-#[derive(Clone, Copy)]
-pub(super) enum Row {
-    Value,
-    /// The change from step h to 2h.
-    FineChange,
-    /// That from 2h to 4h.
-    CoarseChange,
-}
+impl Output {
+    fn new() -> Self {
+        Self { least: f64::INFINITY, most: f64::NEG_INFINITY, ..Self::zeroed() }
+    }
 
-pub(super) fn totals_len(trees: &Trees<'_>) -> usize {
-    let rows = if trees.may_step() { 3 } else { 1 };
-    Tally::WORDS + rows * trees.sampling.replicates as usize
+    /// Adds the values one by one, so that the sums do not depend on the size of a batch.
+    fn add(&mut self, level: usize, values: &[f64]) {
+        let (mut sum, Self { mut squares, mut least, mut most, .. }) = (self.sums[level], *self);
+        for &value in values {
+            sum += value;
+            squares += value * value;
+            (least, most) = (min(least, value), max(most, value));
+        }
+        (self.sums[level], self.squares, self.least, self.most) = (sum, squares, least, most);
+    }
+
+    fn tally(&self) -> Tally {
+        let Self { squares, least, most, leaves, steps, pruned, diverged, stray, .. } = *self;
+        Tally {
+            squares,
+            least,
+            most,
+            pruned: pruned.into(),
+            leaves,
+            steps,
+            diverged: diverged.into(),
+            stray,
+        }
+    }
+
+    fn unseen(&mut self) -> &mut Unseen {
+        &mut cast_slice_mut(&mut self.sums[..2])[0]
+    }
 }
 
 pub(super) fn output_len(trees: &Trees<'_>, points: usize) -> usize {
@@ -129,12 +161,16 @@ pub(super) fn scratch_len(trees: &Trees<'_>, points: usize) -> WorkspaceLen {
     }
 }
 
+/// A round of scouts has no other families. Its totals are an [`Unseen`] for each point.
 pub(super) struct Round<'a> {
-    pub trees: &'a Trees<'a>,
-    pub plan: &'a Plan,
+    pub setup: Setup<'a>,
     pub families: &'a [Family],
-    /// The coordinates of every point.
+    /// The coordinates, the time and the state of every point.
     pub x: &'a [f64],
+    pub t: &'a [f64],
+    pub nodes: &'a [Node],
+    /// For scouts, the totals of the samples that they go beyond.
+    pub sampled: &'a [f64],
     pub tasks: u64,
     pub output_len: usize,
 }
@@ -144,25 +180,29 @@ impl Round<'_> {
     fn locate(&self, task: u64) -> (&Family, u64, u64) {
         let family =
             &self.families[self.families.partition_point(|family| family.first_task <= task) - 1];
-        let (number, chunks) = (task - family.first_task, family.chunks());
-        (family, number / chunks, family.from + number % chunks * family.chunk)
+        let (number, chunks) = (task - family.first_task, family.chunks(self.nodes));
+        (
+            family,
+            number / chunks,
+            family.from(self.nodes) + number % chunks * u64::from(family.chunk),
+        )
     }
 
-    fn sample(&self, task: u64, scratch: &mut [f64], outputs: &mut [Output]) -> Result {
-        let (Self { trees, plan, .. }, (family, replicate, first)) = (self, self.locate(task));
-        let (pde, d) = (trees.pde, trees.pde.dimension);
-        let mut points = [&[][..]; FAMILY];
-        points
-            .iter_mut()
-            .zip(family.members())
-            .for_each(|(point, member)| *point = &self.x[member * d..][..d]);
-        let (root, shifts) = if trees.translates() {
-            (None, &points[..outputs.len()])
-        } else {
-            (Some(points[0]), &[][..])
-        };
-
-        let shape = Shape::new(trees, outputs.len(), plan.both_outcomes);
+    /// `points` has the coordinates of the family's members.
+    fn plant<'f, 'w>(
+        &'f self,
+        family: &Family,
+        replicate: u64,
+        points: &'f [&'f [f64]],
+        scratch: &'w mut [f64],
+    ) -> Result<Forest<'f, 'w>> {
+        let Setup { trees, plan, timeline, .. } = self.setup;
+        let (pde, t, step) = (
+            trees.pde,
+            self.t[family.first()],
+            self.nodes[family.first()].step_for(family.purpose()),
+        );
+        let shape = Shape::new(trees, points.len(), plan.both_outcomes);
         let slots = Slots::new(trees, matches!(plan.rule, Rule::Product | Rule::Killing));
         let least = shape.workspace_len().least;
         let fits = |&bits: &u32| {
@@ -173,77 +213,115 @@ impl Round<'_> {
         let mut carver = Carver::new(scratch);
         let window = Window::carve(&mut carver, slots.dimension, half_bits);
         carver.align();
+        let widening =
+            (family.purpose() == Purpose::Scouts).then(|| Widening::new(pde.dimension).factor);
         // Points at different times are independent, which PDD's error bars rely on.
-        let key = Stream::new(trees.sampling.seed).substream(family.t.to_bits()).word(replicate);
+        let stream = Stream::new(trees.sampling.seed).substream(t.to_bits());
+        let key = stream.word(if widening.is_some() { u32::MAX.into() } else { replicate });
+        let overshoot = Overshoot { anchor: points[0], least_diffusion: plan.least_diffusion };
         let stepper = Stepper {
             pde,
-            step: (plan.inexact || family.step < family.t).then_some(family.step),
+            spacing: (plan.inexact || step < t).then(|| plan.spacing(trees, timeline, t, step)),
             stride: 1,
             integrates: plan.rule == Rule::Weights && pde.reaction_varies(),
             reach: plan.reach,
+            overshoot: trees.sampling.has(Improvement::LowOrders).then_some(overshoot),
+            steps: 0,
+            met: Singularities::default(),
         };
-        let values = NodeValues { pde, plan, shifts, leaves: 0, stray: WorstStray::default() };
-        let mut forest =
-            Forest::new(shape, Draws { slots, window, key }, stepper, values, carver.rest(least)?);
+        let (shifts, clock) =
+            (if trees.translates() { points } else { &[] }, BranchingClock::of(timeline));
+        let values =
+            NodeValues { pde, plan, shifts, clock, leaves: 0, stray: WorstStray::default() };
+        Ok(Forest::new(
+            shape,
+            Draws { slots, window, key, widening },
+            stepper,
+            values,
+            carver.rest(least)?,
+        ))
+    }
 
-        let end = (first + family.chunk).min(family.to);
-        for level in 0..if family.is_pilot == 0 { 1 } else { 3 } {
+    fn sample(&self, task: u64, scratch: &mut [f64], outputs: &mut [Output]) -> Result {
+        let (trees, (family, replicate, first)) = (self.setup.trees, self.locate(task));
+        let (d, t, purpose) = (trees.pde.dimension, self.t[family.first()], family.purpose());
+        let points = family.members.map(|member| &self.x[member as usize * d..][..d]);
+        let mut forest = self.plant(family, replicate, &points[..outputs.len()], scratch)?;
+        let (root, end) = (
+            (!trees.translates()).then_some(points[0]),
+            (first + u64::from(family.chunk)).min(family.to),
+        );
+        let mut met = Singularities::default();
+        for level in 0..if purpose == Purpose::Pilot { 3 } else { 1 } {
             forest.stepper.stride = 1 << level;
             let (mut next, mut loaded) = (first, first);
             while next < end {
                 if next == loaded {
-                    loaded = if slots.dimension == 0 {
-                        end
-                    } else {
-                        forest.draws.window.load(trees.sampling.directions, next, end)
+                    loaded = match forest.draws.slots.dimension {
+                        0 => end,
+                        _ => forest.draws.window.load(trees.sampling.directions, next, end),
                     };
                 }
-                let values = forest.grow(root, family.t, next, (loaded - next) as usize)?;
+                let values = forest.grow(root, t, next, (loaded - next) as usize)?;
                 let n = values.len() / outputs.len();
-                outputs
-                    .iter_mut()
-                    .zip(values.chunks_exact(n))
-                    .for_each(|(output, values)| output.add(level, values));
+                if purpose == Purpose::Scouts {
+                    self.weigh_scouts(family, forest.with_root_norms(next, n), outputs);
+                } else {
+                    outputs
+                        .iter_mut()
+                        .zip(values.chunks_exact(n))
+                        .for_each(|(output, values)| output.add(level, values));
+                }
                 next += n as u64;
             }
+            met = if level == 0 { forest.stepper.met } else { met };
         }
-        for Output { tally, .. } in outputs {
-            if !tally.squares.is_finite() {
+        for output in outputs {
+            if !output.squares.is_finite() {
                 let complaint = "blows up: the values of its trees overflow at t = {}";
-                return Err(
-                    Error::new(ErrorKind::BlowUp, "the solution", complaint).with([family.t])
-                );
+                return Err(Error::new(ErrorKind::BlowUp, "the solution", complaint).with([t]));
             }
-            if family.is_pilot == 0 {
-                (tally.pruned, tally.leaves) = (forest.pruned as f64, forest.values.leaves as f64);
+            if purpose == Purpose::Pilot {
+                let singular = SingularSteps {
+                    all: (met.kinked + met.undefined) as f32,
+                    undefined: met.undefined as f32,
+                };
+                *output = Output { sums: output.sums, singular, ..Output::new() };
             } else {
-                *tally = Tally::new();
+                (output.pruned, output.leaves) =
+                    (forest.pruned as u32, forest.values.leaves as f64);
             }
-            tally.steps = forest.steps as f64;
-            tally.stray = forest.values.stray;
+            (output.steps, output.stray) = (forest.stepper.steps as f64, forest.values.stray);
         }
         Ok(())
     }
-}
 
-impl Output {
-    /// Adds the values one by one, so that the sums do not depend on the size of a batch.
-    fn add(&mut self, level: usize, values: &[f64]) {
-        let (mut sum, Tally { mut squares, mut least, mut most, .. }) =
-            (self.sums[level], self.tally);
-        for &value in values {
-            sum += value;
-            squares += value * value;
-            (least, most) = (min(least, value), max(most, value));
+    fn weigh_scouts(&self, family: &Family, [values, norms]: [&[f64]; 2], outputs: &mut [Output]) {
+        let (trees, widening) = (self.setup.trees, Widening::new(self.setup.trees.pde.dimension));
+        for ((member, output), values) in
+            family.members().zip(outputs).zip(values.chunks_exact(norms.len()))
+        {
+            let totals = Totals::of(trees, self.sampled, member);
+            let samples =
+                self.nodes[member].samples as f64 * totals.sums(Row::Value).count() as f64;
+            let (mean, Tally { least, most, .. }) =
+                (totals.sums(Row::Value).sum::<f64>() / samples, totals.tally());
+            let farthest = Spread::new(samples, mean, 0.0, [least, most]).farthest;
+            for (&value, &norm) in values.iter().zip(norms) {
+                output.unseen().add(
+                    [mean, farthest],
+                    value,
+                    widening.weight(norm, 1.0) / family.to as f64,
+                );
+            }
         }
-        self.sums[level] = sum;
-        self.tally = Tally { squares, least, most, ..self.tally };
     }
 }
 
 impl Job for Round<'_> {
     fn stage(&self) -> &'static str {
-        if self.families.iter().all(|family| family.is_pilot == 0) { "trees" } else { "step sizes" }
+        let has_pilot = self.families.iter().any(|family| family.purpose() == Purpose::Pilot);
+        if has_pilot { "step sizes" } else { "trees" }
     }
 
     fn tasks(&self) -> u64 {
@@ -255,29 +333,38 @@ impl Job for Round<'_> {
     }
 
     fn run(&self, task: u64, scratch: &mut [f64], output: &mut [f64]) -> Result {
-        let outputs =
-            &mut cast_slice_mut::<f64, Output>(output)[..self.locate(task).0.len as usize];
-        let empty = Output { sums: [0.0; 3], tally: Tally::new() };
-        outputs.fill(empty);
-        match self.sample(task, scratch, outputs) {
-            Err(error) if error.subject() == DIVERGED && error.kind() == ErrorKind::BlowUp => {
-                outputs.fill(Output { tally: Tally { diverged: 1.0, ..empty.tally }, ..empty });
-                Ok(())
-            }
-            outcome => outcome,
-        }
+        let family = self.locate(task).0;
+        let outputs = &mut cast_slice_mut::<f64, Output>(output)[..family.len.into()];
+        outputs.fill(Output::new());
+        let Err(error) = self.sample(task, scratch, outputs) else { return Ok(()) };
+        let has_diverged = error.subject() == DIVERGED && error.kind() == ErrorKind::BlowUp;
+        outputs.fill(Output { diverged: 1, ..Output::new() });
+        // Scouts go where no sample would, and the model need not be defined there.
+        if has_diverged || family.purpose() == Purpose::Scouts { Ok(()) } else { Err(error) }
     }
 
     fn merge(&self, task: u64, output: &[f64], totals: &mut [f64]) -> Result {
-        let (family, replicate, _) = self.locate(task);
-        let (len, replicates) = (totals_len(self.trees), self.trees.sampling.replicates as usize);
-        for (member, output) in family.members().zip(cast_slice::<f64, Output>(output)) {
-            let (tally, sums) = totals[member * len..][..len].split_at_mut(Tally::WORDS);
-            cast_slice_mut::<f64, Tally>(tally)[0].include(&output.tally);
+        let (trees, (family, replicate, _)) = (self.setup.trees, self.locate(task));
+        for (member, mut output) in
+            family.members().zip(cast_slice::<f64, Output>(output).iter().copied())
+        {
+            if family.purpose() == Purpose::Scouts {
+                let unseen = &mut cast_slice_mut::<f64, Unseen>(totals)[member];
+                unseen.mass += output.unseen().mass;
+                unseen.probability += output.unseen().probability;
+                continue;
+            }
+            let (tally, sums, singular) = Totals::parts_mut(trees, totals, member);
+            tally.include(&output.tally());
+            if let Some(singular) = singular {
+                singular.all += output.singular.all;
+                singular.undefined += output.singular.undefined;
+            }
+            let replicates = trees.sampling.replicates as usize;
             let mut add =
                 |row: Row, sum| sums[row as usize * replicates + replicate as usize] += sum;
             let [fine, middle, coarse] = output.sums;
-            if family.is_pilot == 0 {
+            if family.purpose() == Purpose::Value {
                 add(Row::Value, fine);
             } else {
                 add(Row::FineChange, middle - fine);
@@ -289,17 +376,17 @@ impl Job for Round<'_> {
 
     /// Scrambled points are balanced only as a whole, so the task's whole replicate goes.
     fn abandon(&self, task: u64, totals: &mut [f64]) -> bool {
-        let (family, replicate, _) = self.locate(task);
-        let (len, replicates) = (totals_len(self.trees), self.trees.sampling.replicates as usize);
-        let spares = |member: usize| {
-            can_spare(&totals[member * len + Tally::WORDS..][..replicates], replicate as usize)
+        let (trees, (family, replicate, _)) = (self.setup.trees, self.locate(task));
+        let (replicates, replicate) = (trees.sampling.replicates as usize, replicate as usize);
+        let spares = |member| {
+            can_spare(&Totals::parts_mut(trees, totals, member).1[..replicates], replicate)
         };
-        if family.is_pilot != 0 || !family.members().all(spares) {
+        if family.purpose() != Purpose::Value || !family.members().all(spares) {
             return false;
         }
         family
             .members()
-            .for_each(|member| totals[member * len + Tally::WORDS + replicate as usize] = f64::NAN);
+            .for_each(|member| Totals::parts_mut(trees, totals, member).1[replicate] = f64::NAN);
         true
     }
 }

@@ -1,83 +1,41 @@
 //! Sampling a set of points in rounds, until each has the accuracy asked of it.
 
-use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+use bytemuck::{Zeroable, cast_slice_mut};
 
-use super::bias::Changes;
+use super::point::{Need, Node, Point, Role, Setup};
 use super::probes::Probes;
-use super::round::{self, FAMILY, Family, Round, Row, Tally};
-use super::stepper::diverged;
+use super::round::{self, FAMILY, Family, Purpose, Round};
+use super::totals::{Tally, Totals};
 use super::values::WorstStray;
 use super::{Plan, Report, Rule, Trees};
-use crate::engine::estimate::{Estimate, FIRST_ROUND, Refinement, Sampling, WarningKind, Warnings};
+use crate::engine::estimate::evidence::Unseen;
+use crate::engine::estimate::{Estimate, Sampling, WarningKind, Warnings};
 use crate::engine::job::{self, Executor, WorkspaceLen};
+use crate::engine::revision::Improvement;
+use crate::engine::survey::Partition;
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernels::math::{clamp, max, sqrt};
+use crate::kernels::math::{clamp, max};
 use crate::workspace::Carver;
 
 /// Steps in one task: about ten milliseconds.
 const TASK_WORK: f64 = 1_048_576.0;
 /// Earlier families that a point looks through for one to join.
 const SEARCHED_FAMILIES: usize = 32;
-/// A single tree's share of the squared deviations at which the sample is too thin to trust.
-const THIN_SHARE: f64 = 0.1;
-/// The most steps in a path.
-const MAX_STEPS: f64 = 1e7;
-
-/// In a large sample, one tree with this share of the squared deviations shows a heavy tail.
+/// Under revision 1, one tree of a large sample with this share of the variance draws a warning.
 const HEAVY_SHARE: f64 = 0.05;
 const LARGE_SAMPLE: u64 = 10_000;
-/// Paths that still diverge in this many steps do so through the model's fault.
-const STEPS_TO_DIVERGE: f64 = 1e5;
-/// Replicates that differ by less than this, relative to their mean, differ by rounding alone.
-const ROUNDING: f64 = 1e-14;
-/// Σv² − n·mean² has lost all its digits when it is below this share of Σv².
-const CANCELLATION: f64 = 1e-12;
-/// With a budget of samples, the pilot that measures the stepping bias has this many times fewer.
-const PILOT_DIVISOR: u64 = 8;
-/// A shorter step aims at this share of the budget for bias, so that one try is usually enough.
-const BIAS_AIM: f64 = 0.4;
-/// The factors by which one try may shorten the step: a pilot is too rough for more, or for less.
-const SHORTENING: [f64; 2] = [0.125, 0.75];
-
-/// What the points are sampled for.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Role {
-    /// They are the caller's results.
-    Results,
-    /// They are the nodes of PDD's interpolants.
-    Cuts,
-}
-
-/// The state of one point.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-struct Node {
-    /// The standard error wanted, if the sampling has a tolerance.
-    tolerance: f64,
-    step: f64,
-    /// Trees so far in each replicate: for the value, and for the stepping bias.
-    samples: u64,
-    pilot: u64,
-    refinement: Refinement,
-}
-
-/// What a point needs next.
-enum Need {
-    Nothing,
-    Step(f64),
-    Pilot(u64),
-    Samples(u64),
-}
 
 pub(crate) struct Sampler<'a, 'w> {
     trees: &'a Trees<'a>,
-    /// The part of a point's tolerance that its stepping bias may take.
-    bias_share: f64,
+    role: Role,
+    /// The stretches of time that steps and the rate of branching follow.
+    pub timeline: Partition<'a>,
     len: usize,
     x: &'w mut [f64],
     t: &'w mut [f64],
     nodes: &'w mut [Node],
     families: &'w mut [Family],
+    unseen: &'w mut [Unseen],
     totals: &'w mut [f64],
     work: f64,
 }
@@ -87,17 +45,19 @@ impl<'a, 'w> Sampler<'a, 'w> {
         carver: &mut Carver<'w>,
         trees: &'a Trees<'a>,
         capacity: usize,
-        bias_share: f64,
+        role: Role,
     ) -> Self {
         Self {
             trees,
-            bias_share,
+            role,
+            timeline: Partition::default(),
             len: 0,
             x: carver.take(capacity.saturating_mul(trees.pde.dimension)),
             t: carver.take(capacity),
             nodes: carver.take(capacity),
             families: carver.take(capacity),
-            totals: carver.take(capacity.saturating_mul(round::totals_len(trees))),
+            unseen: carver.take(capacity),
+            totals: carver.take(capacity.saturating_mul(Totals::capacity(trees))),
             work: 0.0,
         }
     }
@@ -131,16 +91,39 @@ impl<'a, 'w> Sampler<'a, 'w> {
 
     fn restart(&mut self, point: usize, step: f64) {
         self.nodes[point] = Node { tolerance: self.nodes[point].tolerance, step, ..Node::zeroed() };
-        let len = round::totals_len(self.trees);
-        let (tally, sums) = self.totals[point * len..][..len].split_at_mut(Tally::WORDS);
-        cast_slice_mut(tally)[0] = Tally::new();
-        sums.fill(0.0);
+        self.unseen[point] = Unseen::default();
+        let len = Totals::len(self.trees);
+        self.totals[point * len..][..len].fill(0.0);
+        *Totals::parts_mut(self.trees, self.totals, point).0 = Tally::new();
+    }
+
+    /// Forgets a point's value, but keeps its pilot.
+    fn restart_value(&mut self, point: usize, halvings: u32) {
+        let Node { tolerance, step, pilot, .. } = self.nodes[point];
+        self.nodes[point] = Node { tolerance, step, pilot, halvings, ..Node::zeroed() };
+        let (tally, rows, _) = Totals::parts_mut(self.trees, self.totals, point);
+        *tally = Tally { steps: tally.steps, ..Tally::new() };
+        rows[..self.trees.sampling.replicates as usize].fill(0.0);
     }
 
     /// The plan for the points so far.
     pub fn plan(&self, scratch: &mut [f64]) -> Result<Plan> {
         let (x, t) = (&self.x[..self.len * self.trees.pde.dimension], &self.t[..self.len]);
-        Plan::new(self.trees, &mut Probes { pde: self.trees.pde, x, t, scratch })
+        let probes = Probes::new(self.trees.pde, x, t, scratch);
+        Plan::new(self.trees, &mut Probes { timeline: self.timeline, ..probes })
+    }
+
+    fn point<'p>(&'p self, plan: &'p Plan, number: usize) -> Point<'p> {
+        let Self { trees, role, timeline, .. } = *self;
+        let d = trees.pde.dimension;
+        Point {
+            setup: Setup { trees, plan, timeline, role },
+            x: &self.x[number * d..][..d],
+            t: self.t[number],
+            node: self.nodes[number],
+            totals: Totals::of(trees, self.totals, number),
+            unseen: self.unseen[number],
+        }
     }
 
     /// Samples until no point needs more.
@@ -150,233 +133,214 @@ impl<'a, 'w> Sampler<'a, 'w> {
         workspace: &mut [f64],
         executor: &mut dyn Executor,
     ) -> Result {
+        let mut is_scouting = false;
         loop {
-            let (families, tasks) = self.schedule(plan)?;
-            if tasks == 0 {
+            let (count, awaits_scouts) = self.gather_families(plan, is_scouting)?;
+            if count == 0 && !awaits_scouts {
                 return Ok(());
             }
-            let (trees, families) = (self.trees, &self.families[..families]);
-            let output_len = round::output_len(trees, self.nodes.len());
-            let round = Round { trees, plan, families, x: self.x, tasks, output_len };
-            executor.execute(
-                &round,
-                workspace,
-                &mut self.totals[..self.len * round::totals_len(trees)],
-            )?;
-            for family in families {
-                for point in family.members() {
-                    let node = &mut self.nodes[point];
-                    *(if family.is_pilot == 0 { &mut node.samples } else { &mut node.pilot }) =
-                        family.to;
-                }
+            // Scouts have a round to themselves, once no point needs anything else.
+            if count > 0 {
+                self.run_round(plan, count, is_scouting, workspace, executor)?;
             }
+            is_scouting = count == 0;
         }
     }
 
-    /// Groups the points that need trees into families. It returns their number, and the tasks'.
-    fn schedule(&mut self, plan: &Plan) -> Result<(usize, u64)> {
-        let (trees, mut count, mut foreseen) = (self.trees, 0, 0.0);
-        let replicates = f64::from(trees.sampling.replicates);
-        for point in 0..self.len {
-            let (is_pilot, from, to) = loop {
-                match self.need(plan, point)? {
-                    Need::Nothing => break (0, 0, 0),
-                    Need::Step(step) => self.restart(point, step),
-                    Need::Pilot(to) => break (1, self.nodes[point].pilot, to),
-                    Need::Samples(to) => break (0, self.nodes[point].samples, to),
+    fn run_round(
+        &mut self,
+        plan: &Plan,
+        count: usize,
+        is_scouting: bool,
+        workspace: &mut [f64],
+        executor: &mut dyn Executor,
+    ) -> Result {
+        let tasks = self.cut_into_tasks(plan, count);
+        let Self { trees, role, timeline, len, .. } = *self;
+        let (families, totals) =
+            (&self.families[..count], &mut self.totals[..len * Totals::len(trees)]);
+        let (sampled, totals): (&[f64], _) = if is_scouting {
+            (totals, cast_slice_mut(&mut self.unseen[..len]))
+        } else {
+            (&[], totals)
+        };
+        let round = Round {
+            setup: Setup { trees, plan, timeline, role },
+            families,
+            x: self.x,
+            t: self.t,
+            nodes: self.nodes,
+            sampled,
+            tasks,
+            output_len: round::output_len(trees, self.nodes.len()),
+        };
+        executor.execute(&round, workspace, totals)?;
+        for family in families {
+            for point in family.members() {
+                let node = &mut self.nodes[point];
+                match family.purpose() {
+                    // What scouts found beyond fewer samples no longer holds.
+                    Purpose::Value => {
+                        (node.samples, node.is_scouted, self.unseen[point]) =
+                            (family.to, 0, Unseen::default());
+                    }
+                    Purpose::Pilot => node.pilot = family.to,
+                    Purpose::Scouts => node.is_scouted = 1,
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Groups the points that need trees, or else those that need scouts, into families. It returns
+    /// their number, and whether any point was left waiting for scouts.
+    fn gather_families(&mut self, plan: &Plan, is_scouting: bool) -> Result<(usize, bool)> {
+        let (trees, mut count, mut foreseen, mut awaits_scouts) = (self.trees, 0, 0.0, false);
+        for number in 0..self.len {
+            let family = loop {
+                let mut point = self.point(plan, number);
+                let need = point.need()?;
+                self.nodes[number] = point.node;
+                match need {
+                    Need::Step(step) => self.restart(number, step),
+                    Need::Halvings(halvings) => self.restart_value(number, halvings),
+                    Need::Pilot(to) => break Some(Family::new(number, Purpose::Pilot, to)),
+                    Need::Samples(to) => break Some(Family::new(number, Purpose::Value, to)),
+                    Need::Scouts(to) if is_scouting => {
+                        break Some(Family::new(number, Purpose::Scouts, to));
+                    }
+                    Need::Scouts(_) | Need::Nothing => {
+                        awaits_scouts |= matches!(need, Need::Scouts(_));
+                        break None;
+                    }
                 }
             };
-            if from == to {
-                continue;
+            let Some(family) = family else { continue };
+            if !is_scouting {
+                foreseen += self.forecast(plan, &family, foreseen)?;
             }
-            let (node, t) = (self.nodes[point], self.t[point]);
-            let hoped = match trees.sampling.tolerance_asked() {
-                Some(_) if is_pilot == 0 && from > 0 => {
-                    node.refinement.forecast(node.tolerance, trees.sampling.source)
-                }
-                _ => 0.0,
+            let (nodes, t) = (&*self.nodes, &*self.t);
+            let key = |own: &Family| {
+                (
+                    own.purpose(),
+                    t[own.first()],
+                    nodes[own.first()].step_for(own.purpose()),
+                    own.from(nodes),
+                )
             };
-            let hoped = max(hoped, to as f64);
-            foreseen += (hoped - from as f64) * replicates * plan.work(trees, t, node.step);
-            trees.sampling.require_affordable(self.work + foreseen)?;
-            if hoped > Sampling::MAX_SAMPLES as f64 {
-                let complaint =
-                    "of {} is forecast to need {} trees in each replicate, and the most is 2^32";
-                return Err(Error::new(ErrorKind::OverBudget, "tolerance", complaint)
-                    .with([node.tolerance, hoped]));
-            }
-            let room = trees.family_len(FAMILY) as u32;
-            let fits = |f: &&mut Family| {
-                f.len < room && (f.is_pilot, f.t, f.step, f.from) == (is_pilot, t, node.step, from)
+            let fits = |own: &&mut Family| {
+                usize::from(own.len) < trees.family_len(FAMILY) && key(own) == key(&family)
             };
-            if let Some(family) =
+            if let Some(own) =
                 self.families[..count].iter_mut().rev().take(SEARCHED_FAMILIES).find(fits)
             {
-                family.members[family.len as usize] = point as u32;
-                (family.len, family.to) = (family.len + 1, family.to.min(to));
+                own.members[usize::from(own.len)] = number as u32;
+                (own.len, own.to) = (own.len + 1, own.to.min(family.to));
             } else {
-                let (members, step) = ([point as u32; FAMILY], node.step);
-                self.families[count] = Family {
-                    members,
-                    len: 1,
-                    is_pilot,
-                    t,
-                    step,
-                    from,
-                    to,
-                    chunk: 0,
-                    first_task: 0,
-                };
+                self.families[count] = family;
                 count += 1;
             }
         }
+        Ok((count, awaits_scouts))
+    }
+
+    /// The work that a family of one point still needs. It is refused if that, with the work so far and
+    /// what is `foreseen` for other points, passes a limit.
+    fn forecast(&self, plan: &Plan, family: &Family, foreseen: f64) -> Result<f64> {
+        let (sampling, point, from) =
+            (&self.trees.sampling, self.point(plan, family.first()), family.from(self.nodes));
+        let (Node { tolerance, refinement, .. }, step) =
+            (point.node, point.node.step_for(family.purpose()));
+        let is_refining =
+            sampling.tolerance_asked().is_some() && family.purpose() == Purpose::Value && from > 0;
+        let hoped = max(
+            if is_refining { refinement.forecast(tolerance, sampling.source) } else { 0.0 },
+            family.to as f64,
+        );
+        let work = (hoped - from as f64) * f64::from(sampling.replicates) * point.work(step);
+        sampling.require_affordable(self.work + (foreseen + work))?;
+        if hoped > Sampling::MAX_SAMPLES as f64 {
+            let complaint =
+                "of {} is forecast to need {} trees in each replicate, and the most is 2^32";
+            return Err(
+                Error::new(ErrorKind::OverBudget, "tolerance", complaint).with([tolerance, hoped])
+            );
+        }
+        Ok(work)
+    }
+
+    /// Gives the first `count` families their tasks, and returns the number of those.
+    fn cut_into_tasks(&mut self, plan: &Plan, count: usize) -> u64 {
         let mut tasks = 0;
-        for family in &mut self.families[..count] {
-            let work = plan.work(trees, family.t, family.step) * f64::from(1 + family.is_pilot);
+        for number in 0..count {
+            let mut family = self.families[number];
+            let (point, trees) =
+                (self.point(plan, family.first()), family.to - family.from(self.nodes));
+            let work = point.work(point.node.step_for(family.purpose()))
+                * if family.purpose() == Purpose::Pilot { 2.0 } else { 1.0 };
+            let replicates = if family.purpose() == Purpose::Scouts {
+                1
+            } else {
+                self.trees.sampling.replicates
+            };
             // Small batches waste the vectors, so large trees get longer tasks.
             let chunk = max(TASK_WORK / work, clamp(32.0 * TASK_WORK / work, 1.0, 1024.0)) as u64;
-            family.chunk = (1 << chunk.ilog2()).min((family.to - family.from).next_power_of_two());
+            family.chunk = (1 << chunk.ilog2()).min(trees.next_power_of_two()) as u32;
             family.first_task = tasks;
-            tasks += family.chunks() * u64::from(trees.sampling.replicates);
-            self.work += work * (family.to - family.from) as f64 * replicates;
+            tasks += family.chunks(self.nodes) * u64::from(replicates);
+            self.work += work * trees as f64 * f64::from(replicates);
+            self.families[number] = family;
         }
-        Ok((count, tasks))
-    }
-
-    fn need(&mut self, plan: &Plan, point: usize) -> Result<Need> {
-        let (trees, node, t) = (self.trees, self.nodes[point], self.t[point]);
-        let (sampling, fixed_step) = (&trees.sampling, trees.options.step.is_some());
-        if node.step == 0.0 {
-            let step = plan.first_step(trees, t);
-            if t / step > MAX_STEPS {
-                let complaint = "would be {}, and a path to t = {} may have at most {} steps";
-                return Err(
-                    Error::new(ErrorKind::OverBudget, "step", complaint).with([step, t, MAX_STEPS])
-                );
-            }
-            return Ok(Need::Step(step));
-        }
-        let shorter = |factor: f64| match t / (node.step * factor) {
-            steps if steps <= MAX_STEPS => Ok(Need::Step(node.step * factor)),
-            _ => Err(Error::new(
-                ErrorKind::OverBudget,
-                "tolerance",
-                "is out of reach: the stepping bias does not fall",
-            )),
-        };
-        if self.tally(point).diverged > 0.0 {
-            return if fixed_step || t / node.step > STEPS_TO_DIVERGE {
-                Err(diverged())
-            } else {
-                shorter(0.25)
-            };
-        }
-        let first = sampling.first_round();
-        if sampling.tolerance_asked().is_none() {
-            return Ok(match node {
-                Node { pilot: 0, .. } if plan.inexact => {
-                    Need::Pilot((first / PILOT_DIVISOR).max(first.min(FIRST_ROUND)))
-                }
-                Node { samples: 0, .. } => Need::Samples(first),
-                _ => Need::Nothing,
-            });
-        }
-        if plan.inexact {
-            if node.pilot == 0 {
-                return Ok(Need::Pilot(first));
-            }
-            let (changes, budget) = (self.changes(point), self.bias_share * node.tolerance);
-            let (bias, noise) = (changes.bias(), changes.noise());
-            if bias > budget {
-                // A larger pilot is cheaper than a shorter step, where noise may be all the excess.
-                let unclear = noise > 0.5 * budget && bias - 2.0 * noise < 0.5 * budget;
-                if unclear || (fixed_step && noise > 0.5 * max(budget, 0.5 * bias)) {
-                    return Ok(Need::Pilot(node.pilot * if noise > 2.0 * budget { 4 } else { 2 }));
-                } else if !fixed_step {
-                    return shorter(clamp(
-                        sqrt(BIAS_AIM * budget / (bias - noise)),
-                        SHORTENING[0],
-                        SHORTENING[1],
-                    ));
-                }
-            }
-        }
-        if node.samples == 0 {
-            return Ok(Need::Samples(first));
-        }
-        let stderr = self.estimate(plan, point).stderr;
-        let refinement = &mut self.nodes[point].refinement;
-        refinement.record(node.samples, stderr);
-        let next = refinement.next(node.tolerance, sampling.source);
-        Ok(if next > node.samples { Need::Samples(next) } else { Need::Nothing })
-    }
-
-    fn tally(&self, point: usize) -> Tally {
-        cast_slice(&self.totals[point * round::totals_len(self.trees)..][..Tally::WORDS])[0]
-    }
-
-    /// One row of a point's sums, without the replicates that were dropped.
-    fn sums(&self, point: usize, row: Row) -> impl Iterator<Item = f64> {
-        let replicates = self.trees.sampling.replicates as usize;
-        let sums = &self.totals
-            [point * round::totals_len(self.trees) + Tally::WORDS + row as usize * replicates..];
-        sums[..replicates].iter().copied().filter(|sum| !sum.is_nan())
-    }
-
-    fn mean(&self, point: usize, row: Row, samples: u64) -> Estimate {
-        Estimate::from_replicates(self.sums(point, row).map(|sum| sum / samples as f64))
-    }
-
-    fn changes(&self, point: usize) -> Changes {
-        let change = |row| self.mean(point, row, self.nodes[point].pilot);
-        Changes { fine: change(Row::FineChange), coarse: change(Row::CoarseChange) }
-    }
-
-    fn trees_of(&self, point: usize) -> f64 {
-        self.nodes[point].samples as f64 * self.sums(point, Row::Value).count() as f64
-    }
-
-    /// The largest share of the squared deviations that a single tree has.
-    fn largest_share(&self, point: usize, mean: f64) -> f64 {
-        let tally = self.tally(point);
-        let deviations = tally.squares - self.trees_of(point) * mean * mean;
-        let farthest = max(tally.most - mean, mean - tally.least);
-
-        if deviations > CANCELLATION * tally.squares {
-            clamp(farthest * farthest / deviations, 0.0, 1.0)
-        } else {
-            0.0
-        }
+        tasks
     }
 
     pub fn estimate(&self, plan: &Plan, point: usize) -> Estimate {
-        let (tally, trees) = (self.tally(point), self.trees_of(point));
-        let mut estimate = self.mean(point, Row::Value, self.nodes[point].samples);
-        let on_wall = self.trees.pde.domain.contains(&self.x[point * self.trees.pde.dimension]);
-        if self.t[point] > 0.0 && !on_wall {
-            let agreeing = estimate.stderr <= ROUNDING * estimate.value.abs();
-            if agreeing || self.largest_share(point, estimate.value) > THIN_SHARE {
-                // The sample may have missed a rare event. One more tree could move the mean this far.
-                estimate.stderr =
-                    max(estimate.stderr, max(plan.data_width, tally.most - tally.least) / trees);
-            }
-            // Sobol' points put one tree in each stratum, so only the tree whose stratum holds a jump
-            // in the data is uncertain. A replicate then has one of two values, and nearly all may
-            // have the same. Agresti and Coull mend such a proportion by adding two outcomes of the
-            // rarer kind; each moves the mean by the jump over the number of trees.
-            let one_more = plan.data_jump / trees;
-            estimate.stderr = sqrt(estimate.stderr * estimate.stderr + 2.0 * one_more * one_more);
-        }
-        estimate.bias.pruning = plan.pruning_bias(tally.pruned / trees);
-        if plan.inexact {
-            estimate.bias.stepping = self.changes(point).bias();
-        }
-        estimate
+        self.point(plan, point).estimate()
     }
 
-    pub fn report(&self, plan: &Plan, role: Role) -> Report {
-        let mut report = Report {
-            plan: *plan,
+    /// Adds what the points so far did to the `report` of any before them.
+    pub fn add_to(&self, report: &mut Report) {
+        let (plan, mut worst) = (&{ report.plan }, WorstStray::default());
+        for number in 0..self.len {
+            let point = self.point(plan, number);
+            let (tally, trees, step) =
+                (point.totals.tally(), point.trees(), point.node.step_for(Purpose::Value));
+            report.trees += trees as u64;
+            report.leaves += tally.leaves as u64;
+            report.steps += tally.steps as u64;
+            if plan.inexact && point.t > 0.0 && report.step.is_none_or(|shortest| step < shortest) {
+                report.step = Some(step);
+            }
+            report.pruned_fraction = max(report.pruned_fraction, tally.pruned / trees);
+            report.largest_share = max(report.largest_share, point.spread().largest_share());
+            worst.include(tally.stray);
+            point.warn((self.role == Role::Results).then_some(number), &mut report.warnings);
+        }
+        report.stray = report.stray.or(worst.stray());
+
+        let Report { trees, pruned_fraction, largest_share, stray, warnings, .. } = report;
+        if let Some(stray) = stray {
+            warnings.raise(WarningKind::OutOfBounds, None, stray.value);
+        }
+        if let Some(t) = self.timeline.unresolved_from.filter(|_| plan.inexact) {
+            warnings.raise(WarningKind::UnresolvedModel, None, t);
+        }
+        warnings.raise_if(!plan.stable_error_bar, WarningKind::UnstableErrorBar, 0.0);
+        warnings.raise_if(*pruned_fraction > 0.0, WarningKind::Pruned, *pruned_fraction);
+        if !self.trees.sampling.has(Improvement::UnseenMass) {
+            let is_unbounded =
+                plan.rule == Rule::Product || (self.role == Role::Results && plan.range.is_none());
+            let is_heavy = is_unbounded && *largest_share > HEAVY_SHARE && *trees > LARGE_SAMPLE;
+            warnings.raise_if(is_heavy, WarningKind::HeavyTail, 100.0 * *largest_share);
+        }
+    }
+}
+
+impl Report {
+    /// That of a run which has not sampled yet.
+    pub(crate) fn new(plan: Plan) -> Self {
+        Self {
+            plan,
             trees: 0,
             leaves: 0,
             steps: 0,
@@ -385,40 +349,6 @@ impl<'a, 'w> Sampler<'a, 'w> {
             largest_share: 0.0,
             stray: None,
             warnings: Warnings::default(),
-        };
-        let mut worst = WorstStray::default();
-        for (point, node) in self.nodes[..self.len].iter().enumerate() {
-            let (tally, trees) = (self.tally(point), self.trees_of(point));
-            report.trees += trees as u64;
-            report.leaves += tally.leaves as u64;
-            report.steps += tally.steps as u64;
-            if plan.inexact
-                && self.t[point] > 0.0
-                && report.step.is_none_or(|step| node.step < step)
-            {
-                report.step = Some(node.step);
-            }
-            report.pruned_fraction = max(report.pruned_fraction, tally.pruned / trees);
-            let share = self.largest_share(point, self.mean(point, Row::Value, node.samples).value);
-            report.largest_share = max(report.largest_share, share);
-            worst.include(tally.stray);
         }
-        report.stray = worst.stray();
-        warn(&mut report, role);
-        report
     }
-}
-
-fn warn(report: &mut Report, role: Role) {
-    let Report { plan, trees, pruned_fraction, largest_share, stray, warnings, .. } = report;
-    if let Some(stray) = stray {
-        warnings.raise(WarningKind::OutOfBounds, None, stray.value);
-    }
-    warnings.raise_if(!plan.stable_error_bar, WarningKind::UnstableErrorBar, 0.0);
-    warnings.raise_if(*pruned_fraction > 0.0, WarningKind::Pruned, *pruned_fraction);
-    // PDD always has some cut and time that only rare paths reach, and its errors allow for that.
-    let is_unbounded =
-        plan.rule == Rule::Product || (role == Role::Results && plan.range.is_none());
-    let is_heavy = is_unbounded && *largest_share > HEAVY_SHARE && *trees > LARGE_SAMPLE;
-    warnings.raise_if(is_heavy, WarningKind::HeavyTail, 100.0 * *largest_share);
 }

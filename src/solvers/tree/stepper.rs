@@ -3,8 +3,9 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::draws::{PATH, stream_uniforms};
+use super::spacing::{STRIDES, Spacing};
 use crate::engine::model::Batch;
-use crate::engine::motion::{Motion, Noise};
+use crate::engine::motion::{Motion, Noise, Overshoot, Singularities};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::lanes::{compress, fill, list};
 use crate::kernels::math::{batch, exp_m1, max, quick_normals, sqrt};
@@ -41,12 +42,16 @@ pub(super) struct Particles<'a> {
 pub(super) struct Stepper<'a> {
     pub pde: &'a Pde<'a>,
     /// The spacing at which the Brownian path is drawn, or none for a life in one exact step.
-    pub step: Option<f64>,
+    pub spacing: Option<Spacing<'a>>,
     /// Spacings in each step. Runs that differ only in this follow the same Brownian paths.
     pub stride: u32,
     /// Whether r_0 and r_1 are integrated along the path.
     pub integrates: bool,
     pub reach: f64,
+    pub overshoot: Option<Overshoot<'a>>,
+    /// The steps taken so far, and the singularities met in them.
+    pub steps: u64,
+    pub met: Singularities,
 }
 
 impl Stepper<'_> {
@@ -59,12 +64,13 @@ impl Stepper<'_> {
         }
     }
 
-    /// Moves the particles, and returns the number of steps taken.
-    pub fn advance(&self, particles: Particles<'_>, scratch: &mut [f64]) -> Result<u64> {
-        match self.step {
-            Some(step) => self.walk(step, particles, scratch),
-            None => Ok(self.exact_step(particles, scratch)),
-        }
+    /// Moves the particles to the ends of their lives.
+    pub fn advance(&mut self, particles: Particles<'_>, scratch: &mut [f64]) -> Result {
+        self.steps += match self.spacing {
+            Some(spacing) => self.walk(&spacing, particles, scratch)?,
+            None => self.exact_step(particles, scratch),
+        };
+        Ok(())
     }
 
     fn sigma(&self) -> f64 {
@@ -115,19 +121,24 @@ impl Stepper<'_> {
     }
 
     /// Steps along a Brownian bridge to each life's whole increment.
-    fn walk(&self, step: f64, particles: Particles<'_>, mut scratch: &mut [f64]) -> Result<u64> {
+    fn walk(
+        &mut self,
+        spacing: &Spacing<'_>,
+        particles: Particles<'_>,
+        mut scratch: &mut [f64],
+    ) -> Result<u64> {
         let (d, all) = (self.pde.dimension, particles.t.len());
         let height = 2 * d + STATE_ROWS + if self.integrates { WEIGHT_ROWS } else { 0 };
         let [mut matrix, mut packed] = rows(&mut scratch, height * all);
         self.start(&particles, State::new(matrix, d, all))?;
         let Particles { x, t, weights, .. } = particles;
-        let (mut n, mut steps, mut counter) = (all, 0, PATH + 1);
+        let (mut n, mut steps, mut counters) = (all, 0, Counters { steps: 0, draws: PATH + 1 });
         while n > 0 {
             let state = State::new(matrix, d, n);
             let moving = count_positive(state.life);
             // Finished paths idle until there are enough of them to be worth packing.
             if 8 * moving > 7 * n {
-                self.step(step, state, &mut counter, scratch)?;
+                self.step(spacing, state, &mut counters, scratch)?;
                 steps += moving as u64;
                 continue;
             }
@@ -186,32 +197,46 @@ impl Stepper<'_> {
     }
 
     fn step(
-        &self,
-        step: f64,
+        &mut self,
+        spacing: &Spacing<'_>,
         mut state: State<'_>,
-        counter: &mut u64,
+        counters: &mut Counters,
         mut scratch: &mut [f64],
     ) -> Result {
         let (pde, n) = (self.pde, state.life.len());
         let noise = Noise::Diffusion(pde.diffusion);
-        let motion = Motion { drift: pde.drift, noise, clock: -1.0, walls: pde.walls() };
+        let motion = Motion {
+            drift: pde.drift,
+            noise,
+            clock: -1.0,
+            walls: pde.walls(),
+            overshoot: self.overshoot,
+        };
         let [w, to] = rows(&mut scratch, state.x.len());
         let [spare] =
             rows(&mut scratch, if motion.needs_spare(pde.dimension) { w.len() } else { 0 });
         let [t, h, wall, variance] = rows(&mut scratch, n);
+        let has_crossed =
+            counters.steps.is_multiple_of(STRIDES) && spacing.cross_edges(state.end, state.life);
         let (life, end) = (&*state.life, &*state.end);
         lanewise!(i in n, write [t, h], read [life, end] {
             (t[i], h[i]) = (end[i] + life[i], 0.0);
         });
+        if has_crossed && self.integrates {
+            let [_, _, source, linear] = rows(&mut &mut *state.weights, n);
+            self.linear_terms(Batch { x: state.x, t }, [source, linear])?;
+        }
         fill(w, 0.0);
         fill(spare, 0.0);
         for _ in 0..self.stride {
-            draw_increments(step, &mut state, counter, h, [w, spare], scratch);
+            draw_increments(spacing, &mut state, counters, h, [w, spare], scratch);
         }
         let State { x, life, end, uniforms, keys, mut weights, .. } = state;
         let from = Batch { x, t };
         if pde.motion_varies() {
-            motion.step(from, h, [w, spare], to, scratch)?;
+            let met = motion.step(from, h, [w, spare], to, scratch)?;
+            self.met.undefined += met.undefined;
+            self.met.kinked += met.kinked;
         } else {
             let sigma = self.sigma();
             for (k, (to, (x, w))) in
@@ -305,24 +330,36 @@ impl<'s> State<'s> {
     }
 }
 
+/// How far all the paths of a batch have come, each in its own stream.
+struct Counters {
+    steps: u64,
+    draws: u64,
+}
+
 fn count_positive(values: &[f64]) -> usize {
     dispatch!(_ => values.iter().map(|&value| usize::from(value > 0.0)).sum())
 }
 
 /// Adds the next piece of each Brownian bridge to `w`, and its duration to `h`.
 fn draw_increments(
-    step: f64,
+    spacing: &Spacing<'_>,
     state: &mut State<'_>,
-    counter: &mut u64,
+    counters: &mut Counters,
     h: &mut [f64],
     [w, spare]: [&mut [f64]; 2],
     mut scratch: &mut [f64],
 ) {
     let (n, life, keys) = (h.len(), &mut *state.life, &*state.keys);
     let [piece, share, spread, normals] = rows(&mut scratch, n);
+    let (step, is_even) = (spacing.step, spacing.is_even());
+    if !is_even {
+        spacing.lengths(counters.steps, [state.end, life], keys, piece);
+    }
+    counters.steps += 1;
     lanewise!(i in n, write [life, h, piece, share, spread], read [] {
         // Rounding must not leave a sliver of a step.
-        piece[i] = if life[i] < step * (1.0 + 1e-9) { life[i] } else { step };
+        let even = if life[i] < step * (1.0 + 1e-9) { life[i] } else { step };
+        piece[i] = if is_even { even } else { piece[i] };
         share[i] = piece[i] / max(life[i], f64::MIN_POSITIVE);
         spread[i] = piece[i] * (1.0 - share[i]);
         life[i] -= piece[i];
@@ -330,9 +367,9 @@ fn draw_increments(
     });
     batch::sqrt(spread);
     let mut draw = |normals: &mut [f64]| {
-        stream_uniforms(keys, *counter, normals);
+        stream_uniforms(keys, counters.draws, normals);
         quick_normals(normals);
-        *counter += 1;
+        counters.draws += 1;
     };
     for (w, rest) in w.chunks_exact_mut(n).zip(state.increments.chunks_exact_mut(n)) {
         draw(normals);
@@ -353,7 +390,7 @@ fn draw_increments(
     }
 }
 
-/// NodeValues on its wall each step that touched it, shortens `h` to the touching time, and says
+/// Ends on its wall each step that touched it, shortens `h` to the touching time, and says
 /// whether there were any.
 ///
 /// One uniform serves a whole life: what a test leaves of it is uniform again. So the value is as

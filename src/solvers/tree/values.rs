@@ -2,6 +2,7 @@
 
 use bytemuck::cast_slice_mut;
 
+use super::clock::BranchingClock;
 use super::polar::binomial;
 use super::{Plan, Rule, Stray};
 use crate::engine::model::{Batch, Term, require_from};
@@ -46,6 +47,7 @@ pub(super) struct NodeValues<'a> {
     /// The points that share the trees, which then grow from the origin. Empty for one point that
     /// is itself the root.
     pub shifts: &'a [&'a [f64]],
+    pub clock: BranchingClock<'a>,
     pub leaves: u64,
     pub stray: WorstStray,
 }
@@ -154,7 +156,7 @@ impl NodeValues<'_> {
                 };
                 let (extra, scale) =
                     (if k == 1 { plan.rate } else { 0.0 }, 1.0 / (plan.rate * share));
-                match self.pde.reaction[k].constant(0) {
+                match self.pde.reaction[k].constant(0).filter(|_| self.clock.is_uniform()) {
                     Some(term) => fill(row, (term + extra) * scale),
                     None => {
                         self.eval(k, point, at, row, scratch)?;
@@ -201,6 +203,9 @@ impl NodeValues<'_> {
             at
         };
         function.eval_unchecked(at, out)?;
+        if term < TERMS {
+            self.clock.convert_rates(at.t, out);
+        }
         if !batch::all_within(out, low, high) {
             require_from(f64::MIN, name(term), at, out)?;
             for &value in out.iter() {

@@ -51,7 +51,7 @@ pub use model::{Coupling, Model};
 pub use options::{Mixture, Selection, Splitting, Spsa, VibronicOptions};
 pub use tally::Thermodynamics;
 
-#[cfg(feature = "cli")]
+#[cfg(feature = "files")]
 pub(crate) use landscape::UNBOUNDED;
 
 #[cfg(feature = "std")]

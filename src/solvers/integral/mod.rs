@@ -5,7 +5,7 @@
 //! > I_r = Σ f(x_ri)/N,
 //!
 //! and their scatter gives the standard error. To reach a tolerance, the same randomisations are extended
-//! to more points. `Integral::refine` decides how many, and `Round` sums them as a job.
+//! to more points. `round` sums them as a job, and `scouts` looks for what they have missed.
 //!
 //! ```
 //! use quasiwalk::{Sampling, integral::Integral, points::Distribution};
@@ -17,40 +17,23 @@
 //! # Ok::<(), quasiwalk::Error>(())
 //! ```
 
-use crate::engine::estimate::{Estimate, Refinement, Sampling, Source, WarningKind, Warnings};
-use crate::engine::job::{self, Executor, Fingerprint, Job, WorkspaceLen};
+mod round;
+mod scouts;
+
+use self::round::{OVERFLOW, Round, Summary};
+use crate::engine::estimate::evidence::{Evidence, SEARCH_GROWTH};
+use crate::engine::estimate::{Estimate, Refinement, Sampling, Source, Warnings};
+use crate::engine::job::{self, Executor, Fingerprint, WorkspaceLen};
 use crate::engine::model::{Batch, Function, Term};
-use crate::engine::revision;
+use crate::engine::revision::{self, Improvement};
 use crate::error::{Error, ErrorKind, Result, require_that};
 use crate::kernels::math::lanes::fill;
-use crate::kernels::math::{max, min};
+use crate::kernels::math::max;
 use crate::kernels::points::{Layout, Points, Randomize};
 use crate::workspace::{Carver, rows};
 
-/// Coordinates in one task, and in one batch.
-const TASK_VALUES: usize = 1 << 21;
+/// Coordinates in one batch.
 const BATCH_VALUES: usize = 1 << 15;
-const OVERFLOW: Error = Error::new(ErrorKind::BlowUp, "the integral", "overflows");
-
-/// The least and the greatest value met. Totals are these, and then a sum for each replicate; a
-/// task's output is these, and then its own sum.
-#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C)]
-struct Extremes {
-    least: f64,
-    most: f64,
-}
-
-impl Extremes {
-    const WORDS: usize = size_of::<Self>() / size_of::<f64>();
-    const NONE: Self = Self { least: f64::INFINITY, most: f64::NEG_INFINITY };
-
-    fn split(words: &mut [f64]) -> (&mut Self, &mut [f64]) {
-        let (own, sums) = words.split_at_mut(Self::WORDS);
-        (&mut bytemuck::cast_slice_mut(own)[0], sums)
-    }
-}
-
 /// All that a run finds.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -102,7 +85,7 @@ impl<'a> Integral<'a> {
             best: self.points.workspace_len()? + self.batch() * self.point_len(),
         };
         Ok(scratch.map(|scratch| {
-            job::workspace_len(workers, scratch, Extremes::WORDS + 1)
+            job::workspace_len(workers, scratch, Summary::WORDS + 1)
                 .saturating_add(self.totals_len())
         }))
     }
@@ -130,7 +113,7 @@ impl<'a> Integral<'a> {
             let scratch = carver.rest(least - self.totals_len())?;
             executor.begin(&mut || self.fingerprint(scratch))?;
             fill(totals, 0.0);
-            *Extremes::split(totals).0 = Extremes::NONE;
+
             self.refine(totals, scratch, executor)
         })
     }
@@ -176,6 +159,10 @@ impl<'a> Integral<'a> {
             if offer.randomizations.is_empty() { Source::PseudoRandom } else { Source::Sobol };
         let (mut from, mut to, mut hoped, mut refinement) =
             (0, sampling.first_round(), 0.0, Refinement::default());
+        let first_look =
+            sampling.has(Improvement::UnseenMass).then(|| self.first_look(scratch)).transpose()?;
+        let centre = first_look.map(|look| look.centre);
+        *Summary::split(totals).0 = Summary::empty(centre);
         loop {
             let samples = max(hoped, to as f64);
             sampling.require_affordable(
@@ -186,41 +173,63 @@ impl<'a> Integral<'a> {
                 return Err(Error::new(ErrorKind::OverBudget, "the integral", complaint)
                     .with([samples, Sampling::MAX_SAMPLES.min(offer.len) as f64]));
             }
-            executor.execute(&Round { integral: self, from, to }, scratch, totals)?;
-            let (&mut Extremes { least, most }, sums) = Extremes::split(totals);
-            let mut estimate = Estimate::from_replicates(
+            executor.execute(&Round { integral: self, from, to, centre }, scratch, totals)?;
+            let (&mut summary, sums) = Summary::split(totals);
+            let mut mean = Estimate::from_replicates(
                 sums.iter().filter(|sum| !sum.is_nan()).map(|sum| sum / to as f64),
             );
-            if !(estimate.value.is_finite() && estimate.stderr.is_finite()) {
+            if !(mean.value.is_finite() && mean.stderr.is_finite()) {
                 return Err(OVERFLOW);
-            } else if estimate.stderr == 0.0 {
+            }
+            let samples = to * u64::from(mean.replicates);
+            let (spread, jump) = (
+                summary.spread(samples as f64, mean.value, centre),
+                first_look.map_or(0.0, |look| look.jump),
+            );
+            let mut evidence = Evidence { estimate: mean, spread, jump, ..Evidence::default() };
+            if first_look.is_some() {
+                mean.stderr = evidence.sampled_error();
+            } else if mean.stderr == 0.0 {
                 // A net puts one point in each stratum, so a step function can give every replicate
                 // the same sum. One point that fell the other way would move the mean this far.
-                estimate.stderr = (most - least) / (to as f64 * f64::from(estimate.replicates));
+                mean.stderr = summary.range() / samples as f64;
             }
-            let (samples, mut warnings) =
-                (to * u64::from(estimate.replicates), Warnings::default());
-            if (least, most) == (0.0, 0.0) {
-                warnings.raise(WarningKind::NeverVaried, Some(0), samples as f64);
+            from = to;
+            if let Some(tolerance) = sampling.tolerance_asked() {
+                refinement.record(to, mean.stderr);
+                // Interlaced points converge faster than the forecast allows for.
+                hoped = if self.points.interlacing == 1 {
+                    refinement.forecast(tolerance, source)
+                } else {
+                    0.0
+                };
+                to = refinement.next(tolerance, source);
             }
-            let solution = Solution { mean: estimate, samples, warnings };
-            let Some(tolerance) = sampling.tolerance_asked() else { return Ok(solution) };
-            refinement.record(to, estimate.stderr);
-            // Interlaced points converge faster than the forecast allows for.
-            hoped = if self.points.interlacing == 1 {
-                refinement.forecast(tolerance, source)
-            } else {
-                0.0
-            };
-            (from, to) = (to, refinement.next(tolerance, source));
-            if from == to {
-                return Ok(solution);
+            if from < to {
+                continue;
             }
+            if first_look.is_some() {
+                evidence.unseen = self.scout(&evidence, scratch);
+                mean.stderr = evidence.final_error(sampling);
+                let (work, more) = (self.points.dimension as f64, SEARCH_GROWTH * to);
+                let searches = |tolerance| evidence.calls_for_search(tolerance, work);
+                let is_allowed = more <= offer.len
+                    && SEARCH_GROWTH as f64 * samples as f64 * work <= sampling.max_work;
+                if is_allowed && sampling.tolerance_asked().is_some_and(searches) {
+                    to = more;
+                    continue;
+                }
+            }
+            let mut warnings = Warnings::default();
+            warnings.check_tolerance(sampling, &[mean]);
+            evidence.warn_of_unseen(sampling, Some(0), &mut warnings);
+            evidence.warn_of_sample(Some(0), &mut warnings);
+            return Ok(Solution { mean, samples, warnings });
         }
     }
 
     fn totals_len(&self) -> usize {
-        Extremes::WORDS + self.sampling.replicates as usize
+        Summary::WORDS + self.sampling.replicates as usize
     }
 
     fn point_len(&self) -> usize {
@@ -277,72 +286,5 @@ impl<'a> Integral<'a> {
             });
         })?;
         Ok(hash.finish())
-    }
-}
-
-struct Round<'a> {
-    integral: &'a Integral<'a>,
-    from: u64,
-    to: u64,
-}
-
-impl Round<'_> {
-    fn chunk(&self) -> u64 {
-        (TASK_VALUES / (self.integral.points.dimension + 8)).max(64).next_power_of_two() as u64
-    }
-
-    fn chunks(&self) -> u64 {
-        (self.to - self.from).div_ceil(self.chunk())
-    }
-}
-
-impl Job for Round<'_> {
-    fn stage(&self) -> &'static str {
-        "integral"
-    }
-
-    fn tasks(&self) -> u64 {
-        self.chunks() * u64::from(self.integral.sampling.replicates)
-    }
-
-    fn output_len(&self) -> usize {
-        Extremes::WORDS + 1
-    }
-
-    fn run(&self, task: u64, scratch: &mut [f64], output: &mut [f64]) -> Result {
-        let first = self.from + task % self.chunks() * self.chunk();
-        let (mut least, mut most, mut sum, mut lost) = (f64::INFINITY, f64::NEG_INFINITY, 0.0, 0.0);
-        self.integral.evaluate(
-            task / self.chunks(),
-            [first, self.to.min(first + self.chunk())],
-            scratch,
-            &mut |_, values| {
-                for &value in values {
-                    // Knuth's exact sum: interlaced points can reach the last digits.
-                    let next = sum + value;
-                    lost += (sum - (next - (next - sum))) + (value - (next - sum));
-                    (least, most, sum) = (min(least, value), max(most, value), next);
-                }
-            },
-        )?;
-        output.copy_from_slice(&[least, most, sum + lost]);
-        if (sum + lost).is_finite() { Ok(()) } else { Err(OVERFLOW) }
-    }
-
-    fn merge(&self, task: u64, output: &[f64], totals: &mut [f64]) -> Result {
-        let ((all, sums), &[least, most, sum]) =
-            (Extremes::split(totals), &bytemuck::cast_slice::<_, [f64; 3]>(output)[0]);
-        *all = Extremes { least: min(all.least, least), most: max(all.most, most) };
-        sums[(task / self.chunks()) as usize] += sum;
-        Ok(())
-    }
-
-    fn abandon(&self, task: u64, totals: &mut [f64]) -> bool {
-        let (sums, replicate) = (Extremes::split(totals).1, (task / self.chunks()) as usize);
-        let spare = crate::engine::estimate::can_spare(sums, replicate);
-        if spare {
-            sums[replicate] = f64::NAN;
-        }
-        spare
     }
 }

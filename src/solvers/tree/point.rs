@@ -1,0 +1,385 @@
+//! What the trees of one point have shown, and what the point needs next.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::bias::Changes;
+use super::round::Purpose;
+use super::stepper::diverged;
+use super::totals::{Row, SingularSteps, Tally, Totals};
+use super::{Plan, Rule, Trees};
+use crate::engine::ensemble::halved;
+use crate::engine::estimate::evidence::{
+    Evidence, ROUNDING, SEARCH_GROWTH, SEARCH_WORK, Spread, THIN_SHARE, Unseen, scouts_for,
+};
+use crate::engine::estimate::{Estimate, FIRST_ROUND, Refinement, WarningKind, Warnings};
+use crate::engine::motion::Singularities;
+use crate::engine::revision::Improvement;
+use crate::engine::survey::Partition;
+use crate::error::{Error, ErrorKind, Result};
+use crate::kernels::math::{clamp, max, min, sqrt};
+
+/// The most steps in a path.
+const MAX_STEPS: f64 = 1e7;
+/// Paths that still diverge in this many steps do so through the model's fault.
+const STEPS_TO_DIVERGE: f64 = 1e5;
+/// With a budget of samples, the pilot that measures the stepping bias has this many times fewer.
+const PILOT_DIVISOR: u64 = 8;
+/// A shorter step aims at this share of the budget for bias, so that one try is usually enough.
+const BIAS_AIM: f64 = 0.4;
+/// The factors by which one try may shorten the step: a pilot is too rough for more, or for less.
+const SHORTENING: [f64; 2] = [0.125, 0.75];
+/// At a low order the bias can stand still at first, so the pilot takes at least this many steps.
+const LEAST_STEPS_AT_LOW_ORDER: f64 = 64.0;
+/// Its noise may be this share of the bias that it finds.
+const PILOT_NOISE: f64 = 0.2;
+/// The cost could then grow without end. So the value's step is halved only if that meets the
+/// tolerance in under this many steps in all, or else up to this many times.
+const LOW_ORDER_WORK: f64 = 2.0 * SEARCH_WORK;
+const ALLOWED_HALVINGS: u32 = 3;
+
+/// What the points are sampled for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Role {
+    /// They are the caller's results.
+    Results,
+    /// They are the nodes of PDD's interpolants.
+    Cuts,
+}
+
+impl Role {
+    /// The part of a point's tolerance that its stepping bias may take. PDD has other biases too.
+    fn stepping_share(self) -> f64 {
+        if self == Self::Results { 1.0 } else { 0.45 }
+    }
+}
+
+/// The state of one point.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Node {
+    /// The standard error wanted, if the sampling has a tolerance.
+    pub tolerance: f64,
+    pub step: f64,
+    /// Trees so far in each replicate: for the value, and for the stepping bias.
+    pub samples: u64,
+    pub pilot: u64,
+    /// Whether scouts have gone out since the last samples.
+    pub is_scouted: u32,
+    /// At a low order, the times that the value halves the pilot's `step`.
+    pub halvings: u32,
+    pub refinement: Refinement,
+}
+
+impl Node {
+    pub fn step_for(&self, purpose: Purpose) -> f64 {
+        if purpose == Purpose::Pilot { self.step } else { halved(self.step, self.halvings as i32) }
+    }
+}
+
+/// What a point needs next.
+#[derive(Clone, Copy)]
+pub(super) enum Need {
+    Nothing,
+    /// To start again with this step.
+    Step(f64),
+    /// To sample the value again, with the pilot's step halved so often.
+    Halvings(u32),
+    /// To have this many trees in each replicate.
+    Pilot(u64),
+    Samples(u64),
+    /// This many scouts in all.
+    Scouts(u64),
+}
+
+/// How the points of a run are sampled.
+#[derive(Clone, Copy)]
+pub(super) struct Setup<'a> {
+    pub trees: &'a Trees<'a>,
+    pub plan: &'a Plan,
+    pub timeline: Partition<'a>,
+    pub role: Role,
+}
+
+pub(super) struct Point<'a> {
+    pub setup: Setup<'a>,
+    pub x: &'a [f64],
+    pub t: f64,
+    pub node: Node,
+    pub totals: Totals<'a>,
+    pub unseen: Unseen,
+}
+
+impl Point<'_> {
+    /// The steps of one tree.
+    pub fn work(&self, step: f64) -> f64 {
+        let Setup { trees, plan, timeline, .. } = self.setup;
+        plan.work(trees, timeline, self.t, step)
+    }
+
+    pub fn trees(&self) -> f64 {
+        self.node.samples as f64 * self.totals.sums(Row::Value).count() as f64
+    }
+
+    fn mean(&self, row: Row, samples: u64) -> Estimate {
+        Estimate::from_replicates(self.totals.sums(row).map(|sum| sum / samples as f64))
+    }
+
+    fn changes(&self) -> Changes {
+        let change = |row| self.mean(row, self.node.pilot);
+        let trees = self.node.pilot as f64 * f64::from(self.setup.trees.sampling.replicates);
+        let is_singular = f64::from(self.totals.singular().all) > Singularities::OFTEN * trees;
+        let has_low_order = self.setup.plan.motion_jumps || is_singular;
+        Changes { fine: change(Row::FineChange), coarse: change(Row::CoarseChange), has_low_order }
+    }
+
+    pub fn spread(&self) -> Spread {
+        let (Tally { squares, least, most, .. }, mean) =
+            (self.totals.tally(), self.mean(Row::Value, self.node.samples));
+        Spread::new(self.trees(), mean.value, squares, [least, most])
+    }
+
+    /// Whether two trees could differ.
+    fn is_random(&self) -> bool {
+        let (pde, is_weighted) = (self.setup.trees.pde, self.setup.plan.rule == Rule::Weights);
+        let place_matters = pde.walls().is_some()
+            || pde.initial.on_x()
+            || pde.reaction.iter().any(|term| term.on_x());
+        self.has_to_move() && (!is_weighted || (place_matters && !pde.diffusion.is_zero()))
+    }
+
+    fn has_to_move(&self) -> bool {
+        self.t > 0.0 && !self.setup.trees.pde.domain.contains(&self.x[0])
+    }
+
+    /// None under revision 1, or where nothing is random.
+    fn evidence(&self) -> Option<Evidence> {
+        let Setup { trees, plan, .. } = self.setup;
+        (trees.sampling.has(Improvement::UnseenMass) && self.is_random()).then(|| {
+            // A bound is of use only if the trees that make it harmless can be afforded.
+            let is_usable = |width: &f64| {
+                let tolerance =
+                    trees.sampling.tolerance_asked().map_or(f64::INFINITY, |_| self.node.tolerance);
+                plan.range.is_some()
+                    || width / tolerance * self.work(self.node.step)
+                        <= SEARCH_WORK / SEARCH_GROWTH as f64
+            };
+            let bound = plan.value_width(self.t).filter(is_usable);
+            Evidence {
+                estimate: self.mean(Row::Value, self.node.samples),
+                spread: self.spread(),
+                jump: max(plan.data_jump, plan.wall_jump),
+                width: bound.unwrap_or(plan.data_width),
+                is_bounded: bound.is_some(),
+                unseen: self.unseen,
+            }
+        })
+    }
+
+    /// The standard error that more trees would lower.
+    fn sampled_error(&self) -> f64 {
+        if let Some(evidence) = self.evidence() {
+            return evidence.sampled_error();
+        }
+        let (Estimate { value, mut stderr, .. }, plan) =
+            (self.mean(Row::Value, self.node.samples), self.setup.plan);
+        if self.has_to_move() && !self.setup.trees.sampling.has(Improvement::UnseenMass) {
+            // The same two allowances as `Evidence` makes, in the form that revision 1 gave them.
+            let (tally, trees) = (self.totals.tally(), self.trees());
+            if stderr <= ROUNDING * value.abs() || self.spread().largest_share() > THIN_SHARE {
+                stderr = max(stderr, max(plan.data_width, tally.most - tally.least) / trees);
+            }
+            let one_more = plan.data_jump / trees;
+            stderr = sqrt(stderr * stderr + 2.0 * one_more * one_more);
+        }
+        stderr
+    }
+
+    pub fn estimate(&self) -> Estimate {
+        let Setup { trees, plan, role, .. } = self.setup;
+        let mut estimate = self.mean(Row::Value, self.node.samples);
+        estimate.stderr = match (self.evidence(), role) {
+            (Some(evidence), Role::Results) => evidence.final_error(&trees.sampling),
+            // Far from the data most nodes of a cut are constant, and rightly so.
+            (Some(evidence), Role::Cuts) => max(evidence.sampled_error(), evidence.unseen.mass),
+            (None, _) => self.sampled_error(),
+        };
+        estimate.bias.pruning = plan.pruning_bias(self.totals.tally().pruned / self.trees());
+        if plan.inexact {
+            estimate.bias.stepping = self.changes().bias_after(self.node.halvings);
+        }
+        estimate
+    }
+
+    /// Records the latest round in the node, and decides.
+    pub fn need(&mut self) -> Result<Need> {
+        let (Setup { trees, plan, .. }, node, t) = (self.setup, self.node, self.t);
+        if node.step == 0.0 {
+            let step = plan.first_step(trees, t);
+            let complaint = "would be {}, and a path to t = {} may have at most {} steps";
+            let too_many =
+                Error::new(ErrorKind::OverBudget, "step", complaint).with([step, t, MAX_STEPS]);
+            return if t / step > MAX_STEPS { Err(too_many) } else { Ok(Need::Step(step)) };
+        }
+        if self.totals.tally().diverged > 0.0 {
+            let is_final = trees.options.step.is_some() || t / node.step > STEPS_TO_DIVERGE;
+            return if is_final { Err(diverged()) } else { self.shorter(0.25) };
+        }
+        let (first, has_tolerance) =
+            (trees.sampling.first_round(), trees.sampling.tolerance_asked().is_some());
+        if plan.inexact && node.pilot == 0 {
+            return Ok(Need::Pilot(if has_tolerance {
+                first
+            } else {
+                (first / PILOT_DIVISOR).max(first.min(FIRST_ROUND))
+            }));
+        }
+        if let Some(need) = (plan.inexact && has_tolerance).then(|| self.need_for_bias()).flatten()
+        {
+            return need;
+        }
+        if node.samples == 0 {
+            return Ok(Need::Samples(first));
+        }
+        if has_tolerance {
+            self.node.refinement.record(node.samples, self.sampled_error());
+            let next = self.node.refinement.next(node.tolerance, trees.sampling.source);
+            if next > node.samples {
+                return Ok(Need::Samples(next));
+            }
+        }
+        if let Some(halvings) = (plan.inexact && has_tolerance)
+            .then(|| self.halvings())
+            .filter(|&halvings| halvings > node.halvings)
+        {
+            return Ok(Need::Halvings(halvings));
+        }
+        Ok(self.evidence().map_or(Need::Nothing, |evidence| self.need_for_doubts(&evidence)))
+    }
+
+    fn shorter(&self, factor: f64) -> Result<Need> {
+        if self.t / (self.node.step * factor) <= MAX_STEPS {
+            return Ok(Need::Step(self.node.step * factor));
+        }
+        let complaint = "is out of reach: the stepping bias does not fall";
+        Err(Error::new(ErrorKind::OverBudget, "tolerance", complaint))
+    }
+
+    fn bias_budget(&self) -> f64 {
+        self.setup.role.stepping_share() * self.node.tolerance
+    }
+
+    fn need_for_bias(&self) -> Option<Result<Need>> {
+        let (trees, node, changes, budget) =
+            (self.setup.trees, self.node, self.changes(), self.bias_budget());
+        let (bias, noise, fixed_step) =
+            (changes.bias(), changes.noise(), trees.options.step.is_some());
+        if changes.has_low_order && !fixed_step {
+            if node.step * LEAST_STEPS_AT_LOW_ORDER > self.t * (1.0 + 1e-9) && node.samples == 0 {
+                return Some(Ok(Need::Step(self.t / LEAST_STEPS_AT_LOW_ORDER)));
+            }
+            let work = 2.0
+                * node.pilot as f64
+                * f64::from(trees.sampling.replicates)
+                * self.work(node.step);
+            let is_vague = bias > budget && noise > PILOT_NOISE * bias && 4.0 * work <= SEARCH_WORK;
+            return is_vague.then_some(Ok(Need::Pilot(2 * node.pilot)));
+        }
+        if bias <= budget {
+            return None;
+        }
+        // A larger pilot is cheaper than a shorter step, where noise may be all the excess.
+        let unclear = noise > 0.5 * budget && bias - 2.0 * noise < 0.5 * budget;
+        if unclear || (fixed_step && noise > 0.5 * max(budget, 0.5 * bias)) {
+            let pilot = node.pilot * if noise > 2.0 * budget { 4 } else { 2 };
+            let work = pilot as f64 * f64::from(trees.sampling.replicates) * self.work(node.step);
+            return (!changes.has_low_order || work <= SEARCH_WORK)
+                .then_some(Ok(Need::Pilot(pilot)));
+        }
+        let factor = clamp(sqrt(BIAS_AIM * budget / (bias - noise)), SHORTENING[0], SHORTENING[1]);
+        (!fixed_step).then(|| self.shorter(factor))
+    }
+
+    /// At a low order, paths with different steps part company, and the pilot's noise hides a small bias.
+    /// So the pilot stays where the bias stands out, and the value alone takes shorter steps.
+    fn halvings(&self) -> u32 {
+        let (changes, node, trees) = (self.changes(), self.node, self.setup.trees);
+        if !changes.has_low_order || trees.options.step.is_some() {
+            return 0;
+        }
+        let work = |halvings: u32| self.trees() * self.work(halved(node.step, halvings as i32));
+        let is_allowed = |halvings: &u32| {
+            self.t / halved(node.step, *halvings as i32) <= MAX_STEPS
+                && 4.0 * work(*halvings) <= trees.sampling.max_work
+                && (*halvings <= ALLOWED_HALVINGS || work(*halvings) <= LOW_ORDER_WORK)
+        };
+        let allowed = (0..).take_while(is_allowed);
+        let enough =
+            allowed.clone().find(|&halvings| changes.bias_after(halvings) <= self.bias_budget());
+        enough.unwrap_or_else(|| allowed.last().unwrap_or(0).min(ALLOWED_HALVINGS))
+    }
+
+    /// What a point needs once its standard error and its bias are as small as was asked.
+    fn need_for_doubts(&self, evidence: &Evidence) -> Need {
+        let (Setup { trees, plan, role, .. }, node) = (self.setup, self.node);
+        let scouts = scouts_for(evidence.spread.samples) as u64;
+        if node.is_scouted == 0 && scouts > 0 && !evidence.is_bounded {
+            return Need::Scouts(1 << scouts.ilog2());
+        }
+        // A pilot that lacks the rare trees which carry the value cannot show their bias.
+        let wanted = min(
+            evidence.spread.samples_to_trust() / f64::from(trees.sampling.replicates),
+            node.samples as f64,
+        );
+        if plan.inexact
+            && wanted > 2.0 * node.pilot as f64
+            && evidence.spread.farthest > node.tolerance
+        {
+            return Need::Pilot(1 << (wanted as u64).ilog2());
+        }
+        let is_open = role == Role::Results && trees.sampling.tolerance_asked().is_some();
+        let (more, work) = (SEARCH_GROWTH * node.samples, self.work(node.step_for(Purpose::Value)));
+        let is_allowed =
+            2.0 * SEARCH_GROWTH as f64 * evidence.spread.samples * work <= trees.sampling.max_work;
+        if is_open && is_allowed && evidence.calls_for_search(node.tolerance, work) {
+            Need::Samples(more)
+        } else {
+            Need::Nothing
+        }
+    }
+
+    /// Adds the doubts about this point alone, which is number `result` if it is one.
+    pub fn warn(&self, result: Option<usize>, warnings: &mut Warnings) {
+        let Setup { trees, plan, role, .. } = self.setup;
+        if let Some(evidence) = self.evidence() {
+            evidence.warn_of_unseen(&trees.sampling, result, warnings);
+            // PDD always has some cut and time that only rare paths reach, and its errors allow for that.
+            if role == Role::Results
+                || (plan.rule == Rule::Product && evidence.estimate.value != 0.0)
+            {
+                evidence.warn_of_sample(result, warnings);
+            }
+        }
+        if !plan.inexact {
+            return;
+        }
+        let (changes, SingularSteps { undefined, .. }) = (self.changes(), self.totals.singular());
+        let is_open = trees.sampling.tolerance_asked().is_some() && trees.options.step.is_none();
+        if is_open
+            && changes.has_low_order
+            && changes.bias_after(self.node.halvings) > self.node.tolerance
+        {
+            warnings.raise(WarningKind::LowOrder, result, self.node.step_for(Purpose::Value));
+        }
+        let steps = self.node.pilot as f64
+            * f64::from(trees.sampling.replicates)
+            * self.work(self.node.step)
+            / self.x.len() as f64;
+        if f64::from(undefined) > Singularities::MOSTLY_UNDEFINED * steps {
+            warnings.raise(
+                WarningKind::UndefinedCoefficient,
+                result,
+                min(100.0 * f64::from(undefined) / steps, 100.0),
+            );
+        }
+    }
+}

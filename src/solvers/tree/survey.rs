@@ -1,0 +1,195 @@
+//! The survey of an equation: its stretches of time, and any jumps of its motion in space.
+
+use super::Trees;
+use super::clock::BranchingClock;
+use super::probes::{Probes, magnitude};
+use crate::engine::model::{Batch, Term, require_from};
+use crate::engine::revision::Improvement;
+use crate::engine::survey::{Axis, Partition, SAMPLES, Signal, Stretch, Surveyed};
+use crate::error::Result;
+use crate::kernels::math::lanes::fill;
+use crate::kernels::math::{max, min};
+use crate::solvers::pde::{Pde, TERMS};
+use crate::workspace::rows;
+
+/// Probes that serve as typical states. One more is the place where the terms vary most in time.
+const TYPICAL_STATES: usize = 4;
+/// The probes among which that place is looked for, over the dimension.
+const SEARCHED_PLACES: usize = 8192;
+/// Probes for the strength of the reaction in each stretch.
+const STRENGTH_PROBES: usize = 128;
+/// The coordinates along which jumps in the motion are looked for, the samples on each line, and the
+/// stretches that it may have. A jump needs few samples, since it spoils any interpolant.
+const LINES: usize = 3;
+const LINE_SAMPLES: usize = 256;
+const LINE_STRETCHES: usize = 32;
+/// The typical distances from a point that such a line covers.
+const LINE_REACH: f64 = 4.0;
+
+impl Trees<'_> {
+    pub(crate) fn needs_timeline(&self) -> bool {
+        self.sampling.has(Improvement::Survey) && self.pde.lasting_terms().any(Term::on_t)
+    }
+
+    /// Surveys the equation around the points of `probes`, up to their latest time. With no `room`
+    /// the timeline is empty.
+    pub(crate) fn timeline<'s>(
+        &self,
+        probes: &mut Probes<'_>,
+        room: &'s mut [Stretch],
+    ) -> Result<Partition<'s>> {
+        if room.is_empty() {
+            return Ok(Partition::default());
+        }
+        let (outline, len) = survey_time(probes, room)?;
+        let stretches = &mut room[..len];
+        let is_chosen = self.options.rate.is_some() || self.pde.reaction_bounds.is_some();
+        if !self.is_weighted() && !is_chosen && len > 1 && self.pde.reaction.iter().any(Term::on_t)
+        {
+            measure_reaction(probes, stretches)?;
+            BranchingClock::set(stretches);
+        }
+        Ok(Partition { stretches, ..outline })
+    }
+}
+
+fn survey_time(
+    probes: &mut Probes<'_>,
+    room: &mut [Stretch],
+) -> Result<(Partition<'static>, usize)> {
+    let (pde, d, end) = (probes.pde, probes.pde.dimension, probes.t.iter().copied().fold(0.0, max));
+    let mut scratch = &mut *probes.scratch;
+    let [lines] = rows(&mut scratch, (TYPICAL_STATES + 1) * (d + 1));
+    let (mut probes, mut filled) = (Probes { scratch, ..*probes }, 0);
+    let (typical, liveliest) = lines.split_at_mut(TYPICAL_STATES * (d + 1));
+    let copy = |at: Batch<'_>, i: usize, line: &mut [f64]| {
+        fill(&mut line[..=d], 0.0);
+        line.iter_mut().zip(at.coordinates()).for_each(|(own, row)| *own = row[i]);
+    };
+    probes.sweep_some(TYPICAL_STATES, &mut |at, _| {
+        (0..at.len()).for_each(|i| copy(at, i, &mut typical[(filled + i) * (d + 1)..]));
+        filled += at.len();
+        Ok(())
+    })?;
+    copy(Batch { x: &probes.x[..d], t: &[0.0] }, 0, liveliest);
+
+    // A source may be switched on in one small region alone.
+    let coefficients = || {
+        [&pde.diffusion].into_iter().chain(&pde.reaction).filter(|term| term.on_x() && term.on_t())
+    };
+    let mut largest = 0.0;
+    let count = if coefficients().next().is_some() { SEARCHED_PLACES / d } else { 0 };
+    probes.sweep_some(count, &mut |at, mut scratch| {
+        let [later, now, then, change] = rows(&mut scratch, at.len());
+        later.iter_mut().zip(at.t).for_each(|(own, t)| {
+            // A golden share of the time is no whole number of periods.
+            let shifted = t + 0.382 * end;
+            *own = if shifted > end { shifted - end } else { shifted };
+        });
+        fill(change, 0.0);
+        for term in coefficients() {
+            term.eval_unchecked(at, now)?;
+            term.eval_unchecked(Batch { t: later, ..at }, then)?;
+            (0..at.len()).for_each(|i| change[i] += (now[i] - then[i]).abs());
+        }
+        for (i, &change) in change.iter().enumerate() {
+            if change > largest && change.is_finite() {
+                largest = change;
+                copy(at, i, liveliest);
+            }
+        }
+        Ok(())
+    })?;
+
+    let walls = pde.domain.map(|wall| [wall, 0.0]);
+    let mut terms = [Surveyed { term: pde.drift, rows: d, lines }; 4 + TERMS];
+    for (own, &term) in terms[3..].iter_mut().zip([&pde.diffusion].into_iter().chain(&pde.reaction))
+    {
+        *own = Surveyed { term, rows: 1, lines };
+    }
+    terms[1] = Surveyed { term: pde.left, rows: 1, lines: &walls[0] };
+    terms[2] = Surveyed { term: pde.right, rows: 1, lines: &walls[1] };
+    let mut signal = Signal::new(Axis::Time, d, &terms, probes.scratch);
+    Partition::survey_into(&mut signal, [0.0, end], (pde.breaks, SAMPLES), room)
+}
+
+/// Leaves in each stretch the largest rate at which the reaction changes u there.
+fn measure_reaction(probes: &mut Probes<'_>, stretches: &mut [Stretch]) -> Result {
+    let (pde, data, mut from) = (probes.pde, magnitude(probes.bounds()?.data), 0.0);
+    let size = if data > 0.0 { data } else { 1.0 };
+    for stretch in stretches {
+        let (mut strongest, mut seen) = (0.0, 0);
+        probes.sweep_some(STRENGTH_PROBES, &mut |at, mut scratch| {
+            let [t, values, strength] = rows(&mut scratch, at.len());
+            for t in t.iter_mut() {
+                *t = from + (stretch.end - from) * (f64::from(seen) + 0.5) / STRENGTH_PROBES as f64;
+                seen += 1;
+            }
+            fill(strength, 0.0);
+            let mut power = 1.0 / size;
+            for (k, term) in pde.reaction[..=pde.degree()].iter().enumerate() {
+                term.eval_unchecked(Batch { t, ..at }, values)?;
+                (0..at.len())
+                    .for_each(|i| strength[i] += k.max(1) as f64 * power * values[i].abs());
+                power *= size;
+            }
+            strongest = strength
+                .iter()
+                .filter(|own| own.is_finite())
+                .fold(strongest, |most, &own| max(own, most));
+            Ok(())
+        })?;
+        (stretch.branching_clock, from) = (strongest, stretch.end);
+    }
+    Ok(())
+}
+
+/// Paths may overshoot the domain of the motion, but the points themselves must lie in it.
+pub(super) fn require_valid_motion(probes: &mut Probes<'_>) -> Result {
+    /// The times, from 0 to a point's own, at which the diffusion there is read.
+    const TIMES: usize = 16;
+    let (pde, d) = (probes.pde, probes.pde.dimension);
+    for (x, &t) in probes
+        .x
+        .chunks_exact(d)
+        .zip(probes.t)
+        .filter(|&(x, &t)| t > 0.0 && !pde.domain.contains(&x[0]))
+    {
+        pde.drift.eval("drift", Batch { x, t: &[t] }, &mut probes.scratch[..d])?;
+        for k in 0..if pde.diffusion.on_t() { TIMES } else { 1 } {
+            let (at, mut value) = (Batch { x, t: &[t * (1.0 - k as f64 / TIMES as f64)] }, [0.0]);
+            pde.diffusion.eval_unchecked(at, &mut value)?;
+            require_from(0.0, "diffusion", at, &value)?;
+        }
+    }
+    Ok(())
+}
+
+/// Whether the diffusion or the drift jumps in x, within a few times `reach` of the points.
+#[inline(never)]
+pub(super) fn motion_jumps(probes: &mut Probes<'_>, reach: f64) -> bool {
+    let (Pde { diffusion, drift, domain, dimension: d, .. }, mut scratch) =
+        (*probes.pde, &mut *probes.scratch);
+    let [line] = rows(&mut scratch, d + 1);
+    line[..d].copy_from_slice(&probes.x[..d]);
+    line[d] = 0.5 * probes.t.iter().copied().fold(0.0, max);
+    let terms = [
+        Surveyed { term: diffusion, rows: 1, lines: line },
+        Surveyed { term: drift, rows: d, lines: line },
+    ];
+    for k in 0..d.min(LINES) {
+        let places = || probes.x[k..].iter().copied().step_by(d);
+        let low = max(places().fold(f64::MAX, min) - LINE_REACH * reach, domain[0]);
+        let high = min(places().fold(f64::MIN, max) + LINE_REACH * reach, domain[1]);
+        let (mut signal, mut room) = (
+            Signal::new(Axis::Coordinate(k), d, &terms, scratch),
+            [Stretch::default(); LINE_STRETCHES],
+        );
+        // No path need go as far as the line does, so a model that fails out there is not at fault.
+        let found = Partition::survey(&mut signal, [low, high], (&[], LINE_SAMPLES), &mut room);
+        if found.is_ok_and(|found| found.has_breaks()) {
+            return true;
+        }
+    }
+    false
+}
