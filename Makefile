@@ -141,6 +141,8 @@ bench-peers:
 		-L$(TOOLS)/../lib -Wl,-rpath,$(TOOLS)/../lib,--no-as-needed -l:libmkl_intel_lp64.so.3 \
 		-l:libmkl_sequential.so.3 -l:libmkl_core.so.3 -o "$(OUT)/sequences"
 	OPENBLAS_NUM_THREADS=1 $(TOOLS)/python benches/peers/compare.py "$(OUT)" "$(ONLY)"
+	cargo build --release --features cli
+	$(TOOLS)/python benches/peers/tolerances.py "$(TARGET)/release/quasiwalk" "$(ONLY)"
 
 bench-mpi:
 	tools/install-packages bench

@@ -17,7 +17,7 @@ fn library(folder: &Path) -> PathBuf {
                 "rustc",
                 "--lib",
                 "--features",
-                "capi",
+                "capi,files",
                 "--crate-type",
                 "staticlib",
                 "--target-dir",

@@ -129,3 +129,30 @@ fn terms_depend_on_no_more_than_their_formulas_do() {
     ));
     assert_eq!(problem.x, [-0.5; 2]);
 }
+
+#[test]
+fn a_missing_feature_is_named_and_not_taken_for_a_misspelling() {
+    let sde = "kind = 'sde'\ntime = 1\nsamples = 8\n[expect]\nm = 'x'\n[state.x]\ninitial = 0\n";
+    let pde = "kind = 'pde'\ndiffusion = 1\ninitial = 0\nsamples = 8\nat = [{ x = 0, t = 1 }]\n";
+    let cases = [
+        (sde, "reflect = [0, 1]", "reflecting walls"),
+        (sde, "[[jump]]\nrate = 1", "random jumps"),
+        (sde, "drift = 'lowest(x)'", "extremes of a path"),
+        (pde, "walls = 'insulated'", "walls with a flux"),
+        (pde, "domain = [0, 1]\nleft = 0\nright = 'insulated'", "a wall without flux"),
+        (pde, "reaction = 'u_x^2'", "the gradient of u"),
+        (pde, "method = 'nested'", "nested sampling"),
+        (pde, "revision = 1\nbreaks = [0.5]", "no use under revision 1"),
+    ];
+    for (start, more, feature) in cases {
+        let message = Problem::parse("a.toml", &format!("{start}{more}")).err().unwrap().message;
+        assert!(message.contains(feature) && !message.contains("did you mean"), "{message}");
+    }
+}
+
+#[test]
+fn breaks_come_from_the_key_and_from_comparisons_with_t() {
+    let text = "kind = 'pde'\ndiffusion = '1 + (t > 0.25)'\ninitial = 'x > 3'\nsamples = 8\nbreaks = [0.5]\nat = [{ x = 0, t = 1 }]";
+    let Kind::Pde(problem) = Problem::parse("a.toml", text).unwrap().kind else { panic!() };
+    assert_eq!(problem.pde().breaks, [0.5, 0.25]);
+}

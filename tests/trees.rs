@@ -203,14 +203,16 @@ fn counted_trees_follow_the_leaf_law() {
     for children in [2_u32, 3, 5] {
         let mut pde = Pde::new(1.0, 0.5).reaction([0.0, -1.0]);
         pde.reaction[children as usize] = 1.0.into();
-        let mut trees =
-            Trees::new(&pde, Sampling::samples(1).replicates(2).source(Source::PseudoRandom));
+        let mut trees = Trees::new(
+            &pde,
+            Sampling::samples(1).replicates(2).source(Source::PseudoRandom).revision(1),
+        );
         (trees.options.rule, trees.options.rate) = (Rule::Product, Some(rate));
         let times: Vec<f64> = (0..count).map(|i| t + f64::from(i) * 1e-12).collect();
         let (estimates, report) = trees.solve(&vec![0.0; times.len()], &times).unwrap();
         let mut seen = [0_u32; 6];
         for estimate in estimates {
-            // Two replicates lie one standard error from their mean.
+            // Two replicates lie one standard error from their mean, which revision 1 does not widen.
             for value in [estimate.value - estimate.stderr, estimate.value + estimate.stderr] {
                 let leaves = -value.max(1e-12).log2().round() as u32;
                 seen[((leaves - 1) / (children - 1)).min(5) as usize] += 1;

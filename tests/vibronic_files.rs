@@ -145,7 +145,7 @@ fn a_faulty_model_is_refused_at_its_place() {
         (OPERATOR, "50*unit", "50unit", 23, "50unit"),
         (OPERATOR, "50*unit", "50*units", 23, "unit"),
         (OPERATOR, "0.1 , ev", "0,1 , ev", 7, "decimal comma"),
-        (OPERATOR, "mev", "nm", 10, "not one of the units"),
+        (OPERATOR, "mev", "furlong", 10, "not one of the units"),
         (NAMES, "end-parameter-section", "", 1, "cut short"),
         (NAMES, "s02_s01_v02 = 0.03", "s02_s01_v02 = 0.04", 10, "on line 9, so W is not symmetric"),
         (NAMES, "C4_s01_s01_v01", "C5_s01_s01_v01", 14, "means nothing"),
@@ -361,4 +361,53 @@ fn two_fits_agree_on_pyrazine_with_all_its_modes_where_it_is_at_hand() {
         found.ln_z
     });
     assert!((a.value - b.value).abs() < 4.0 * a.stderr.hypot(b.stderr), "{a:?} {b:?}");
+}
+
+/// An operator file with these parameters and terms, whose columns are x and the surfaces.
+fn operator(parameters: &str, terms: &str) -> Result<ModelFile, FileError> {
+    let sections = format!(
+        "PARAMETER-SECTION\n{parameters}\nend-parameter-section\nHAMILTONIAN-SECTION\nmodes | x | el\n{terms}\nend-hamiltonian-section"
+    );
+    ModelFile::parse("x.op", &sections)
+}
+
+#[test]
+fn masses_units_and_written_out_kinetic_energies_give_the_oscillators_frequency() {
+    // Carbon monoxide: 1902 N/m and a reduced mass of 6.8562 u give 2169.9 /cm, or 0.26903 eV.
+    let parameters = "mass_x = 6.8562, AMU\nk = 19.02, aJ\nr = 1, Angst\nk2 = 0.5*k/r^2";
+    for kinetic in ["1 |1 KE", "-0.5/mass_x |1 dq^2", "-0.5/mass_x |1 dq*dq", "0.5/mass_x |1 p^2"] {
+        let file = operator(parameters, &format!("{kinetic}\nk2 |1 q*q\n0.01/r |1 q")).unwrap();
+        let model = file.model();
+        assert!((model.frequencies[0] - 0.26903).abs() < 2e-5, "{:?}", model.frequencies);
+        // A force f lowers the well by f²/2k, whatever the unit of length.
+        let slope = model.couplings.iter().find(|term| term.modes == [1, 0, 0, 0]).unwrap().value;
+        let depth = (0.01 * 27.211_386_f64).powi(2) / (2.0 * 19.02 * 6.241_509);
+        assert!((slope * slope / (2.0 * model.frequencies[0]) / depth - 1.0).abs() < 1e-6);
+    }
+}
+
+#[test]
+fn what_changes_the_hamiltonian_is_honoured_or_refused() {
+    let terms = |couplings: &str| format!("1 |1 KE\n0.5 |1 q^2\n{couplings}");
+    let one_way = operator("", &terms("0.1 |1 q |2 Z1&2\n0.1 |1 q |2 Z2&1\n1 |2 Z2&2")).unwrap();
+    let both_ways = operator("", &terms("0.1 |1 q |2 S1&2\n1 |2 S2&2")).unwrap();
+    assert_eq!(one_way.model().couplings, both_ways.model().couplings);
+
+    let text = format!("HAMILTONIAN-SECTION\nmodes | x\n{}\nend-hamiltonian-section", terms(""));
+    let with = |more: &str| ModelFile::parse("x.op", &format!("{text}\n{more}"));
+    let refusals = [
+        (operator("", &terms("0.1 |2 Z1&2")), "not symmetric"),
+        (operator("mass_x = -1", &terms("")), "must be positive"),
+        (operator("mass_X = 2", &terms("")), "differs in case"),
+        (with("DISSIPATION-SECTION\nend-dissipation-section"), "dissipative"),
+        (with("LABELS-SECTION\nq = q[1.5]\nend-labels-section"), "another meaning"),
+        (with("#include \"more.op\""), "preprocessor"),
+    ];
+    for (outcome, cause) in refusals {
+        assert!(outcome.unwrap_err().message.contains(cause), "{cause}");
+    }
+    assert!(
+        with("HAMILTONIAN-SECTION_dipole\nend-hamiltonian-section").unwrap().warnings().is_empty()
+    );
+    assert_eq!(with("NOTES-SECTION\nend-notes-section").unwrap().warnings().len(), 1);
 }

@@ -19,8 +19,8 @@ from scipy import special
 from scipy.stats import qmc
 
 Timer = Callable[[], float]
-# The work, our timer, the peers, and the ratio aimed at. The fastest peer is the one shown.
-Row = tuple[str, Timer, dict[str, Timer], float | None]
+# The work, our timer, and the peers. The fastest peer is the one shown.
+Row = tuple[str, Timer, dict[str, Timer]]
 ROUNDS = 5
 BLOCK = 1 << 16
 
@@ -61,7 +61,7 @@ def sobol_rows(dimension: int) -> list[Row]:
     peers["SciPy"] = scipy_points(lambda: qmc.Sobol(dimension, scramble=False), 128)
     if dimension > 40:
         del peers["GSL"]
-    return [(f"Sobol', d = {size}", ours("sobol", size), peers, 3)]
+    return [(f"Sobol', d = {size}", ours("sobol", size), peers)]
 
 
 def ensemble_rows() -> list[Row]:
@@ -70,55 +70,54 @@ def ensemble_rows() -> list[Row]:
         mirrored = partial(particles.step_by_value, size, particles.Mirrored)
         plain = {"a plain step with MKL": program("sequences", "step", str(size))}
         return [
-            (work, our_timer, {"NumPy + SciPy": partial(particles.step_by_value, size)}, 3),
-            (work, our_timer, {"the same, mirrored": mirrored}, None),
-            (work, our_timer, plain, 1 / 3 if size == 16 else 1 / 4),
+            (work, our_timer, {"NumPy + SciPy": partial(particles.step_by_value, size)}),
+            (work, our_timer, {"the same, mirrored": mirrored}),
+            (work, our_timer, plain),
         ]
 
     asian, plain = "Asian call to 1e-4", {"NumPy Monte Carlo": particles.asian_by_monte_carlo}
     return [
         *step(16),
         *step(20),
-        ("2-D step, batch", ours("step-batch", "16"), {"NumPy": particles.step_in_batches}, 3),
-        ("2-D step, Hilbert", ours("step-hilbert", "16"), {"NumPy": particles.step_on_curve}, 3),
-        (asian, ours("asian-array"), plain, 1000),
-        (asian, ours("asian-array"), {"QuantLib, Sobol'": particles.asian_by_quantlib}, None),
-        (asian, ours("asian-array"), {"our bridge paths": ours("asian-bridge")}, None),
+        ("2-D step, batch", ours("step-batch", "16"), {"NumPy": particles.step_in_batches}),
+        ("2-D step, Hilbert", ours("step-hilbert", "16"), {"NumPy": particles.step_on_curve}),
+        (asian, ours("asian-array"), plain),
+        (asian, ours("asian-array"), {"QuantLib, Sobol'": particles.asian_by_quantlib}),
+        (asian, ours("asian-array"), {"our bridge paths": ours("asian-bridge")}),
     ]
 
 
 def walker_rows() -> list[Row]:
-    def against_plain(name: str, work: str, aim: float) -> Row:
-        return (name, ours(work, "1"), {"our pseudo-random mode": ours(work, "0")}, aim)
+    def against_plain(name: str, work: str) -> Row:
+        return (name, ours(work, "1"), {"our pseudo-random mode": ours(work, "0")})
 
     numpy, size = "NumPy + SciPy", str(1 << 16)
     return [
-        ("Walk, KPP step", ours("walk-kpp", size), {numpy: particles.kpp_step}, 3),
-        ("Walk, Burgers step", ours("walk-burgers", size), {numpy: particles.burgers_step}, 3),
+        ("Walk, KPP step", ours("walk-kpp", size), {numpy: particles.kpp_step}),
+        ("Walk, Burgers step", ours("walk-burgers", size), {numpy: particles.burgers_step}),
         *(
             (
                 f"Walk, {name} step, N = 655,360",
                 ours(work, "655360"),
                 {"65,536": ours(work, size)},
-                0.83,
             )
             for name, work in (("KPP", "walk-kpp"), ("Burgers", "walk-burgers"))
         ),
-        against_plain("Walk, KPP wave to 1e-3", "wave-to-error", 20),
-        against_plain("Ground state, oscillator to 1e-5", "oscillator-to-error", 50),
-        against_plain("Ground state, helium to 1e-3", "helium-to-error", 10),
-        ("Ground state, helium step", ours("helium-step"), {numpy: particles.helium_step}, 5),
+        against_plain("Walk, KPP wave to 1e-3", "wave-to-error"),
+        against_plain("Ground state, oscillator to 1e-5", "oscillator-to-error"),
+        against_plain("Ground state, helium to 1e-3", "helium-to-error"),
+        ("Ground state, helium step", ours("helium-step"), {numpy: particles.helium_step}),
     ]
 
 
-def vibronic_row(surfaces: int, aim: float) -> Row:
+def vibronic_row(surfaces: int) -> Row:
     def peer() -> float:
         command = [str(Path(sys.argv[1]) / "ours"), "vibronic-mixture", str(surfaces)]
         mixture = subprocess.check_output(command, text=True)
         return path_integral.seconds_per_path(surfaces, mixture)
 
     work = f"Vibronic path, {surfaces} surfaces"
-    return (work, ours("vibronic", str(surfaces)), {"NumPy": peer}, aim)
+    return (work, ours("vibronic", str(surfaces)), {"NumPy": peer})
 
 
 def side_by_side() -> float:
@@ -132,37 +131,36 @@ def rows() -> list[Row]:
     recursive, to_error = ({"recursive C": program("kpp_recursive", column=k)} for k in (0, 1))
     halton = {"SciPy's Halton": scipy_points(lambda: qmc.Halton(32, rng=0), 16)}
     return [
-        ("Inverse normal", ours("inverse-normal"), scipy, 8),
-        ("Inverse normal, AVX2", ours("inverse-normal", "avx2"), scipy, 3),
-        ("Inverse normal", ours("inverse-normal"), {"MKL": program("sequences", "normal", "1")}, 4),
+        ("Inverse normal", ours("inverse-normal"), scipy),
+        ("Inverse normal, AVX2", ours("inverse-normal", "avx2"), scipy),
+        ("Inverse normal", ours("inverse-normal"), {"MKL": program("sequences", "normal", "1")}),
         *(row for dimension in (2, 32, 1024) for row in sobol_rows(dimension)),
-        ("Sobol' by point, d = 32", ours("sobol-by-point", "32"), sobol_rows(32)[0][2], None),
+        ("Sobol' by point, d = 32", ours("sobol-by-point", "32"), sobol_rows(32)[0][2]),
         *(
             (
                 f"Owen's scramble, d = {d}",
                 ours("owen", d),
                 {"`sobol_burley`": ours("sobol-burley", d)},
-                8,
             )
             for d in ("32", "256")
         ),
         *(
-            (f"{name}, {kind} scramble, d = 32", ours(name.lower(), "32", kind), halton, 5)
+            (f"{name}, {kind} scramble, d = 32", ours(name.lower(), "32", kind), halton)
             for name in ("Halton", "Faure")
             for kind in ("linear", "nested")
         ),
-        ("Seeking to 2^40, and a block", ours("seek", "40"), {"to 2^20": ours("seek", "20")}, 0.5),
-        ("KPP tree, pseudo-random", ours("pseudo-trees"), recursive, 4),
-        ("KPP to an RMS error of 1e-5", ours("time-to-error"), to_error, 500),
-        ("Crank-Nicolson, per point", ours("crank-nicolson"), {"`dpttrs`": program("dpttrs")}, 4),
-        ("Example 3 as formulas", ours("kpp-typed"), {"in Rust": ours("kpp")}, 1 / 1.5),
-        ("Example 5 as formulas", ours("fifth-typed"), {"in Rust": ours("fifth")}, 1 / 1.5),
+        ("Seeking to 2^40, and a block", ours("seek", "40"), {"to 2^20": ours("seek", "20")}),
+        ("KPP tree, pseudo-random", ours("pseudo-trees"), recursive),
+        ("KPP to an RMS error of 1e-5", ours("time-to-error"), to_error),
+        ("Crank-Nicolson, per point", ours("crank-nicolson"), {"`dpttrs`": program("dpttrs")}),
+        ("Example 3 as formulas", ours("kpp-typed"), {"in Rust": ours("kpp")}),
+        ("Example 5 as formulas", ours("fifth-typed"), {"in Rust": ours("fifth")}),
         *ensemble_rows(),
         *walker_rows(),
-        vibronic_row(2, 10),
-        vibronic_row(3, 5),
-        ("Two threads", ours("kpp-two-threads"), one_thread, 1.8),
-        ("Two processes, as a control for threads", side_by_side, one_thread, None),
+        vibronic_row(2),
+        vibronic_row(3),
+        ("Two threads", ours("kpp-two-threads"), one_thread),
+        ("Two processes, as a control for threads", side_by_side, one_thread),
     ]
 
 
@@ -174,21 +172,19 @@ def duration(seconds: float) -> str:
 
 def main() -> None:
     pattern = sys.argv[2] if len(sys.argv) > 2 else ""
-    print("| Work | quasiwalk | Peer | Its time | Ratio | Aim |\n|---|---|---|---|---|---|")
-    for work, our_timer, peers, aim in rows():
+    print("| Work | quasiwalk | Peer | Its time | Ratio |\n|---|---|---|---|---|")
+    for work, our_timer, peers in rows():
         if re.search(pattern, work, re.IGNORECASE):
             times = [[timer() for timer in (our_timer, *peers.values())] for _ in range(ROUNDS)]
             our_time, *peer_times = (min(side) for side in zip(*times, strict=True))
             peer_time, peer = min(zip(peer_times, peers, strict=True))
             ratio = peer_time / our_time
-            verdict = "" if aim is None else f"{aim:.3g}{'' if ratio >= aim else ', missed'}"
             cells = [
                 work,
                 duration(our_time),
                 peer,
                 duration(peer_time),
                 f"{float(f'{ratio:.3g}'):g}",
-                verdict,
             ]
             print(f"| {' | '.join(cells)} |", flush=True)
 

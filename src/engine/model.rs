@@ -68,6 +68,9 @@ impl<F: Fn(Batch<'_>, &mut [f64]) -> Result + Sync> Function for Batched<F> {
     }
 }
 
+/// The most coordinates in which a term is extended past its domain, since the state lies on the stack.
+pub(crate) const MAX_EXTENDED_DIMENSION: usize = 32;
+
 /// A coefficient or a datum. Saying what it does not depend on lets solvers take exact steps and
 /// share work among points.
 #[derive(Clone, Copy)]
@@ -168,8 +171,8 @@ impl Term<'_> {
     ) -> Result {
         /// They bring the edge within a billionth of the way, which is less than any step.
         const HALVINGS: usize = 30;
-        const MAX_DIMENSION: usize = 32;
-        let (n, [mut x, mut values]) = (at.len(), [[0.0; MAX_DIMENSION]; 2]);
+
+        let (n, [mut x, mut values]) = (at.len(), [[0.0; MAX_EXTENDED_DIMENSION]; 2]);
         let (Some(x), Some(values)) =
             (x.get_mut(..at.x.len() / n), values.get_mut(..out.len() / n))
         else {

@@ -1,9 +1,9 @@
 //! Platen's step of weak order 2, for an SDE whose noise is the same in every direction.
 
-use super::model::{Batch, Term, require_from};
+use super::model::{Batch, MAX_EXTENDED_DIMENSION, Term, require_from};
 use crate::error::{Result, require_finite, require_positive};
 use crate::kernels::math::lanes::fill;
-use crate::kernels::math::{batch, clamp, max, sqrt};
+use crate::kernels::math::{batch, clamp, max, min, sqrt};
 use crate::kernels::sde::Values::Finite;
 use crate::kernels::sde::{Walls, require_arrays};
 use crate::workspace::{require_workspace, rows};
@@ -80,6 +80,23 @@ pub(crate) fn is_kinked([below, middle, above]: [f64; 3]) -> bool {
     (bend > 0.0) & (above != below)
 }
 
+/// Whether the drifts at the two ends of a step `h` show a pole between or beside them: they differ by
+/// much of their size, and by more than noise of this `variance` moves a path.
+#[cfg_attr(vectors, inline(always))]
+pub(crate) fn is_near_pole([first, last]: [f64; 2], h: f64, variance: f64) -> bool {
+    let change = 0.5 * (last - first);
+    (variance > 0.0)
+        & (change * change * h > variance)
+        & (4.0 * change.abs() > max(first.abs(), last.abs()))
+}
+
+/// How far the drift moves a path in such a step. The larger value holds for only an instant, and its
+/// push over the whole step would have no variance. So it may add at most two deviations of the noise.
+pub(crate) fn tamed_push([first, last]: [f64; 2], h: f64, variance: f64) -> f64 {
+    let most = min(first.abs(), last.abs()) * h + 2.0 * sqrt(variance * h);
+    clamp(0.5 * (first + last) * h, -most, most)
+}
+
 /// What lets a path overshoot the domain of a coefficient and go on.
 #[derive(Clone, Copy)]
 pub(crate) struct Overshoot<'a> {
@@ -144,10 +161,26 @@ impl Motion<'_> {
         if self.eval(&self.drift, f64::MIN, at, out)? {
             return Ok(());
         }
-        if let Some(Overshoot { anchor, .. }) = self.overshoot.filter(|_| self.drift.on_x()) {
+        if let Some(Overshoot { anchor, .. }) = self.overshoot.filter(|_| self.drift.on_x())
+            && self.is_overshoot(at, out)?
+        {
             self.drift.extend(&|k| anchor[k], at, out)?;
         }
         require_from(f64::MIN, "drift", at, out)
+    }
+
+    /// Whether the first `drift` that is not a number lies where there is no noise. Paths truly go anywhere
+    /// else, so there the model is at fault.
+    fn is_overshoot(&self, at: Batch<'_>, drift: &[f64]) -> Result<bool> {
+        let Some(i) = drift.iter().position(|value| value.is_nan()).map(|place| place % at.len())
+        else {
+            return Ok(true);
+        };
+        let (mut x, mut noise) = ([0.0; MAX_EXTENDED_DIMENSION], [0.0]);
+        let Some(x) = x.get_mut(..drift.len() / at.len()) else { return Ok(false) };
+        x.iter_mut().zip(at.coordinates()).for_each(|(x, row)| *x = row[i]);
+        self.noise_term().1.eval_unchecked(Batch { x, t: &at.t[i..=i] }, &mut noise)?;
+        Ok(noise[0] <= 0.0 || noise[0].is_nan())
     }
 
     fn sigma(&self, at: Batch<'_>, out: &mut [f64]) -> Result {
@@ -287,16 +320,25 @@ impl Motion<'_> {
         for start in (0..x.len()).step_by(n) {
             let (to, x, drift, later) =
                 (&mut to[start..], &x[start..], &drift[start..], &later[start..]);
-            lanewise!(i in n, write [to], read [x, drift, later, h] {
-                to[i] += x[i] + 0.5 * (drift[i] + later[i]) * h[i];
-            });
-            if self.overshoot.is_some() && self.drift.on_x() {
-                // Next to a pole, the change in the drift moves a path farther than its noise does.
-                let (drift, later, sigma) = (&drift[..n], &later[..n], &sigma[..n]);
-                met.kinked += count(n, |i| {
-                    let change = 0.5 * (later[i] - drift[i]);
-                    (sigma[i] > 0.0) & (change * change * h[i] > sigma[i] * sigma[i])
+            let (drift, later, sigma, h) = (&drift[..n], &later[..n], &sigma[..n], &h[..n]);
+            let is_singular =
+                |i: usize| is_near_pole([drift[i], later[i]], h[i], sigma[i] * sigma[i]);
+            let poles = if self.overshoot.is_some() && self.drift.on_x() {
+                count(n, is_singular)
+            } else {
+                0
+            };
+            met.kinked += poles;
+            if poles == 0 {
+                lanewise!(i in n, write [to], read [x, drift, later, h] {
+                    to[i] += x[i] + 0.5 * (drift[i] + later[i]) * h[i];
                 });
+                continue;
+            }
+            for i in 0..n {
+                let tamed = || tamed_push([drift[i], later[i]], h[i], sigma[i] * sigma[i]);
+                to[i] += x[i]
+                    + if is_singular(i) { tamed() } else { 0.5 * (drift[i] + later[i]) * h[i] };
             }
         }
         Ok(met)

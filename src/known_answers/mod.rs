@@ -3,9 +3,10 @@
 mod cases;
 mod digest;
 mod ensembles;
+mod surveys;
 mod vibronic;
 
-use self::digest::Digest;
+use self::digest::{Case, Digest};
 use crate::engine::revision::LATEST;
 use crate::error::{Error, ErrorKind, Result};
 
@@ -35,9 +36,14 @@ fn known(files: &[&str], name: &str) -> Option<u64> {
     u64::from_str_radix(digest, 16).ok()
 }
 
+/// The cases of a revision: its own, and those of the revisions before it.
+fn cases_of(revision: usize) -> impl Iterator<Item = &'static (&'static str, Case)> {
+    [cases::CASES, surveys::CASES].into_iter().take(revision).flatten()
+}
+
 /// Checks the last of the revisions that have these `files`.
 fn check(files: &[&str], workspace: &mut [f64]) -> Result {
-    for &(name, case) in cases::CASES {
+    for &(name, case) in cases_of(files.len()) {
         if known(files, name) != Some(Digest::of(case, files.len() as u32, workspace)?) {
             let complaint = "does not give its known answer in this build";
             return Err(Error::new(ErrorKind::Internal, name, complaint));
@@ -77,7 +83,7 @@ mod tests {
         let (latest, earlier) = ANSWERS.split_last().unwrap();
         let comments = latest.split_inclusive('\n').filter(|line| line.starts_with('#'));
         let mut text: String = comments.collect();
-        for &(name, case) in cases::CASES {
+        for &(name, case) in cases_of(ANSWERS.len()) {
             let digest = Digest::of(case, LATEST, &mut [0.0; WORKSPACE_LEN]).unwrap();
             if known(earlier, name) != Some(digest) {
                 text += &std::format!("{digest:016x} {name}\n");

@@ -8,7 +8,7 @@ use super::spread::{Scouted, pooled};
 use super::study::Study;
 use super::{Effort, Step};
 use crate::engine::estimate::evidence::{
-    Evidence, SEARCH_GROWTH, Unseen, samples_to_agree, scouts_for,
+    Evidence, SEARCH_GROWTH, Unseen, after_stopping, samples_to_agree, scouts_for,
 };
 use crate::engine::estimate::{
     BestRate, Estimate, MONTE_CARLO_RATE, Refinement, Sampling, WarningKind, Warnings,
@@ -169,6 +169,11 @@ impl Controller<'_> {
                     break;
                 }
                 self.samples *= POPULATION_GROWTH;
+            }
+        }
+        if sampling.has(Improvement::UnseenMass) && self.study.spreads().is_empty() {
+            for found in &mut self.measurements[..self.study.judged] {
+                found.stderr = after_stopping(found.stderr, &sampling);
             }
         }
         let is_checked = order > 0 && matches!(step, Step::Fixed(_) | Step::Extrapolated(_));

@@ -55,6 +55,19 @@ pub(crate) fn samples_to_agree(tolerance: f64) -> f64 {
     min(RULE_OF_THREE / tolerance, ENOUGH_TO_AGREE)
 }
 
+/// The standard error to report from a run that stopped because it was under the tolerance.
+///
+/// One from R replicates is itself uncertain, by 1/√(2R − 2) of its size. Near the tolerance, the runs that
+/// stop are those in which it fell low, so it is raised by that much.
+pub(crate) fn after_stopping(stderr: f64, sampling: &Sampling) -> f64 {
+    match sampling.tolerance_asked() {
+        Some(tolerance) if (0.5 * tolerance..tolerance).contains(&stderr) => {
+            min(stderr * (1.0 + 1.0 / sqrt(2.0 * f64::from(sampling.replicates - 1))), tolerance)
+        }
+        _ => stderr,
+    }
+}
+
 /// How the single samples behind a result lie about their mean.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Spread {
@@ -200,7 +213,7 @@ impl Evidence {
 
     /// The standard error to report for a result that may be random. It is never 0.
     pub fn final_error(&self, sampling: &Sampling) -> f64 {
-        let error = max(self.sampled_error(), self.unseen.mass);
+        let error = max(after_stopping(self.sampled_error(), sampling), self.unseen.mass);
         if !self.is_constant() || self.width > 0.0 {
             return error;
         }

@@ -204,10 +204,10 @@ mod tests {
 
         #[test]
         fn both_edges_of_a_pulse_are_found_to_rounding(
-            start in 0.01..0.9,
-            width in 0.0005..0.09,
+            start in 0.01..0.9_f64,
+            width in 0.0005..0.09_f64,
             height in 0.01..100.0,
-            end in 0.1..1000.0,
+            end in 0.1..1000.0_f64,
         ) {
             let (on, off) = (start * end, (start + width) * end);
             let pulse = |t: f64| sin(3.0 * t / end) + height * f64::from(on < t && t < off);

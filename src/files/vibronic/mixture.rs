@@ -78,7 +78,7 @@ impl MixtureFile {
             }
         }
         let mismatch = source.error_on(None, "must have the model's modes, with their frequencies");
-        let file = ModelFile::from_source(source)?;
+        let file = ModelFile::from_source(source, false)?;
         let diagonal = file.model();
         if !are_tuned(diagonal.frequencies, model) {
             return Err(mismatch);

@@ -279,6 +279,10 @@ impl Process for Chain<'_> {
         Draws { normals: self.normals, uniforms: self.uniforms }
     }
 
+    fn may_stop(&self) -> bool {
+        self.stop.is_some()
+    }
+
     fn driving_draws(&self) -> usize {
         self.normals + self.uniforms
     }

@@ -18,6 +18,18 @@ use crate::workspace::rows;
 const GROUP: usize = 32;
 /// The mean lifetimes after which a scout that has not ended is given up.
 const PATIENCE: f64 = 16.0;
+/// An early stop needs a strong push for a short time, as ruin does against a drift. Stops before this
+/// share of a lifetime are left to a second party of scouts, whose drifts are that strong.
+const EARLY: f64 = 1.0 / 8.0;
+
+/// What one party of scouts looks for.
+#[derive(Clone, Copy)]
+struct Party {
+    /// The time in which the noise widens by its factor.
+    unit: f64,
+    /// Only scouts that end between these times count.
+    span: [f64; 2],
+}
 
 /// Some scouts that have not ended.
 struct Group<'w> {
@@ -43,7 +55,17 @@ impl Simulation<'_> {
         if size == 0 {
             return;
         }
-        for first in (0..scouts.particles).step_by(size) {
+        let (horizon, step) = (self.clock.horizon, halved(self.clock.step, scouts.level));
+        let unit = clamp(2.0 * lifetime, step.min(horizon), horizon);
+        let early = if self.process.may_stop() { EARLY * unit } else { 0.0 };
+        let parties = [
+            Party { unit, span: [early, PATIENCE * unit] },
+            Party { unit: 0.5 * early, span: [0.0, early] },
+        ];
+        let parties = parties.into_iter().filter(|party| party.unit > 0.0);
+        for (party, first) in parties
+            .flat_map(|party| (0..scouts.particles).step_by(size).map(move |first| (party, first)))
+        {
             let len = size.min(scouts.particles - first);
             let (rows, scratch) = scratch.split_at_mut(kept * len);
             let mut group = Group { len, rows };
@@ -52,7 +74,7 @@ impl Simulation<'_> {
                 self.follow(
                     group,
                     Trial { key: word_at(scouts.key, first as u64), ..scouts },
-                    lifetime,
+                    party,
                     found,
                     scratch,
                 )
@@ -101,20 +123,16 @@ impl Simulation<'_> {
         &self,
         mut group: Group<'_>,
         scouts: Trial,
-        lifetime: f64,
+        Party { unit, span }: Party,
         found: &mut [Scouted],
         scratch: &mut [f64],
     ) -> Result {
         let (d, m, draws) =
             (self.process.dimension(), self.process.driving_draws(), self.process.draws());
         let (horizon, widening) = (self.clock.horizon, Widening::new(m));
-        // The time in which the noise widens by its factor.
-        let unit =
-            clamp(2.0 * lifetime, halved(self.clock.step, scouts.level).min(horizon), horizon);
         let mut steps = self.clock.steps(scouts.level).peekable();
         for step in 0.. {
-            let Some([t, h]) = steps.next().filter(|&[t, _]| t < PATIENCE * unit && group.len > 0)
-            else {
+            let Some([t, h]) = steps.next().filter(|&[t, _]| t < span[1] && group.len > 0) else {
                 break;
             };
             let (n, mut scratch, mut own) = (group.len, &mut *scratch, &mut *group.rows);
@@ -137,7 +155,7 @@ impl Simulation<'_> {
             }
             for i in 0..n {
                 let is_live = !any_stopped || ends[i].is_nan();
-                if is_live && !is_last {
+                if (is_live && !is_last) || t < span[0] {
                     continue;
                 }
                 let mut scratch = &mut *scratch;

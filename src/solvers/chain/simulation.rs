@@ -38,6 +38,9 @@ pub(crate) trait Process: Sync {
 
     fn draws(&self) -> Draws;
 
+    /// Whether a particle can end before the horizon.
+    fn may_stop(&self) -> bool;
+
     /// The leading draws, which move the state, and which scouts therefore widen.
     fn driving_draws(&self) -> usize;
 

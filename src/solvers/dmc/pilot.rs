@@ -21,7 +21,9 @@ const STEADY: f64 = 4.0;
 const SETTLED: f64 = 12.0;
 /// Euler's scheme is stable, and accurate enough for scales, at this product of step and rate.
 const STEP_TIMES_RATE: f64 = 0.1;
-/// The weight of the latest look in the rate that must hold steady.
+/// After this many looks, which few systems need, the rate that must hold steady is a running mean. The
+/// latest look has this weight in it.
+const PATIENT_LOOKS: usize = 2000;
 const SMOOTHING: f64 = 0.125;
 
 pub(super) struct Pilot<'w> {
@@ -91,7 +93,7 @@ impl<'w> Pilot<'w> {
             let [rate, relaxation] = self.look(system, &mut walkers, slopes)?;
             // Without a guide, each walker that meets a steep wall makes the rate leap.
             let is_smoothed =
-                solver.sampling.has(Improvement::WalkerChecks) && h > 0.01 * STEP_TIMES_RATE / rate;
+                solver.sampling.has(Improvement::WalkerChecks) && look > PATIENT_LOOKS;
             typical_rate =
                 if is_smoothed { typical_rate * pow(rate / typical_rate, SMOOTHING) } else { rate };
             let scales = [typical_rate, relaxation];

@@ -197,7 +197,7 @@ impl System<'_> {
         [to, ends]: [&mut [f64]; 2],
         mut scratch: &mut [f64],
     ) -> Result<bool> {
-        let (Start { t, h, n, x, drift, noise }, [left, right]) = (*from, self.inside[0]);
+        let (Start { t, h, n, x, drift, noise, .. }, [left, right]) = (*from, self.inside[0]);
         let ([sigma, start], mut sides) = (rows(&mut scratch, n), [Side::Inside; MAX_BLOCK]);
         lanewise!(i in n, write [sigma, start], read [noise, x] {
             (sigma[i], start[i]) = (max(noise[i].abs(), 1e-60), clamp(x[i], left, right));

@@ -367,6 +367,10 @@ impl Process for Paths<'_> {
         draws
     }
 
+    fn may_stop(&self) -> bool {
+        self.has_walls()
+    }
+
     fn driving_draws(&self) -> usize {
         let is_still = self.system.noise.is_zero() && !matches!(self.scheme, Scheme::Exact(_));
         if is_still { 0 } else { self.system.noises }
@@ -403,7 +407,10 @@ impl Process for Paths<'_> {
                 )?;
             }
         }
-        let from = Start { t, h, n, x, drift, noise };
+        // A step that the caller vouches for is the plain scheme.
+        let tames_poles =
+            self.sampling.has(Improvement::LowOrders) && !matches!(self.step, Step::Unchecked(_));
+        let from = Start { t, h, n, x, drift, noise, tames_poles };
         if t == 0.0 && self.step == Step::Auto && system.drift.on_x() {
             system.require_slow_start(&from)?;
         }

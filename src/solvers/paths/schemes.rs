@@ -3,7 +3,7 @@
 use super::{Scheme, System};
 use crate::engine::ensemble::{Draws, at_time};
 use crate::engine::model::{Batch, Term, require_from};
-use crate::engine::motion::is_kinked;
+use crate::engine::motion::{is_kinked, is_near_pole, tamed_push};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::batch::all_within;
 use crate::kernels::math::lanes::{fill, sum_of};
@@ -21,6 +21,8 @@ pub(super) struct Start<'b> {
     pub drift: &'b [f64],
     /// Row k·m + r is the response of coordinate k to Brownian motion r.
     pub noise: &'b [f64],
+    /// Whether the push of a drift is limited next to its pole.
+    pub tames_poles: bool,
 }
 
 fn is_finite(values: &[f64]) -> bool {
@@ -81,7 +83,7 @@ impl Scheme<'_> {
         to: &mut [f64],
         mut scratch: &mut [f64],
     ) -> Result<u64> {
-        let (Start { t, h, n, x, drift, noise }, mut kinked) = (*from, 0);
+        let (Start { t, h, n, x, drift, noise, .. }, mut kinked) = (*from, 0);
         let (normals, root) = (&draws[..system.noises * n], sqrt(h));
         match self {
             Self::Exact(step) => {
@@ -195,7 +197,7 @@ impl System<'_> {
         to: &mut [f64],
         mut scratch: &mut [f64],
     ) -> Result<u64> {
-        let (Start { t, h, n, x, drift, noise }, m) = (*from, self.noises);
+        let (Start { t, h, n, x, drift, noise, .. }, m) = (*from, self.noises);
         let ([other, opposite], [support, aside]) =
             (rows(&mut scratch, noise.len()), rows(&mut scratch, x.len()));
         let ([signs, iterated], [times]) = (rows(&mut scratch, m * n), rows(&mut scratch, n));
@@ -209,7 +211,7 @@ impl System<'_> {
                 change[i] = if change[i].is_nan() { 0.0 } else { 0.5 * h * (change[i] - drift[i]) };
                 to[i] += change[i];
             });
-            kinked = count_singular_drifts(from, change, times);
+            kinked = handle_singular_drifts(from, change, to, times);
         }
         if !self.noise.varies() {
             return Ok(kinked as u64);
@@ -258,21 +260,34 @@ impl System<'_> {
 }
 
 /// Counts the noisy coordinates whose second-order `change` exceeds their noise over the step, as it
-/// does next to a pole of the drift.
-fn count_singular_drifts(from: &Start<'_>, change: &[f64], room: &mut [f64]) -> f64 {
-    let Start { h, n, noise, .. } = *from;
-    let each = change.chunks_exact(n).zip(noise.chunks_exact(noise.len() / change.len() * n));
-    let count = |(change, row): (&[f64], &[f64])| {
+/// does next to a pole of the drift, and tames their steps in `to`.
+fn handle_singular_drifts(
+    from: &Start<'_>,
+    change: &[f64],
+    to: &mut [f64],
+    room: &mut [f64],
+) -> f64 {
+    let (Start { h, n, drift, noise, .. }, mut total) = (*from, 0.0);
+    let rows = noise.chunks_exact(noise.len() / change.len() * n);
+    for (first, row) in (0..).step_by(n).zip(rows) {
+        let (change, drift, to) = (&change[first..][..n], &drift[first..], &mut to[first..]);
         fill(room, 0.0);
         for b in row.chunks_exact(n) {
             lanewise!(i in n, write [room], read [b] { room[i] += b[i] * b[i] });
         }
         lanewise!(i in n, write [room], read [change] {
-            room[i] = f64::from((room[i] > 0.0) & (change[i] * change[i] > h * room[i]));
+            room[i] = if change[i] * change[i] > h * room[i] { room[i] } else { 0.0 };
         });
-        sum_of(room, |count| count)
-    };
-    each.map(count).sum()
+        let count = sum_of(room, |variance| f64::from(variance > 0.0));
+        total += count;
+        for i in 0..if from.tames_poles && count > 0.0 { n } else { 0 } {
+            let drifts = [drift[i], drift[i] + 2.0 * change[i] / h];
+            if is_near_pole(drifts, h, room[i]) {
+                to[i] += tamed_push(drifts, h, room[i]) - (h * drift[i] + change[i]);
+            }
+        }
+    }
+    total
 }
 
 /// Rows of ±1. The first is all 1, since only products count; the others are a uniform's digits.

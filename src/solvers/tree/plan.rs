@@ -70,6 +70,8 @@ pub struct Plan {
     /// For weighted paths, if the probes can be believed: how far apart values lie before they are
     /// weighted, the largest size of the source, and the largest rate of growth.
     pub(super) linear_bounds: Option<[f64; 3]>,
+    /// The time in which the source, at its largest, would give all that it ever does.
+    pub(super) source_time: f64,
 }
 
 impl Plan {
@@ -104,6 +106,7 @@ impl Plan {
             motion_jumps: false,
             wall_jump: if probes.timeline.stretches.len() > 1 { bounds.wall_width } else { 0.0 },
             linear_bounds: None,
+            source_time: t,
         };
         if trees.sampling.has(Improvement::LowOrders) && (pde.diffusion.on_x() || pde.drift.on_x())
         {
@@ -119,6 +122,7 @@ impl Plan {
                 max(plan.data_width, if are_weights_equal { 0.0 } else { magnitude(bounds.data) });
             let [source, growth] = [magnitude(bounds.reaction[0]), max(bounds.reaction[1][1], 0.0)];
             plan.linear_bounds = bounds.is_confirmed.then_some([width, source, growth]);
+            plan.source_time = survey::source_time(probes, source)?.unwrap_or(t);
             plan.data_limits = pde.data_bounds.unwrap_or(UNBOUNDED);
             plan.reaction_limits = pde.reaction_bounds.unwrap_or([UNBOUNDED; TERMS]);
         } else {
@@ -245,7 +249,9 @@ impl Plan {
 
     /// How far apart the values of two trees at time `t` can lie, if that is known.
     pub(super) fn value_width(&self, t: f64) -> Option<f64> {
-        let weighted = |[width, source, growth]: [f64; 3]| (width + source * t) * exp(growth * t);
+        let weighted = |[width, source, growth]: [f64; 3]| {
+            (width + source * min(t, self.source_time)) * exp(growth * t)
+        };
         self.range.map(|[low, high]| high - low).or(self.linear_bounds.map(weighted))
     }
 

@@ -36,6 +36,8 @@ const PILOT_NOISE: f64 = 0.2;
 /// tolerance in under this many steps in all, or else up to this many times.
 const LOW_ORDER_WORK: f64 = 2.0 * SEARCH_WORK;
 const ALLOWED_HALVINGS: u32 = 3;
+/// With a budget, a bound rules out a heavy tail if it is within this factor of the farthest tree.
+const LOOSEST_BOUND: f64 = 100.0;
 
 /// What the points are sampled for.
 #[derive(Clone, Copy, PartialEq)]
@@ -157,11 +159,15 @@ impl Point<'_> {
         (trees.sampling.has(Improvement::UnseenMass) && self.is_random()).then(|| {
             // A bound is of use only if the trees that make it harmless can be afforded.
             let is_usable = |width: &f64| {
-                let tolerance =
-                    trees.sampling.tolerance_asked().map_or(f64::INFINITY, |_| self.node.tolerance);
+                let farthest = self.spread().farthest;
                 plan.range.is_some()
-                    || width / tolerance * self.work(self.node.step)
-                        <= SEARCH_WORK / SEARCH_GROWTH as f64
+                    || match trees.sampling.tolerance_asked() {
+                        Some(_) => {
+                            width / self.node.tolerance * self.work(self.node.step)
+                                <= SEARCH_WORK / SEARCH_GROWTH as f64
+                        }
+                        None => farthest == 0.0 || *width <= LOOSEST_BOUND * farthest,
+                    }
             };
             let bound = plan.value_width(self.t).filter(is_usable);
             Evidence {

@@ -2,7 +2,7 @@
 
 use super::Trees;
 use super::clock::BranchingClock;
-use super::probes::{Probes, magnitude};
+use super::probes::{Probes, Visitor, magnitude};
 use crate::engine::model::{Batch, Term, require_from};
 use crate::engine::revision::Improvement;
 use crate::engine::survey::{Axis, Partition, SAMPLES, Signal, Stretch, Surveyed};
@@ -118,17 +118,13 @@ fn measure_reaction(probes: &mut Probes<'_>, stretches: &mut [Stretch]) -> Resul
     let (pde, data, mut from) = (probes.pde, magnitude(probes.bounds()?.data), 0.0);
     let size = if data > 0.0 { data } else { 1.0 };
     for stretch in stretches {
-        let (mut strongest, mut seen) = (0.0, 0);
-        probes.sweep_some(STRENGTH_PROBES, &mut |at, mut scratch| {
-            let [t, values, strength] = rows(&mut scratch, at.len());
-            for t in t.iter_mut() {
-                *t = from + (stretch.end - from) * (f64::from(seen) + 0.5) / STRENGTH_PROBES as f64;
-                seen += 1;
-            }
+        let mut strongest = 0.0;
+        probes.sweep_stretch([from, stretch.end], &mut |at, mut scratch| {
+            let [values, strength] = rows(&mut scratch, at.len());
             fill(strength, 0.0);
             let mut power = 1.0 / size;
             for (k, term) in pde.reaction[..=pde.degree()].iter().enumerate() {
-                term.eval_unchecked(Batch { t, ..at }, values)?;
+                term.eval_unchecked(at, values)?;
                 (0..at.len())
                     .for_each(|i| strength[i] += k.max(1) as f64 * power * values[i].abs());
                 power *= size;
@@ -142,6 +138,39 @@ fn measure_reaction(probes: &mut Probes<'_>, stretches: &mut [Stretch]) -> Resul
         (stretch.branching_clock, from) = (strongest, stretch.end);
     }
     Ok(())
+}
+
+/// The integral over time of the source's largest size, over the `largest` of all. There is none if the
+/// probes of the stretches fall well short of that.
+pub(super) fn source_time(probes: &mut Probes<'_>, largest: f64) -> Result<Option<f64>> {
+    let (source, timeline, mut integral, mut seen) =
+        (probes.pde.reaction[0], probes.timeline, 0.0, 0.0);
+    for ([from, to], _) in timeline.iter().filter(|_| source.on_t()) {
+        let mut strongest = 0.0;
+        probes.sweep_stretch([from, to], &mut |at, scratch| {
+            let values = &mut scratch[..at.len()];
+            source.eval_unchecked(at, values)?;
+            strongest = values.iter().fold(strongest, |most, value| max(value.abs(), most));
+            Ok(())
+        })?;
+        (integral, seen) = (integral + strongest * (to - from), max(strongest, seen));
+    }
+    Ok((4.0 * seen > largest && integral.is_finite()).then(|| integral / seen))
+}
+
+impl Probes<'_> {
+    /// Visits some probes whose times lie evenly between these two.
+    fn sweep_stretch(&mut self, [from, to]: [f64; 2], visit: &mut Visitor<'_>) -> Result {
+        let mut seen = 0;
+        self.sweep_some(STRENGTH_PROBES, &mut |at, mut scratch| {
+            let [t] = rows(&mut scratch, at.len());
+            for t in t.iter_mut() {
+                *t = from + (to - from) * (f64::from(seen) + 0.5) / STRENGTH_PROBES as f64;
+                seen += 1;
+            }
+            visit(Batch { t, ..at }, scratch)
+        })
+    }
 }
 
 /// Paths may overshoot the domain of the motion, but the points themselves must lie in it.
