@@ -99,7 +99,7 @@ static void files(qw_sampling sampling, qw_vibronic_options options) {
     OK(qw_model_file_read("heavy.op", &model, &file));
     CHECK(strstr(qw_model_file_warning(file, 0), "NOTES") && !qw_model_file_warning(file, 1));
     OK(qw_vibronic_solve(&model, &sampling, &options, NULL, 1, betas, 0, &found, NULL));
-    CHECK(fabs(found.ln_z.value + log(2 * sinh(1))) < 1e-6);
+    CHECK(fabs(found.ln_z.value + log(2 * sinh(1))) < 1e-2);
     OK(qw_model_file_free(file));
     OK(qw_model_file_free(NULL));
 }

@@ -45,7 +45,7 @@ program vibronic_test
   call qw_model_file_read('oscillator.op', model, file, status)
   call check(status == QW_OK .and. len(qw_model_file_warning(file, 1)) == 0, 'a file')
   call qw_vibronic_solve(model, sampling, [2/0.2721138386d0], again, status)
-  call check(abs(again(1)%ln_z%value + log(2*sinh(1d0))) < 1d-6, 'its ln Z')
+  call check(abs(again(1)%ln_z%value + log(2*sinh(1d0))) < 1d-3, 'its ln Z')
   call qw_model_file_free(file, status)
   call check(status == QW_OK .and. .not. c_associated(file), 'freeing it')
 

@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::bias::Changes;
-use super::round::Purpose;
+
 use super::stepper::diverged;
 use super::totals::{Row, SingularSteps, Tally, Totals};
 use super::{Plan, Rule, Trees};
@@ -53,6 +53,15 @@ impl Role {
     fn stepping_share(self) -> f64 {
         if self == Self::Results { 1.0 } else { 0.45 }
     }
+}
+
+/// What a round's trees are grown for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Purpose {
+    Value,
+    /// To measure the stepping bias.
+    Pilot,
+    Scouts,
 }
 
 /// The state of one point.

@@ -5,7 +5,7 @@ use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 use super::clock::BranchingClock;
 use super::draws::{Draws, Slots};
 use super::forest::{Forest, Shape};
-use super::point::{Node, Setup};
+use super::point::{Node, Purpose, Setup};
 use super::probes::Probes;
 use super::stepper::{DIVERGED, Stepper};
 use super::totals::{Row, SingularSteps, Tally, Totals};
@@ -25,15 +25,6 @@ use crate::workspace::Carver;
 pub(super) const FAMILY: usize = 16;
 /// Half the bits of the largest window of Sobol' points.
 const WINDOW_BITS: u32 = 6;
-
-/// What a family's trees are grown for.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Purpose {
-    Value,
-    /// To measure the stepping bias.
-    Pilot,
-    Scouts,
-}
 
 /// Points that take the same trees in a round. They have one time, one step, and as many trees so far.
 #[derive(Clone, Copy, Pod, Zeroable)]

@@ -2,9 +2,9 @@
 
 use bytemuck::{Zeroable, cast_slice_mut};
 
-use super::point::{Need, Node, Point, Role, Setup};
+use super::point::{Need, Node, Point, Purpose, Role, Setup};
 use super::probes::Probes;
-use super::round::{self, FAMILY, Family, Purpose, Round};
+use super::round::{self, FAMILY, Family, Round};
 use super::totals::{Tally, Totals};
 use super::values::WorstStray;
 use super::{Plan, Report, Rule, Trees};
