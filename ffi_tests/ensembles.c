@@ -147,10 +147,46 @@ static void ground_states(void) {
     CHECK(near(energy, 0.5));
 }
 
+static const double kick_times[2] = {0.3, 0.300001};
+
+/* Its integral over time is 1. */
+static int kick(void *context, size_t n, size_t dimension, const double *x, const double *t, double *out) {
+    (void)context, (void)dimension, (void)x;
+    for (size_t i = 0; i < n; i++) out[i] = 1e6 * (kick_times[0] < t[i] && t[i] < kick_times[1]);
+    return 0;
+}
+
+static void declared_breaks(void) {
+    qw_sampling sampling = of_samples(64);
+    qw_query far_right = {QW_READ_VALUE, 50, 1};
+    double x = 0, t = 1;
+    qw_estimate found;
+    qw_paths paths;
+    qw_front front;
+    qw_pde pde;
+    OK(qw_paths_init(sizeof paths, &paths));
+    paths.drift.function = kick, paths.observables.function = size_of, paths.time = 1;
+    paths.breaks = kick_times, paths.break_count = 2;
+    OK(qw_paths_solve(&paths, &sampling, NULL, NULL, &found, NULL, NULL));
+    CHECK(fabs(found.value - 1) < 1e-5);
+    OK(qw_front_init(sizeof front, &front));
+    front.reaction.function = kick, front.initial.function = step_down;
+    front.breaks = kick_times, front.break_count = 2;
+    OK(qw_front_solve(&front, &sampling, NULL, NULL, 1, &far_right, &found, NULL));
+    CHECK(fabs(found.value - 1) < 1e-5);
+    OK(qw_pde_init(sizeof pde, &pde));
+    pde.reaction[0].function = kick, pde.breaks = kick_times, pde.break_count = 2;
+    OK(qw_trees_solve(&pde, &sampling, NULL, NULL, 1, &x, &t, &found, NULL));
+    CHECK(fabs(found.value - 1) < 1e-5);
+    pde.breaks = NULL;
+    REFUSED(qw_trees_solve(&pde, &sampling, NULL, NULL, 1, &x, &t, &found, NULL), "breaks");
+}
+
 int main(void) {
     chains();
     paths();
     fronts();
     ground_states();
+    declared_breaks();
     return 0;
 }

@@ -65,3 +65,9 @@ test ! -s killed.json
 grep 'rank 0 has been silent' killed.txt
 $run -n 2 "$COMMAND" run kpp.toml --json --mpi --threads 2 --checkpoint saved --out ranks.csv </dev/null | diff serial.json -
 cmp serial.csv ranks.csv
+
+# All ranks go back to revision 1 for a checkpoint of the release, which only rank 0 reads.
+cp "$source/tests/stored/pdd.checkpoint" released
+"$COMMAND" run "$source/tests/stored/pdd.toml" --json --checkpoint released >released.json
+$run -n 2 "$COMMAND" run "$source/tests/stored/pdd.toml" --json --mpi --checkpoint released </dev/null | diff released.json -
+cmp "$source/tests/stored/pdd.checkpoint" released

@@ -31,6 +31,7 @@ edition = "2024"
 
 [dependencies]
 quasiwalk = { path = "$source" }
+fearless_simd = "1"
 
 [workspace]
 END

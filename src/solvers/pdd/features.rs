@@ -4,13 +4,13 @@
 //! means under their hat functions, as finite elements would. Its mass and its place are then right on
 //! any grid.
 
-use super::march::{Group, Nodes};
+use super::schedule::Schedule;
 use super::sweep::{LANES, Lanes};
 use crate::engine::model::{Batch, Term};
 use crate::engine::survey::{Axis, Partition, SAMPLES, Signal, Stretch, Surveyed};
 use crate::error::Result;
 use crate::kernels::math::{ceil_count, max, min};
-use crate::solvers::pde::TERMS;
+use crate::solvers::pde::{Pde, TERMS};
 
 /// The stretches that the data, and the coefficients, may have in one group.
 const STRETCHES: usize = 128;
@@ -31,13 +31,13 @@ pub(super) struct Features<'s> {
     pub coefficients: Partition<'s>,
 }
 
-/// Calls `body` with the features of a group.
+/// Calls `body` with the features of the strips that fill `range`.
 pub(super) fn with_features<T>(
-    group: &Group<'_>,
+    pde: &Pde<'_>,
+    schedule: Schedule<'_>,
+    range: [f64; 2],
     body: impl FnOnce(Features<'_>) -> Result<T>,
 ) -> Result<T> {
-    let (pde, schedule) = (group.pde, group.schedule);
-    let range = [group.edges[0].x, group.edges[group.strips()].x];
     let (mut rooms, mut scratch) = ([[Stretch::default(); STRETCHES]; 2], [0.0; 192]);
     let stretches = schedule.timeline.stretches.len();
     let lines: [[f64; 2]; TIMES] = core::array::from_fn(|k| match k.checked_sub(LEAST_TIMES) {
@@ -98,10 +98,10 @@ pub(super) struct Averaging<'a> {
 
 impl Averaging<'_> {
     /// Replaces the inner `values` that lie beside a break or a stretch which the grid does not resolve.
-    pub fn apply(&self, nodes: &Nodes, values: &mut [Lanes]) -> Result {
+    pub fn apply(&self, [lefts, spacings]: [Lanes; 2], values: &mut [Lanes]) -> Result {
         let cells = values.len() - 1;
         for lane in (0..LANES).filter(|_| self.term.on_x()) {
-            let (left, spacing, mut next) = (nodes.left[lane], nodes.spacing[lane], 1);
+            let (left, spacing, mut next) = (lefts[lane], spacings[lane], 1);
             for ([from, to], stretch) in self.found.iter() {
                 let is_narrow = widest_cell([from, to], stretch) < spacing;
                 let [low, high] =

@@ -82,10 +82,10 @@ fn terms<'a>(pde: &'a Pde<'a>) -> impl Iterator<Item = (&'a Term<'a>, &'static s
 
 /// The places of a grid's nodes.
 #[derive(Clone, Copy)]
-pub(super) struct Nodes {
-    pub left: Lanes,
+struct Nodes {
+    left: Lanes,
     right: Lanes,
-    pub spacing: Lanes,
+    spacing: Lanes,
 }
 
 impl Nodes {
@@ -205,7 +205,7 @@ impl<'w> Marcher<'w> {
                         Some(&pde.diffusion).filter(|term| term.on_x()),
                     );
                     Averaging { found, term: term.0, diffusion, t }
-                        .apply(nodes, &mut rows[..=n])?;
+                        .apply([nodes.left, nodes.spacing], &mut rows[..=n])?;
                 }
             }
             let before =
@@ -246,7 +246,7 @@ impl<'w> Marcher<'w> {
         nodes.eval(initial, 1.0, 0.0, &mut u[1..n])?;
         if !found.is_empty() {
             return Averaging { found, term: &pde.initial, diffusion: None, t: 0.0 }
-                .apply(nodes, u);
+                .apply([nodes.left, nodes.spacing], u);
         }
         // Without a survey, a jump shows as a bend between a node and its faces.
         nodes.eval(initial, 0.5, 0.0, faces)?;

@@ -68,7 +68,10 @@ impl<'a> Groups<'a> {
         if !self.pdd.trees.sampling.has(Improvement::Survey) {
             return body(group);
         }
-        with_features(&group, |features| body(Group { features, ..group }))
+        let range = [group.edges[0].x, group.edges[group.strips()].x];
+        with_features(group.pde, group.schedule, range, |features| {
+            body(Group { features, ..group })
+        })
     }
 
     fn points_of(&self, task: u64) -> Range<usize> {
