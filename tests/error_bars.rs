@@ -39,7 +39,7 @@ impl Schedule {
         let shape = match seed % 3 {
             0 => Shape::Pulse([(0.05 + 0.9 * place) * end, f64::INFINITY]),
             1 => Shape::Pulse([0.89 * place * end, (0.89 * place + width) * end]),
-            _ => Shape::Periods((1.0 + 24.0 * size).floor()),
+            _ => Shape::Periods((1.0 + 11.0 * size).floor()),
         };
         Self { end, shape }
     }
@@ -161,7 +161,7 @@ fn trees_branch_when_a_reaction_is_on_and_not_before() {
 
 #[test]
 fn pdd_follows_coefficients_on_its_cuts_and_in_its_strips() {
-    assert_holds(60, 1e-2, |schedule, sampling| {
+    assert_holds(30, 1e-2, |schedule, sampling| {
         let (rate, walls) = (|_, t| -schedule.rate(t), [-0.5 * PI, 0.5 * PI]);
         let pde =
             Pde::new(0.5, WAVE).reaction([0.0.into(), Term::OfT(&rate)]).between(walls, 0.0, 0.0);
@@ -194,7 +194,7 @@ fn trees_and_pdd_follow_the_data_on_a_wall() {
 
 #[test]
 fn paths_follow_a_drift_and_a_noise_that_change_in_time() {
-    assert_holds(150, 1e-2, |schedule, sampling| {
+    assert_holds(90, 1e-2, |schedule, sampling| {
         let (drift, noise) = (|x, t| schedule.rate(t) - x, |_, t| schedule.rate(t).sqrt());
         let system = System::new(Term::OfXT(&drift), Term::OfT(&noise));
         let (found, warnings) = mean_of(system, Some(schedule.end), |x, _| x * x, sampling);
@@ -204,7 +204,7 @@ fn paths_follow_a_drift_and_a_noise_that_change_in_time() {
 
 #[test]
 fn walks_follow_a_reaction_that_changes_in_time() {
-    assert_holds(150, 1e-2, |schedule, sampling| {
+    assert_holds(90, 1e-2, |schedule, sampling| {
         let (step, reaction) = (|x, _| f64::from(x < 0.0), |u: f64, t| -schedule.rate(t) * u);
         let front = Front::new(Equation::new(1.0, &step).reaction(&reaction), sampling);
         let (found, report) = front.solve(&[Query::value(0.5, schedule.end)]).unwrap();

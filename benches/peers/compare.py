@@ -75,7 +75,10 @@ def ensemble_rows() -> list[Row]:
             (work, our_timer, plain),
         ]
 
-    asian, plain = "Asian call to 1e-4", {"NumPy Monte Carlo": particles.asian_by_monte_carlo}
+    asian, plain = (
+        "Asian call to 1e-4, tuned",
+        {"NumPy Monte Carlo": particles.asian_by_monte_carlo},
+    )
     return [
         *step(16),
         *step(20),
@@ -151,7 +154,7 @@ def rows() -> list[Row]:
         ),
         ("Seeking to 2^40, and a block", ours("seek", "40"), {"to 2^20": ours("seek", "20")}),
         ("KPP tree, pseudo-random", ours("pseudo-trees"), recursive),
-        ("KPP to an RMS error of 1e-5", ours("time-to-error"), to_error),
+        ("KPP to an RMS error of 1e-5, tuned", ours("time-to-error"), to_error),
         ("Crank-Nicolson, per point", ours("crank-nicolson"), {"`dpttrs`": program("dpttrs")}),
         ("Example 3 as formulas", ours("kpp-typed"), {"in Rust": ours("kpp")}),
         ("Example 5 as formulas", ours("fifth-typed"), {"in Rust": ours("fifth")}),

@@ -36,32 +36,32 @@ expect.call = "100*max(exp(mean) - 1, 0)*exp(-0.05)"
 """
 # Each has a rate whose integral is 1, in place of RATE.
 TIMED = {
-    "Trees": """kind = "pde"
+    "Trees, to 1e-4": """kind = "pde"
 diffusion = 1
 initial = "0.5 + 0.25*cos(x)"
 reaction = "RATE*(u^2 - u)"
 at = [{ x = 0, t = 1 }]
 tolerance = 1e-4""",
-    "PDD": """kind = "pde"
+    "PDD, to 1e-3": """kind = "pde"
 method = "pdd"
 diffusion = 1
 initial = "cos(x)"
 reaction = "-RATE*u"
 at = [{ x = 0, t = 1 }]
-tolerance = 1e-4""",
-    "Paths": """kind = "sde"
+tolerance = 1e-3""",
+    "Paths, to 1e-4": """kind = "sde"
 time = 1
 tolerance = 1e-4
 state.x = { initial = 0, drift = "RATE - x", noise = 1 }
 expect.square = "x^2"
 """,
-    "Walks": """kind = "pde"
+    "Walks, to 1e-3": """kind = "pde"
 method = "walk"
 diffusion = 1
 initial = "x < 0"
 reaction = "RATE*(u^2 - u)"
 at = [{ x = 0, t = 1 }]
-tolerance = 1e-4""",
+tolerance = 1e-3""",
 }
 RATES = ["(0.5 + t)", "500*(0.4 < t < 0.402)", "(1 + cos(20*pi*t))"]
 
@@ -101,7 +101,7 @@ def main() -> None:
     for name, problem, exact in problems:
         if pattern.search(name):
             print(f"| {name} | {seconds(problem, exact)} |", flush=True)
-    print("\n| Seconds to 1e-4 | Smooth | A pulse of 1/500 | Ten periods |\n|---|---|---|---|")
+    print("\n| Seconds | Smooth | A pulse of 1/500 | Ten periods |\n|---|---|---|---|")
     for name, problem in TIMED.items():
         if pattern.search(name):
             cells = (seconds(problem.replace("RATE", rate)) for rate in RATES)

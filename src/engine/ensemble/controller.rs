@@ -161,10 +161,13 @@ impl Controller<'_> {
                 let can_grow = POPULATION_GROWTH * self.samples <= self.study.max_particles as u64
                     && population_bias < least_population_bias;
                 least_population_bias = population_bias;
+                let counts_steps = f64::from(sampling.has(Improvement::WalkerChecks));
+                let total =
+                    |found: &Measurement| found.population_bias + counts_steps * found.stepping;
+                let worst = self.judged().iter().map(total).fold(population_bias, max);
                 if !can_grow
-                    || sampling
-                        .tolerance_asked()
-                        .is_none_or(|tolerance| population_bias <= tolerance)
+                    || population_bias == 0.0
+                    || sampling.tolerance_asked().is_none_or(|tolerance| worst <= tolerance)
                 {
                     break;
                 }
@@ -271,8 +274,8 @@ impl Controller<'_> {
             own(result),
             own(self.study.judged + result),
         );
-        // Any observable may jump, and one that does has a standard deviation of about its jump.
-        let jump = sqrt(spread.deviations / spread.samples);
+        // Any observable may jump. With this size, the allowance is one standard deviation over N.
+        let jump = sqrt(0.5 * spread.deviations / spread.samples);
         Evidence { estimate, spread, jump, ..Evidence::default() }
     }
 
