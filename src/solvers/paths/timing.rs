@@ -1,6 +1,6 @@
 //! The steps of the coarsest level: how long paths live, and where the model changes in time.
 
-use super::Paths;
+use super::{Paths, Scheme};
 use crate::engine::ensemble::{Step, Trial};
 use crate::engine::model::Batch;
 use crate::engine::revision::Improvement;
@@ -32,7 +32,9 @@ impl Paths<'_> {
     pub(super) fn needs_timeline(&self) -> bool {
         let has_time =
             self.system.drift.on_t() || self.system.noise.on_t() || !self.system.breaks.is_empty();
+        let keeps_time = !matches!(self.scheme, Scheme::Exponential);
         has_time
+            && keeps_time
             && self.sampling.has(Improvement::Survey)
             && !matches!(self.step, Step::Unchecked(_))
     }
