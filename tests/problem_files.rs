@@ -138,9 +138,6 @@ fn a_missing_feature_is_named_and_not_taken_for_a_misspelling() {
         (sde, "reflect = [0, 1]", "reflecting walls"),
         (sde, "[[jump]]\nrate = 1", "random jumps"),
         (sde, "drift = 'lowest(x)'", "extremes of a path"),
-        (pde, "walls = 'insulated'", "walls with a flux"),
-        (pde, "domain = [0, 1]\nleft = 0\nright = 'insulated'", "a wall without flux"),
-        (pde, "reaction = 'u_x^2'", "the gradient of u"),
         (pde, "method = 'nested'", "nested sampling"),
         (pde, "revision = 1\nbreaks = [0.5]", "no use under revision 1"),
     ];

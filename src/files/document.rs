@@ -19,9 +19,12 @@ pub(super) type Read<T> = Result<T, FileError>;
 pub(super) type Parameters = BTreeMap<String, f64>;
 
 /// Keys that the first release did not have, and that its files may use as names of their own.
-const LATER_KEYS: &[&str] = &["revision", "breaks"];
+const LATER_KEYS: &[&str] =
+    &["revision", "breaks", "walls", "cuts", "define", "noise", "date", "jump", "inside"];
 /// The most entries of a `[parameters]` table.
 const MAX_PARAMETERS: usize = 1000;
+/// The most entries of a `[define]` table.
+const MAX_DEFINITIONS: usize = 10_000;
 /// Characters of a formula that a message shows on each side of the fault.
 const CONTEXT: usize = 40;
 
@@ -191,6 +194,33 @@ impl<'a> Table<'a> {
         Ok(parameters)
     }
 
+    /// Adds the `[define]` table to `inputs`. Each formula may use those above it.
+    pub fn define(
+        &self,
+        graph: &mut Graph,
+        parameters: &Parameters,
+        inputs: &mut BTreeMap<String, Input>,
+        keys: &[&str],
+    ) -> Read<()> {
+        let table = self.read("define", Entry::table)?;
+        for (count, entry) in table.iter().flat_map(Table::entries).enumerate() {
+            if self.lacks(entry.key, keys) {
+                return Err(
+                    entry.error("is below `[define]`, and so is one of them: move it above")
+                );
+            }
+            let is_taken = inputs.contains_key(entry.key) || parameters.contains_key(entry.key);
+            if is_taken || !is_free_name(entry.key) {
+                return Err(entry.error("cannot name a formula: it is not a name, or it is taken"));
+            } else if count == MAX_DEFINITIONS {
+                return Err(entry.error(format!("is past the limit of {MAX_DEFINITIONS} formulas")));
+            }
+            let node = entry.formula(graph, Scope { parameters, inputs })?;
+            inputs.insert(entry.key.into(), Input::Defined(node));
+        }
+        Ok(())
+    }
+
     /// The times in `breaks`, and as many as fit of those that formulas compare t with.
     pub fn breaks(&self, parameters: &Parameters, switches: Vec<f64>) -> Read<Vec<f64>> {
         let declared = self.read("breaks", |entry| {
@@ -334,11 +364,9 @@ impl<'a> Entry<'a> {
             }
             _ => None,
         };
-        number.map(|number| graph.constant(number)).ok_or_else(|| {
-            let is_nested = matches!(self.value.get_ref(), DeValue::Array(_) | DeValue::Table(_));
-            let refusal = missing::shape(&folded(self.key)).filter(|_| is_nested);
-            self.error(refusal.as_deref().unwrap_or("must be a number, or a formula in quotes"))
-        })
+        number
+            .map(|number| graph.constant(number))
+            .ok_or_else(|| self.error("must be a number, or a formula in quotes"))
     }
 
     /// A number, or a formula of the parameters. It may be infinite.

@@ -21,7 +21,6 @@ pub(super) const KEYS: &[&str] = &[
     "revision",
 ];
 const DEFAULT_FRAMES: usize = 48;
-const MAX_DEFINITIONS: usize = 10_000;
 
 /// A Hamiltonian with its trial function.
 pub struct GroundStateProblem {
@@ -72,19 +71,7 @@ pub(super) fn read(root: &Table<'_>) -> Read<GroundStateProblem> {
     let mut inputs = coordinates(root.require("coordinates")?)?;
     let (dimension, parameters) = (inputs.len(), &root.parameters(&inputs, KEYS)?);
     let mut graph = Graph::default();
-    for entry in root.read("define", Entry::table)?.iter().flat_map(Table::entries) {
-        if root.lacks(entry.key, KEYS) {
-            return Err(entry.error("is below `[define]`, and so is one of them: move it above"));
-        }
-        let is_taken = inputs.contains_key(entry.key) || parameters.contains_key(entry.key);
-        if is_taken || !is_free_name(entry.key) {
-            return Err(entry.error("cannot name a formula: it is not a name, or it is taken"));
-        } else if inputs.len() == dimension + MAX_DEFINITIONS {
-            return Err(entry.error(format!("is past the limit of {MAX_DEFINITIONS} formulas")));
-        }
-        let node = entry.formula(&mut graph, Scope { parameters, inputs: &inputs })?;
-        inputs.insert(entry.key.into(), Input::Defined(node));
-    }
+    root.define(&mut graph, parameters, &mut inputs, KEYS)?;
     let numbers = |entry: Entry<'_>| match entry.items() {
         None => Ok(std::vec![entry.finite(parameters)?; dimension]),
         Some(_) => entry.list(dimension)?.into_iter().map(|item| item.finite(parameters)).collect(),

@@ -12,10 +12,7 @@ const KEYS: &[(&str, &[&str], &str, &str)] = &[
     ("state", &["date", "dates"], "changes of state on given dates", "a Markov chain in the library can have them"),
     ("state", &["inside"], "a region given by a formula", "give a state that formula's dynamics, and an interval `inside`"),
     ("state", &["define"], "named formulas outside ground states", "write them out"),
-    ("diffusion", &["define"], "named formulas outside ground states", "write them out"),
-    ("diffusion", &["walls", "boundary"], "walls of a box, or walls with a flux", "`left` and `right` give u on the walls of a line"),
     ("diffusion", &["noise"], "a matrix of noise in a PDE", "`diffusion` is the same in every direction"),
-    ("diffusion", &["cuts"], "a choice of how to sample PDD's cuts", "trees sample them"),
     ("potential", &["breaks"], "jumps in time in a ground state", "its model has no time"),
     ("beta", &["breaks"], "jumps in time in a partition function", "its model has no time"),
 ];
@@ -33,7 +30,6 @@ pub(super) fn key(key: &str, known: &[&str]) -> Option<String> {
 /// For a word that is none of a key's choices.
 pub(super) fn choice(key: &str, word: &str) -> Option<String> {
     let feature = match (key, word) {
-        ("method", "guided") => "paths that a grid solution guides",
         ("method", "nested") => "nested sampling of a general reaction",
         _ => return None,
     };
@@ -50,20 +46,6 @@ pub(super) fn name(name: &str) -> Option<String> {
             ("the extremes of a path", "a wall in `inside` tests for one level")
         }
         "atan" | "floor" | "sign" => ("a function", "see the manual for the functions of formulas"),
-        "insulated" => ("a wall without flux", "walls give the value of u"),
-        _ if name.starts_with("u_x") => {
-            ("the gradient of u in a formula", "a term that is linear in it goes in `drift`")
-        }
-        _ => return None,
-    };
-    Some(refusal(feature, instead))
-}
-
-/// For a list or a table in place of a PDE's single formula.
-pub(super) fn shape(key: &str) -> Option<String> {
-    let (feature, instead) = match key {
-        "left" | "right" => ("a wall with a flux", "walls give the value of u"),
-        "diffusion" => ("a diffusion for each coordinate", "it is the same in every direction"),
         _ => return None,
     };
     Some(refusal(feature, instead))

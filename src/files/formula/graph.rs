@@ -14,8 +14,10 @@ pub(crate) enum Input {
     /// The sum of the squared coordinates.
     SquaredRadius,
     Time,
-    /// The solution, which is split off before a formula is compiled.
+    /// The solution of a PDE.
     Solution,
+    /// Its derivative along a coordinate.
+    Gradient(usize),
     /// A formula that has been given a name.
     Defined(Id),
 }

@@ -198,6 +198,9 @@ impl<'a> Parser<'a> {
         if let Some(&(name, function)) = function.filter(|_| self.peek() == Token::Symbol("(")) {
             return self.call(place, name, function);
         }
+        if let Some(input) = self.applied_input(&lower) {
+            return Ok(self.graph.input(input));
+        }
         // Among small letters, T is far likelier a missing parameter than the time.
         let may_fold = self.shouted || name != "T";
         if let Some(&value) = parameters.get(name) {
@@ -223,6 +226,18 @@ impl<'a> Parser<'a> {
             };
             Err(Fault::new(place, format!("`{name}` is not a name that can be used here{hint}")))
         }
+    }
+
+    /// An input that is spelt as a function of a name, such as `lowest(s)`, if one follows.
+    fn applied_input(&mut self, function: &str) -> Option<Input> {
+        let &[(_, Token::Symbol("(")), (_, Token::Name(name)), (_, Token::Symbol(")"))] =
+            self.tokens.get(self.next..self.next + 3)?
+        else {
+            return None;
+        };
+        let input = *self.scope.inputs.get(&format!("{function}({name})"))?;
+        self.next += 3;
+        Some(input)
     }
 
     fn call(&mut self, place: usize, name: &str, function: Function) -> Result<Id, Fault> {

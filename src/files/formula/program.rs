@@ -9,6 +9,7 @@ use crate::engine::model::{Batch, Function};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::batch;
 use crate::kernels::math::lanes::fill;
+use crate::solvers::pde::{ReactionFunction, Solution};
 
 /// Places in a block: enough to hide the cost of dispatch, and few enough to stay in cache.
 const BLOCK: usize = 256;
@@ -22,6 +23,8 @@ enum Operand {
     Constant(f64),
     Coordinate(usize),
     Time,
+    Solution,
+    Gradient(usize),
     Register(usize),
 }
 
@@ -40,7 +43,7 @@ pub(crate) struct Program {
 }
 
 impl Program {
-    /// Compiles `roots`, none of which may depend on the solution.
+    /// Compiles `roots`. If they depend on the solution, it can serve only as a reaction.
     pub fn new(graph: &Graph, roots: &[Id]) -> Self {
         let needed = graph.needed(roots);
         let mut last_use = vec![0; graph.nodes.len()];
@@ -61,7 +64,9 @@ impl Program {
                 Node::Constant(bits) => Operand::Constant(f64::from_bits(bits)),
                 Node::Input(Input::Coordinate(k)) => Operand::Coordinate(k),
                 Node::Input(Input::Time) => Operand::Time,
-                Node::Input(Input::Solution | Input::Defined(_)) => continue,
+                Node::Input(Input::Solution) => Operand::Solution,
+                Node::Input(Input::Gradient(k)) => Operand::Gradient(k),
+                Node::Input(Input::Defined(_)) => continue,
                 Node::Input(Input::SquaredRadius) => emit(Operation::SquaredRadius),
                 Node::Unary(function, a) => emit(Operation::Unary(function, operands[a])),
                 Node::Binary(operator, a, b) => {
@@ -82,7 +87,7 @@ impl Program {
 
     fn run_block(
         &self,
-        at: Batch<'_>,
+        (at, solution): (Batch<'_>, Solution<'_>),
         first: usize,
         registers: &mut [Register],
         out: &mut [f64],
@@ -91,7 +96,8 @@ impl Program {
         for &(ref operation, target) in &self.operations {
             let (below, rest) = registers.split_at_mut(target);
             let (written, above) = rest.split_at_mut(1);
-            let (block, written) = (Block { at, first, n, below, above }, &mut written[0].0[..n]);
+            let (block, written) =
+                (Block { at, solution, first, n, below, above }, &mut written[0].0[..n]);
             match *operation {
                 Operation::SquaredRadius => {
                     fill(written, 0.0);
@@ -108,7 +114,7 @@ impl Program {
                 }
             }
         }
-        let block = Block { at, first, n, below: registers, above: &[] };
+        let block = Block { at, solution, first, n, below: registers, above: &[] };
         for (&output, out) in self.outputs.iter().zip(out.chunks_exact_mut(at.len())) {
             block.read(output).copy_to(&mut out[first..first + n]);
         }
@@ -118,6 +124,12 @@ impl Program {
 
 impl Function for Program {
     fn eval(&self, at: Batch<'_>, out: &mut [f64]) -> Result {
+        ReactionFunction::eval(self, at, Solution { u: &[], gradient: &[] }, out)
+    }
+}
+
+impl ReactionFunction for Program {
+    fn eval(&self, at: Batch<'_>, solution: Solution<'_>, out: &mut [f64]) -> Result {
         std::thread_local!(static REGISTERS: RefCell<Vec<Register>> = const { RefCell::new(Vec::new()) });
         REGISTERS.with_borrow_mut(|registers| {
             if registers.len() < self.registers {
@@ -128,7 +140,7 @@ impl Function for Program {
             }
             (0..at.len())
                 .step_by(BLOCK)
-                .try_for_each(|first| self.run_block(at, first, registers, out))
+                .try_for_each(|first| self.run_block((at, solution), first, registers, out))
         })
     }
 }
@@ -136,6 +148,7 @@ impl Function for Program {
 /// What an operation may read: its places, and the registers on each side of the one it writes.
 struct Block<'a> {
     at: Batch<'a>,
+    solution: Solution<'a>,
     first: usize,
     n: usize,
     below: &'a [Register],
@@ -155,6 +168,8 @@ impl<'a> Block<'a> {
             Operand::Constant(value) => return Values::Same(value),
             Operand::Coordinate(k) => &self.at.x[k * self.at.len() + self.first..],
             Operand::Time => &self.at.t[self.first..],
+            Operand::Solution => &self.solution.u[self.first..],
+            Operand::Gradient(k) => &self.solution.gradient[k * self.at.len() + self.first..],
             Operand::Register(k) => {
                 &self.below.get(k).unwrap_or_else(|| &self.above[k - self.below.len() - 1]).0
             }

@@ -41,7 +41,7 @@ impl Slots {
         let (pde, branches) = (trees.pde, !trees.is_weighted());
         let normals = usize::from(branches);
         let wall = normals + pde.dimension;
-        let offspring = wall + usize::from(pde.walls().is_some());
+        let offspring = wall + usize::from(pde.line_walls().is_some());
         let count = offspring + usize::from(draws_offspring);
         let children = pde.degree().max(1);
         let most = match trees.sampling.source {

@@ -287,7 +287,7 @@ impl<'a, 'w> Forest<'a, 'w> {
             weights,
             scratch,
         } = lives;
-        let (draws, has_walls) = (&self.draws, self.stepper.pde.walls().is_some());
+        let (draws, has_walls) = (&self.draws, self.stepper.pde.line_walls().is_some());
 
         let clock = self.values.clock;
         draws.normals(depth, names, normals);

@@ -76,7 +76,7 @@ pub(super) fn apply_weights(weights: &[f64], values: &mut [f64]) {
 pub(super) fn weigh_constants(pde: &Pde<'_>, start: &[f64], left: &[f64], weights: &mut [f64]) {
     let [source, linear] = [0, 1].map(|k| pde.reaction[k].constant(0).unwrap_or(0.0));
     let (weight, gain) = weights.split_at_mut(left.len());
-    if pde.walls().is_none() {
+    if pde.line_walls().is_none() {
         let (factor, span) = growth(linear, start[0]);
         fill(weight, factor);
         return fill(gain, source * span);

@@ -59,8 +59,10 @@ use crate::engine::estimate::{Estimate, Sampling, Warnings};
 use crate::engine::job::{self, Executor, Fingerprint, WorkspaceLen};
 use crate::engine::revision;
 use crate::engine::survey::{Stretch, with_room};
-use crate::error::{Error, Result, require, require_count, require_len, require_positive};
-use crate::solvers::pde::Pde;
+use crate::error::{
+    Error, Result, require, require_count, require_len, require_positive, require_that,
+};
+use crate::solvers::pde::{DiffusionShape, Pde};
 use crate::workspace::Carver;
 
 /// How a particle's value follows from its children's.
@@ -334,6 +336,7 @@ impl<'a> Trees<'a> {
 
     pub(crate) fn validate(&self) -> Result {
         self.pde.validate()?;
+        self.require_within_reach()?;
         self.sampling.validate()?;
         let TreeOptions { rule, rate, step, both_outcomes, max_depth, .. } = self.options;
         let degree = self.pde.degree();
@@ -365,6 +368,18 @@ impl<'a> Trees<'a> {
         )
     }
 
+    /// Refuses the parts of an equation that only other solvers take.
+    fn require_within_reach(&self) -> Result {
+        let pde = self.pde;
+        let complaint =
+            "must be a polynomial in u for trees, of degree 8 at most and without the gradient";
+        require_that(pde.general_reaction.is_none(), "reaction", complaint)?;
+        let complaint = "must give u itself, at the ends of a line, for trees";
+        require_that(pde.walls.is_empty(), "walls", complaint)?;
+        let is_isotropic = pde.diffusion_shape == DiffusionShape::Isotropic;
+        require_that(is_isotropic, "diffusion", "must be the same in every direction for trees")
+    }
+
     fn is_weighted(&self) -> bool {
         match self.options.rule {
             Rule::Auto => self.pde.degree() <= 1,
@@ -381,7 +396,7 @@ impl<'a> Trees<'a> {
         let pde = self.pde;
         let weights_differ = self.is_weighted() && pde.reaction.iter().any(|term| term.on_x());
         self.options.share
-            && pde.walls().is_none()
+            && pde.line_walls().is_none()
             && !(pde.diffusion.on_x() || pde.drift.on_x() || weights_differ)
     }
 

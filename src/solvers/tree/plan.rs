@@ -81,7 +81,7 @@ impl Plan {
         let t = max(latest, 1e-100);
         let bounds = probes.bounds()?;
         let width = pde.domain[1] - pde.domain[0];
-        let by_noise = pde.walls().map_or(f64::INFINITY, |walls| walls.max_variance())
+        let by_noise = pde.line_walls().map_or(f64::INFINITY, |walls| walls.max_variance())
             / (2.0 * bounds.diffusion);
         let mut plan = Self {
             rule: Rule::Weights,
@@ -117,7 +117,7 @@ impl Plan {
             plan.inexact |= pde.reaction_varies();
             // Weights that differ can set even equal data apart.
             let are_weights_equal =
-                pde.walls().is_none() && !pde.reaction[1].on_x() || pde.reaction[1].is_zero();
+                pde.line_walls().is_none() && !pde.reaction[1].on_x() || pde.reaction[1].is_zero();
             let width =
                 max(plan.data_width, if are_weights_equal { 0.0 } else { magnitude(bounds.data) });
             let [source, growth] = [magnitude(bounds.reaction[0]), max(bounds.reaction[1][1], 0.0)];

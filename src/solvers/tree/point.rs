@@ -152,7 +152,7 @@ impl Point<'_> {
     /// Whether two trees could differ.
     fn is_random(&self) -> bool {
         let (pde, is_weighted) = (self.setup.trees.pde, self.setup.plan.rule == Rule::Weights);
-        let place_matters = pde.walls().is_some()
+        let place_matters = pde.line_walls().is_some()
             || pde.initial.on_x()
             || pde.reaction.iter().any(|term| term.on_x());
         self.has_to_move() && (!is_weighted || (place_matters && !pde.diffusion.is_zero()))

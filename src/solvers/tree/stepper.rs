@@ -57,7 +57,7 @@ pub(super) struct Stepper<'a> {
 impl Stepper<'_> {
     pub fn scratch_rows(pde: &Pde<'_>) -> usize {
         let d = pde.dimension;
-        if pde.motion_varies() || pde.reaction_varies() || pde.walls().is_some() {
+        if pde.motion_varies() || pde.reaction_varies() || pde.line_walls().is_some() {
             7 * d + 2 * (STATE_ROWS + WEIGHT_ROWS) + 4 + Motion::scratch_rows(d)
         } else {
             1
@@ -84,7 +84,7 @@ impl Stepper<'_> {
         let [root] = rows(&mut scratch, n);
         root.copy_from_slice(lifetimes);
         batch::sqrt(root);
-        let (sigma, walls) = (self.sigma(), self.pde.walls());
+        let (sigma, walls) = (self.sigma(), self.pde.line_walls());
         let [from, h, uniforms] = rows(&mut scratch, if walls.is_some() { n } else { 0 });
         from.copy_from_slice(&x[..from.len()]);
         for (k, (x, normals)) in x.chunks_exact_mut(n).zip(normals.chunks_exact(n)).enumerate() {
@@ -209,7 +209,7 @@ impl Stepper<'_> {
             drift: pde.drift,
             noise,
             clock: -1.0,
-            walls: pde.walls(),
+            walls: pde.line_walls(),
             overshoot: self.overshoot,
         };
         let [w, to] = rows(&mut scratch, state.x.len());

@@ -70,7 +70,7 @@ impl NodeValues<'_> {
         let n = t.len();
         let [left, right] = self.pde.domain;
         let inside = move |x: f64| (x > left) & (x < right);
-        let walled = self.pde.walls().is_some() && !batch::all(x, inside);
+        let walled = self.pde.line_walls().is_some() && !batch::all(x, inside);
         if !walled && batch::all(t, |t| t <= 0.0) {
             self.leaves += n as u64;
             for (point, values) in values.chunks_exact_mut(n).enumerate() {

@@ -1,14 +1,16 @@
 //! Problem files of the kind `pde`.
 
-use std::collections::BTreeMap;
+mod terms;
+
+pub(super) use terms::inputs;
+
 use std::format;
-use std::string::String;
 use std::vec::Vec;
 
+use self::terms::{Formulas, Terms};
 use super::compiled::Compiled;
 use super::document::{Entry, Parameters, Read, Table};
 use crate::engine::estimate::Sampling;
-use crate::files::formula::{Graph, Input, Scope};
 use crate::solvers::pdd::{Grid, PddOptions};
 use crate::solvers::pde::Pde;
 use crate::solvers::tree::{Rule, TreeOptions};
@@ -18,7 +20,7 @@ pub(super) const KEYS: &[&str] = &[
     "kind", "method", "dimension", "diffusion", "drift", "reaction", "initial", "domain", "left",
     "right", "range", "at", "tolerance", "samples", "replicates", "source", "max_work", "rule",
     "rate", "step", "max_depth", "subdomains", "cells", "steps", "frames", "parameters",
-    "revision", "breaks",
+    "revision", "breaks", "define",
 ];
 /// The most coordinates that all the points of a file may have together.
 const MAX_COORDINATES: usize = 1 << 22;
@@ -46,13 +48,9 @@ pub struct PdeProblem {
     pub x: Vec<f64>,
     /// The time of each point.
     pub t: Vec<f64>,
-    dimension: usize,
+    terms: Terms,
     domain: [f64; 2],
     range: Option<[f64; 2]>,
-    diffusion: Compiled,
-    drift: Compiled,
-    reaction: Vec<Compiled>,
-    initial: Compiled,
     walls: [Compiled; 2],
     breaks: Vec<f64>,
 }
@@ -60,30 +58,9 @@ pub struct PdeProblem {
 impl PdeProblem {
     /// The equation.
     pub fn pde(&self) -> Pde<'_> {
-        let mut pde = Pde::new(self.diffusion.term(), self.initial.term())
-            .dimension(self.dimension)
-            .drift(self.drift.term())
-            .between(self.domain, self.walls[0].term(), self.walls[1].term());
-        pde.reaction
-            .iter_mut()
-            .zip(&self.reaction)
-            .for_each(|(term, compiled)| *term = compiled.term());
+        let pde = self.terms.pde().between(self.domain, self.walls[0].term(), self.walls[1].term());
         Pde { data_bounds: self.range, breaks: &self.breaks, ..pde }
     }
-}
-
-pub(super) fn inputs(dimension: usize) -> BTreeMap<String, Input> {
-    let mut inputs: BTreeMap<_, _> =
-        (0..dimension).map(|k| (format!("x{}", k + 1), Input::Coordinate(k))).collect();
-    inputs.extend([
-        ("r2".into(), Input::SquaredRadius),
-        ("t".into(), Input::Time),
-        ("u".into(), Input::Solution),
-    ]);
-    if dimension == 1 {
-        inputs.insert("x".into(), Input::Coordinate(0));
-    }
-    inputs
 }
 
 pub(super) fn read(root: &Table<'_>) -> Read<PdeProblem> {
@@ -94,24 +71,8 @@ pub(super) fn read(root: &Table<'_>) -> Read<PdeProblem> {
         _ => Err(entry.error(format!("must be from 1 to {}", Pde::MAX_DIMENSION))),
     })?;
     let dimension = dimension.unwrap_or(1);
-    let inputs = &inputs(dimension);
-    root.parameters(inputs, KEYS)?;
-    let scope = Scope { parameters, inputs };
-    let is_line = dimension == 1 && root.get("domain").is_none();
-    let walks =
-        if is_line { "; method = \"walk\" takes a drift of -u, or any reaction f(u)" } else { "" };
-    let compile = |entries: &[Entry<'_>]| {
-        let mut graph = Graph::default();
-        let roots = entries
-            .iter()
-            .map(|entry| entry.formula(&mut graph, scope))
-            .collect::<Read<Vec<_>>>()?;
-        if graph.uses(&roots, |input| input == Input::Solution) {
-            let hint = if entries[0].key.eq_ignore_ascii_case("drift") { walks } else { "" };
-            return Err(entries[0].error(format!("cannot depend on u: only `reaction` can{hint}")));
-        }
-        Ok(Compiled::new(&graph, &roots))
-    };
+    let mut formulas = Formulas::new(root, parameters, dimension, KEYS)?;
+    let terms = Terms::read(root, &mut formulas)?;
     let zero = || Compiled::Constants([0.0].into());
 
     let domain = root.read("domain", |entry| match dimension {
@@ -119,7 +80,7 @@ pub(super) fn read(root: &Table<'_>) -> Read<PdeProblem> {
         _ => Err(entry.error("needs one dimension: above it, the equation holds in all of space")),
     })?;
     let domain = domain.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]);
-    let wall = |end: f64, key: &str| match root.get(key) {
+    let mut wall = |end: f64, key: &str| match root.get(key) {
         Some(entry) if end.is_infinite() => {
             Err(entry.error("is given, but `domain` has no wall at that end"))
         }
@@ -127,14 +88,8 @@ pub(super) fn read(root: &Table<'_>) -> Read<PdeProblem> {
         None => Err(root
             .require("domain")?
             .error(format!("has a wall at {end}, so the key `{key}` must give u there"))),
-        Some(entry) => compile(&[entry]),
+        Some(entry) => formulas.compile(&[entry]),
     };
-    let drift = root.read("drift", |entry| match entry.items() {
-        None if dimension == 1 || entry.number(parameters).is_ok_and(|drift| drift == 0.0) => {
-            compile(&[entry])
-        }
-        _ => compile(&entry.list(dimension)?),
-    })?;
     let (x, t) = points(root.require("at")?, dimension, parameters)?;
     let problem = PdeProblem {
         breaks: Vec::new(),
@@ -143,34 +98,15 @@ pub(super) fn read(root: &Table<'_>) -> Read<PdeProblem> {
         options: tree_options(root, parameters)?,
         x,
         t,
-        dimension,
+        terms,
         domain,
         range: root.read("range", |entry| entry.pair(parameters))?,
-        diffusion: compile(&[root.require("diffusion")?])?,
-        drift: drift.unwrap_or_else(zero),
-        reaction: root.read("reaction", |entry| reaction(entry, scope, walks))?.unwrap_or_default(),
-        initial: compile(&[root.require("initial")?])?,
         walls: [wall(domain[0], "left")?, wall(domain[1], "right")?],
     };
-    let terms = [&problem.diffusion, &problem.drift]
-        .into_iter()
-        .chain(&problem.reaction)
-        .chain(&problem.walls);
-    let breaks = root.breaks(parameters, terms.flat_map(Compiled::switches).copied().collect())?;
+    let switches =
+        problem.terms.switches().chain(problem.walls.iter().flat_map(Compiled::switches));
+    let breaks = root.breaks(parameters, switches.copied().collect())?;
     Ok(PdeProblem { breaks, ..problem })
-}
-
-fn reaction(entry: Entry<'_>, scope: Scope<'_>, hint: &str) -> Read<Vec<Compiled>> {
-    let mut graph = Graph::default();
-    let root = entry.formula(&mut graph, scope)?;
-    let terms = graph.coefficients(root).filter(|terms| terms.len() <= Pde::MAX_DEGREE + 1);
-    let terms = terms.ok_or_else(|| {
-        entry.error(format!(
-            "must be a polynomial in u, of degree {} at most{hint}",
-            Pde::MAX_DEGREE
-        ))
-    })?;
-    Ok(terms.into_iter().map(|term| Compiled::new(&graph, &[term])).collect())
 }
 
 fn points(at: Entry<'_>, dimension: usize, parameters: &Parameters) -> Read<(Vec<f64>, Vec<f64>)> {

@@ -1,8 +1,16 @@
-//! The equation that trees and PDD solve.
+//! The parabolic equation that several solvers share.
+
+mod reaction;
+mod wall;
+
+pub use reaction::{Reaction, ReactionFunction, Solution};
+pub use wall::Wall;
 
 use crate::engine::model::Term;
 use crate::engine::survey::require_breaks;
-use crate::error::{Error, ErrorKind, Result, require, require_count, require_finite, require_len};
+use crate::error::{
+    Error, ErrorKind, Result, require, require_count, require_finite, require_len, require_that,
+};
 use crate::kernels::sde::Walls;
 
 /// Terms in a reaction of the highest degree.
@@ -21,7 +29,21 @@ pub(crate) const REACTION_NAMES: [&str; TERMS] = [
     "reaction[8]",
 ];
 
-/// u_t = D·Δu + b·∇u + Σ r_k·u^k, from u(x, 0) = f(x), in all of space or between walls.
+/// What the values of [`Pde::diffusion`] mean.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DiffusionShape {
+    /// One value D, for the term D·Δu.
+    #[default]
+    Isotropic,
+    /// A value D_k for each coordinate, for the term Σ D_k·∂²u/∂x_k².
+    Diagonal,
+    /// A matrix B with this many columns, row after row, for the term ½·tr(B·Bᵀ·∇²u).
+    Noise(usize),
+}
+
+/// u_t = D·Δu + b·∇u + Σ r_k·u^k + R(x, t, u, ∇u), from u(x, 0) = f(x), in all of space or between
+/// walls.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Pde<'a> {
@@ -48,6 +70,13 @@ pub struct Pde<'a> {
     /// Up to 256 times at which a term jumps. The solver finds jumps by itself, unless they bound a
     /// pulse under a 2,000th of the time or act only in a small region. Revision 1 has no use for them.
     pub breaks: &'a [f64],
+    /// How `diffusion` is read.
+    pub diffusion_shape: DiffusionShape,
+    /// R, which is added to the polynomial `reaction`. Trees cannot take it.
+    pub general_reaction: Option<Reaction<'a>>,
+    /// The lower and the upper wall of each coordinate, in place of `domain`, `left` and `right`, in up
+    /// to three dimensions. It is empty by default. Trees cannot take it.
+    pub walls: &'a [[Wall<'a>; 2]],
 }
 
 impl<'a> Pde<'a> {
@@ -55,6 +84,8 @@ impl<'a> Pde<'a> {
     pub const MAX_DEGREE: usize = 8;
     /// The most coordinates.
     pub const MAX_DIMENSION: usize = 2000;
+    /// The most coordinates of a box.
+    pub const MAX_BOX_DIMENSION: usize = 3;
 
     /// Plain diffusion on the line.
     pub fn new(diffusion: impl Into<Term<'a>>, initial: impl Into<Term<'a>>) -> Self {
@@ -71,6 +102,9 @@ impl<'a> Pde<'a> {
             data_bounds: None,
             reaction_bounds: None,
             breaks: &[],
+            diffusion_shape: DiffusionShape::Isotropic,
+            general_reaction: None,
+            walls: &[],
         }
     }
 
@@ -106,6 +140,24 @@ impl<'a> Pde<'a> {
         Self { domain, left: left.into(), right: right.into(), ..self }
     }
 
+    /// In a box, given by the lower and the upper wall of each coordinate. It sets the dimension too.
+    #[must_use]
+    pub fn walls(self, walls: &'a [[Wall<'a>; 2]]) -> Self {
+        Self { walls, dimension: walls.len(), ..self }
+    }
+
+    /// With a diffusion of another shape.
+    #[must_use]
+    pub fn diffusion_shape(self, diffusion_shape: DiffusionShape) -> Self {
+        Self { diffusion_shape, ..self }
+    }
+
+    /// With a reaction of any form.
+    #[must_use]
+    pub fn general_reaction(self, reaction: Reaction<'a>) -> Self {
+        Self { general_reaction: Some(reaction), ..self }
+    }
+
     /// With times at which a term is known to jump.
     #[must_use]
     pub fn breaks(self, breaks: &'a [f64]) -> Self {
@@ -130,7 +182,25 @@ impl<'a> Pde<'a> {
         [&self.diffusion, &self.drift, &self.left, &self.right].into_iter().chain(&self.reaction)
     }
 
-    pub(crate) fn walls(&self) -> Option<Walls> {
+    /// The values that `diffusion` has at each place.
+    pub(crate) fn diffusion_rows(&self) -> usize {
+        match self.diffusion_shape {
+            DiffusionShape::Isotropic => 1,
+            DiffusionShape::Diagonal => self.dimension,
+            DiffusionShape::Noise(columns) => self.dimension.saturating_mul(columns),
+        }
+    }
+
+    /// The walls of coordinate `k`, in whichever way they were given.
+    pub(crate) fn sides(&self, k: usize) -> [Wall<'a>; 2] {
+        match self.walls.get(k) {
+            Some(&sides) => sides,
+            None if k == 0 => self.ends().map(|(at, _, &value)| Wall::held(at, value)),
+            None => Wall::OPEN,
+        }
+    }
+
+    pub(crate) fn line_walls(&self) -> Option<Walls> {
         let [left, right] = self.domain;
         (left.is_finite() || right.is_finite()).then_some(Walls { left, right })
     }
@@ -144,7 +214,7 @@ impl<'a> Pde<'a> {
         let is_reach = error.kind() == ErrorKind::InfiniteVariance
             || (error.kind() == ErrorKind::OverBudget && is_long);
         let is_plain = !self.motion_varies() && !self.reaction.iter().any(Term::on_x);
-        let is_front = self.dimension == 1 && self.walls().is_none() && self.initial.on_x();
+        let is_front = self.dimension == 1 && self.line_walls().is_none() && self.initial.on_x();
         // Firmware has no room for advice.
         if cfg!(vectors) && is_reach && is_plain && is_front {
             Error { suggests_walks: true, ..error }
@@ -160,8 +230,14 @@ impl<'a> Pde<'a> {
 
     pub(crate) fn validate(&self) -> Result {
         require_count("dimension", self.dimension as u64, 1, Self::MAX_DIMENSION as u64)?;
-        self.diffusion.validate("diffusion", 1)?;
-        if let Some(value) = self.diffusion.constant(0).filter(|&value| value < 0.0) {
+        if let DiffusionShape::Noise(columns) = self.diffusion_shape {
+            require_count("the columns of noise", columns as u64, 1, Self::MAX_DIMENSION as u64)?;
+        }
+        self.diffusion.validate("diffusion", self.diffusion_rows())?;
+        let is_signed = matches!(self.diffusion_shape, DiffusionShape::Noise(_));
+        let mut constants =
+            (0..self.diffusion_rows()).map_while(|row| self.diffusion.constant(row));
+        if let Some(value) = constants.find(|&value| value < 0.0 && !is_signed) {
             return Err(
                 Error::new(ErrorKind::InvalidModel, "diffusion", "is negative: {}").with([value])
             );
@@ -173,17 +249,39 @@ impl<'a> Pde<'a> {
             .zip(REACTION_NAMES)
             .try_for_each(|(term, name)| term.validate(name, 1))?;
         Walls::new(self.domain[0], self.domain[1])?;
-        let flat = self.dimension == 1 || self.walls().is_none();
+        let flat = self.dimension == 1 || self.line_walls().is_none();
         require(flat, "domain", "needs one dimension, not {}", self.dimension as f64)?;
         for (wall, name, term) in self.ends() {
             term.validate(name, 1)?;
             let used = wall.is_finite() || term.is_zero();
             require(used, name, "is given, but that end of the domain is {}", wall)?;
         }
+        self.validate_box()?;
         require_breaks(self.breaks)?;
         self.data_bounds.iter().try_for_each(|bounds| require_bounds("data_bounds", bounds))?;
         let mut stated = self.reaction_bounds.iter().flatten();
         stated.try_for_each(|bounds| require_bounds("reaction_bounds", bounds))
+    }
+
+    fn validate_box(&self) -> Result {
+        if self.walls.is_empty() {
+            return Ok(());
+        }
+        require_count(
+            "the dimension of a box",
+            self.dimension as u64,
+            1,
+            Self::MAX_BOX_DIMENSION as u64,
+        )?;
+        require_len("walls", self.walls.len(), self.dimension)?;
+        require_that(
+            self.line_walls().is_none(),
+            "walls",
+            "is given, and so is `domain`: give one",
+        )?;
+        self.walls.iter().try_for_each(|[low, high]| {
+            Walls::new(low.at, high.at).and(low.validate()).and(high.validate())
+        })
     }
 
     /// Checks points given as `x`, one point after another, and `t`.
@@ -197,8 +295,9 @@ impl<'a> Pde<'a> {
                 t,
             )?;
         }
-        let [left, right] = self.domain;
-        for &x in x {
+        for (&x, k) in x.iter().zip((0..self.dimension).cycle()) {
+            let [left, right] =
+                self.walls.get(k).map_or(self.domain, |[low, high]| [low.at, high.at]);
             require_finite("x", x)?;
             if x < left || x > right {
                 let complaint = "is {}, which is outside the domain from {} to {}";
