@@ -212,6 +212,21 @@
 #define QW_ON_T 2
 
 /**
+ * Diffusion: one value D, for D * laplacian(u).
+ */
+#define QW_DIFFUSION_ISOTROPIC 0
+
+/**
+ * Diffusion: a row for each coordinate k, which multiplies the second derivative along k.
+ */
+#define QW_DIFFUSION_DIAGONAL 1
+
+/**
+ * Diffusion: a matrix B of `noise_columns` columns, row after row, for tr(B B' hessian(u)) / 2.
+ */
+#define QW_DIFFUSION_NOISE 2
+
+/**
  * Scheme of paths: weak order 2 without derivatives.
  */
 #define QW_PATHS_SECOND_ORDER 0
@@ -1194,8 +1209,66 @@ typedef struct qw_points {
 } qw_points;
 
 /**
- * u_t = diffusion * laplacian(u) + drift . grad(u) + sum of `reaction[k]` * u^k, in all of space
- * or between walls. Every term is 0 by default.
+ * Evaluates a reaction at `n` places, which are laid out as for a `qw_function`. The solution there is
+ * `u[i]`, and its derivative along coordinate k is `gradient[k * n + i]`, if the reaction asked for
+ * that; otherwise `gradient` is null. It writes `n` values and returns 0.
+ */
+typedef int (*qw_reaction_function)(void *context,
+                                    size_t n,
+                                    size_t dimension,
+                                    const double *x,
+                                    const double *t,
+                                    const double *u,
+                                    const double *gradient,
+                                    double *out);
+
+/**
+ * A reaction of any form.
+ */
+typedef struct qw_reaction {
+    /**
+     * The callback, or null for none.
+     */
+    qw_reaction_function function;
+    /**
+     * Passed to the callback.
+     */
+    void *context;
+    /**
+     * 1 if it reads neither x nor t, which saves work; or 0.
+     */
+    int32_t autonomous;
+    /**
+     * 1 if it reads the gradient, or 0.
+     */
+    int32_t reads_gradient;
+} qw_reaction;
+
+/**
+ * One side of a box, on which u_factor * u + normal_factor * du/dn = value, with n pointing outwards.
+ */
+typedef struct qw_wall {
+    /**
+     * Where it crosses its coordinate. An infinite place leaves that side open.
+     */
+    double at;
+    /**
+     * Where `normal_factor` is 0, it must be a constant.
+     */
+    struct qw_term u_factor;
+    /**
+     * 0 for Dirichlet's condition.
+     */
+    double normal_factor;
+    /**
+     * The right-hand side.
+     */
+    struct qw_term value;
+} qw_wall;
+
+/**
+ * u_t = diffusion * laplacian(u) + drift . grad(u) + sum of `reaction[k]` * u^k + `general_reaction`,
+ * in all of space or between walls. Every term is 0 by default.
  */
 typedef struct qw_pde {
     /**
@@ -1255,6 +1328,27 @@ typedef struct qw_pde {
      * Their number.
      */
     size_t break_count;
+    /**
+     * A reaction of any form, which is added to the polynomial. Trees cannot take it.
+     */
+    struct qw_reaction general_reaction;
+    /**
+     * Null, or the lower and the upper wall of each coordinate in turn, in up to three dimensions and in
+     * place of `domain`, `left` and `right`. Trees cannot take them.
+     */
+    const struct qw_wall *walls;
+    /**
+     * Null, or all the values of a constant diffusion that is not isotropic, in place of `diffusion`.
+     */
+    const double *diffusion_vector;
+    /**
+     * A `QW_DIFFUSION_` constant.
+     */
+    int32_t diffusion_shape;
+    /**
+     * The columns of a matrix of noise.
+     */
+    uint32_t noise_columns;
 } qw_pde;
 
 /**

@@ -40,6 +40,9 @@ module quasiwalk_abi
   integer(c_int32_t), parameter :: QW_ON_XT = 0
   integer(c_int32_t), parameter :: QW_ON_X = 1
   integer(c_int32_t), parameter :: QW_ON_T = 2
+  integer(c_int32_t), parameter :: QW_DIFFUSION_ISOTROPIC = 0
+  integer(c_int32_t), parameter :: QW_DIFFUSION_DIAGONAL = 1
+  integer(c_int32_t), parameter :: QW_DIFFUSION_NOISE = 2
   integer(c_int32_t), parameter :: QW_PATHS_SECOND_ORDER = 0
   integer(c_int32_t), parameter :: QW_PATHS_EULER = 1
   integer(c_int32_t), parameter :: QW_PATHS_RANDOM_WALK = 2
@@ -289,6 +292,20 @@ module quasiwalk_abi
     integer(c_size_t) :: tables_size = 0
   end type
 
+  type, bind(c) :: qw_reaction
+    type(c_funptr) :: function = c_null_funptr
+    type(c_ptr) :: context = c_null_ptr
+    integer(c_int32_t) :: autonomous = 0
+    integer(c_int32_t) :: reads_gradient = 0
+  end type
+
+  type, bind(c) :: qw_wall
+    real(c_double) :: at = 0
+    type(qw_term) :: u_factor
+    real(c_double) :: normal_factor = 0
+    type(qw_term) :: value
+  end type
+
   type, bind(c) :: qw_pde
     integer(c_size_t) :: size = 0
     integer(c_size_t) :: dimension = 0
@@ -304,6 +321,11 @@ module quasiwalk_abi
     type(c_ptr) :: reaction_bounds = c_null_ptr
     type(c_ptr) :: breaks = c_null_ptr
     integer(c_size_t) :: break_count = 0
+    type(qw_reaction) :: general_reaction
+    type(c_ptr) :: walls = c_null_ptr
+    type(c_ptr) :: diffusion_vector = c_null_ptr
+    integer(c_int32_t) :: diffusion_shape = 0
+    integer(c_int32_t) :: noise_columns = 0
   end type
 
   type, bind(c) :: qw_coupling

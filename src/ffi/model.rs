@@ -2,11 +2,13 @@
 
 use core::ffi::{c_int, c_void};
 
-use super::arguments::{Growable, choice, growable, input};
+use super::arguments::{Growable, choice, flag, growable, input};
 use super::status::{guard, qw_status};
 use crate::engine::model::{Batch, Function, Term};
-use crate::error::{Error, Result};
-use crate::solvers::pde::{Pde, REACTION_NAMES, TERMS};
+use crate::error::{Error, Result, require_count};
+use crate::solvers::pde::{
+    DiffusionShape, Pde, REACTION_NAMES, Reaction, ReactionFunction, Solution, TERMS, Wall,
+};
 
 /// Terms in a reaction of the highest degree.
 pub const QW_REACTION_TERMS: usize = 9;
@@ -125,8 +127,80 @@ impl<'a> Callback<'a> {
     }
 }
 
-/// u_t = diffusion * laplacian(u) + drift . grad(u) + sum of `reaction[k]` * u^k, in all of space
-/// or between walls. Every term is 0 by default.
+/// Diffusion: one value D, for D * laplacian(u).
+pub const QW_DIFFUSION_ISOTROPIC: i32 = 0;
+/// Diffusion: a row for each coordinate k, which multiplies the second derivative along k.
+pub const QW_DIFFUSION_DIAGONAL: i32 = 1;
+/// Diffusion: a matrix B of `noise_columns` columns, row after row, for tr(B B' hessian(u)) / 2.
+pub const QW_DIFFUSION_NOISE: i32 = 2;
+
+/// Evaluates a reaction at `n` places, which are laid out as for a `qw_function`. The solution there is
+/// `u[i]`, and its derivative along coordinate k is `gradient[k * n + i]`, if the reaction asked for
+/// that; otherwise `gradient` is null. It writes `n` values and returns 0.
+pub type qw_reaction_function = Option<
+    unsafe extern "C" fn(
+        context: *mut c_void,
+        n: usize,
+        dimension: usize,
+        x: *const f64,
+        t: *const f64,
+        u: *const f64,
+        gradient: *const f64,
+        out: *mut f64,
+    ) -> c_int,
+>;
+
+/// A reaction of any form.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct qw_reaction {
+    /// The callback, or null for none.
+    pub function: qw_reaction_function,
+    /// Passed to the callback.
+    pub context: *mut c_void,
+    /// 1 if it reads neither x nor t, which saves work; or 0.
+    pub autonomous: i32,
+    /// 1 if it reads the gradient, or 0.
+    pub reads_gradient: i32,
+}
+
+// SAFETY: the header requires a callback to bear being called from the executor's threads.
+unsafe impl Sync for qw_reaction {}
+
+impl ReactionFunction for qw_reaction {
+    fn eval(
+        &self,
+        at: Batch<'_>,
+        Solution { u, gradient }: Solution<'_>,
+        out: &mut [f64],
+    ) -> Result {
+        let Some(function) = self.function else { return Ok(()) };
+        let gradient = if gradient.is_empty() { core::ptr::null() } else { gradient.as_ptr() };
+        let (n, x, t) = (at.len(), at.x.as_ptr(), at.t.as_ptr());
+        // SAFETY: the arrays have the lengths that the header promises.
+        let code = unsafe {
+            function(self.context, n, at.x.len() / n, x, t, u.as_ptr(), gradient, out.as_mut_ptr())
+        };
+        require_success("general_reaction", code)
+    }
+}
+
+/// One side of a box, on which u_factor * u + normal_factor * du/dn = value, with n pointing outwards.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct qw_wall {
+    /// Where it crosses its coordinate. An infinite place leaves that side open.
+    pub at: f64,
+    /// Where `normal_factor` is 0, it must be a constant.
+    pub u_factor: qw_term,
+    /// 0 for Dirichlet's condition.
+    pub normal_factor: f64,
+    /// The right-hand side.
+    pub value: qw_term,
+}
+
+/// u_t = diffusion * laplacian(u) + drift . grad(u) + sum of `reaction[k]` * u^k + `general_reaction`,
+/// in all of space or between walls. Every term is 0 by default.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct qw_pde {
@@ -159,6 +233,17 @@ pub struct qw_pde {
     pub breaks: *const f64,
     /// Their number.
     pub break_count: usize,
+    /// A reaction of any form, which is added to the polynomial. Trees cannot take it.
+    pub general_reaction: qw_reaction,
+    /// Null, or the lower and the upper wall of each coordinate in turn, in up to three dimensions and in
+    /// place of `domain`, `left` and `right`. Trees cannot take them.
+    pub walls: *const qw_wall,
+    /// Null, or all the values of a constant diffusion that is not isotropic, in place of `diffusion`.
+    pub diffusion_vector: *const f64,
+    /// A `QW_DIFFUSION_` constant.
+    pub diffusion_shape: i32,
+    /// The columns of a matrix of noise.
+    pub noise_columns: u32,
 }
 growable!(qw_pde as "pde" { dimension: 1, domain: [f64::NEG_INFINITY, f64::INFINITY] });
 
@@ -190,9 +275,31 @@ pub(super) unsafe fn with_pde(
     for (term, callback) in pde.reaction.iter_mut().zip(&reaction) {
         *term = callback.term()?;
     }
+    let noise = DiffusionShape::Noise(given.noise_columns as usize);
+    pde.diffusion_shape = choice(
+        "diffusion_shape",
+        given.diffusion_shape,
+        &[
+            (QW_DIFFUSION_ISOTROPIC, DiffusionShape::Isotropic),
+            (QW_DIFFUSION_DIAGONAL, DiffusionShape::Diagonal),
+            (QW_DIFFUSION_NOISE, noise),
+        ],
+    )?;
+    let general = &given.general_reaction;
+    if general.function.is_some() {
+        let varies = !flag("autonomous", general.autonomous.into())?;
+        let on_gradient = flag("reads_gradient", general.reads_gradient.into())?;
+        pde.general_reaction =
+            Some(Reaction { function: general, on_x: varies, on_t: varies, on_gradient });
+    }
     // The dimension must be sound before it sizes an array.
     pde.validate()?;
     pde.drift = drift.term_or_vector("drift_vector", given.drift_vector, given.dimension)?;
+    pde.diffusion = diffusion.term_or_vector(
+        "diffusion_vector",
+        given.diffusion_vector,
+        pde.diffusion_rows(),
+    )?;
     pde.breaks = input("breaks", given.breaks, given.break_count)?;
     if !given.data_bounds.is_null() {
         pde.data_bounds = Some(input("data_bounds", given.data_bounds.cast(), 1)?[0]);
@@ -200,5 +307,28 @@ pub(super) unsafe fn with_pde(
     if !given.reaction_bounds.is_null() {
         pde.reaction_bounds = Some(input("reaction_bounds", given.reaction_bounds.cast(), 1)?[0]);
     }
-    body(&pde)
+    if given.walls.is_null() { body(&pde) } else { with_walls(&pde, given.walls, body) }
+}
+
+/// Not inlined, so that an equation without a box takes no stack for one.
+#[inline(never)]
+unsafe fn with_walls(
+    pde: &Pde<'_>,
+    walls: *const qw_wall,
+    body: &mut dyn FnMut(&Pde<'_>) -> Result,
+) -> Result {
+    const MOST: usize = Pde::MAX_BOX_DIMENSION;
+    require_count("the dimension of a box", pde.dimension as u64, 1, MOST as u64)?;
+    let given = input("walls", walls, 2 * pde.dimension)?;
+    let callbacks: [_; 2 * MOST] = core::array::from_fn(|side| {
+        let wall = &given[side % given.len()];
+        Callback::each([(&wall.u_factor, "walls"), (&wall.value, "walls")])
+    });
+    let mut walls = [Wall::OPEN; MOST];
+    for ((wall, given), [u, value]) in
+        walls.as_flattened_mut().iter_mut().zip(given).zip(&callbacks)
+    {
+        *wall = Wall::robin(given.at, u.term()?, given.normal_factor, value.term()?);
+    }
+    body(&pde.walls(&walls[..pde.dimension]))
 }

@@ -280,7 +280,8 @@ impl<'a> Pde<'a> {
             "is given, and so is `domain`: give one",
         )?;
         self.walls.iter().try_for_each(|[low, high]| {
-            Walls::new(low.at, high.at).and(low.validate()).and(high.validate())
+            Walls::new(low.at, high.at)?;
+            [low, high].into_iter().filter(|wall| wall.at.is_finite()).try_for_each(Wall::validate)
         })
     }
 
