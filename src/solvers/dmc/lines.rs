@@ -41,9 +41,11 @@ pub(super) struct Lookout<'a> {
     pub energy: Estimate,
 }
 
-/// The potential, and the slope of ln ψ, at even steps of mass-weighted length.
+/// The potential, the local energy less the walkers' own, and the slope of ln ψ, at even steps of
+/// mass-weighted length.
 struct Line {
     potential: [f64; 2 * SIDE + 1],
+    excess: [f64; 2 * SIDE + 1],
     slope: [f64; 2 * SIDE + 1],
     spacing: f64,
 }
@@ -164,11 +166,17 @@ impl Lookout<'_> {
             origin[k] + (point as f64 - SIDE as f64) * spacing * direction[k]
         };
 
-        let mut line = Line { potential: [0.0; 2 * SIDE + 1], slope: [0.0; 2 * SIDE + 1], spacing };
+        let zeros = [0.0; 2 * SIDE + 1];
+        let mut line = Line { potential: zeros, excess: zeros, slope: zeros, spacing };
         let [x] = rows(&mut scratch, d * BLOCK);
         for (first, values) in (0..).step_by(BLOCK).zip(line.potential.chunks_mut(BLOCK)) {
             let (n, x) = (values.len(), &mut x[..d * values.len()]);
             (0..d * n).for_each(|at| x[at] = place(at / n, first + at % n));
+            let excess = &mut line.excess[first..first + n];
+            if system.energy_unchecked(Batch { x, t: &[0.0; BLOCK][..n] }, excess, scratch).is_ok()
+            {
+                excess.iter_mut().for_each(|energy| *energy -= self.energy.value);
+            }
             self.potential(x, values, scratch);
             for (at, slope) in scratch[..d * n].iter().enumerate() {
                 let k = at / n;
@@ -229,7 +237,11 @@ impl Line {
         let (mut ln_state, mut ln_trial) = (0.0, 0.0);
         for step in 1..=SIDE {
             let point = SIDE.wrapping_add_signed(side * step as isize);
-            ln_state -= self.spacing * sqrt(2.0 * max(self.potential[point] - level, 0.0));
+            // A line that passes beside a nucleus binds too weakly. The local energy knows of the other
+            // directions: far out, the state falls at the rate √(b² + 2·excess), where ψ falls at b.
+            let local = self.slope[point] * self.slope[point] + 2.0 * self.excess[point];
+            ln_state -=
+                self.spacing * sqrt(max(local, max(2.0 * (self.potential[point] - level), 0.0)));
             // It is measured from its peak.
             ln_trial = min(ln_trial + self.spacing * side as f64 * self.slope[point], 0.0);
             // Over a run, walkers come a little farther than any one moment shows.
