@@ -81,7 +81,7 @@ pub use estimate::{Estimate, Sampling, WarningKind, Warnings};
 pub use kernels::{math, points};
 pub use known_answers::self_test;
 pub use solvers::pde::{DiffusionShape, Pde, Reaction, ReactionFunction, Solution, Wall};
-pub use solvers::{chain, dmc, front, integral, paths, pdd, tree, vibronic};
+pub use solvers::{chain, choice, dmc, front, guided, integral, paths, pdd, tree, vibronic};
 
 #[cfg(all(test, feature = "std"))]
 #[path = "../tests/common/seeded.rs"]

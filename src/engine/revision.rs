@@ -20,6 +20,9 @@ pub(crate) enum Improvement {
     LateExits,
     /// Ground states look for other wells, for thin trial functions and for too few walkers.
     WalkerChecks,
+    /// A PDE in up to three dimensions may be solved by a guide, and is by default.
+    Guides,
+
     /// The modes of an operator file that are far from dimensionless are rescaled.
     #[cfg(feature = "files")]
     NaturalLengths,
@@ -33,7 +36,8 @@ impl Improvement {
             | Self::LowOrders
             | Self::UnseenMass
             | Self::LateExits
-            | Self::WalkerChecks => 2,
+            | Self::WalkerChecks
+            | Self::Guides => 2,
             #[cfg(feature = "files")]
             Self::NaturalLengths => 2,
         }

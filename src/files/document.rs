@@ -19,8 +19,18 @@ pub(super) type Read<T> = Result<T, FileError>;
 pub(super) type Parameters = BTreeMap<String, f64>;
 
 /// Keys that the first release did not have, and that its files may use as names of their own.
-const LATER_KEYS: &[&str] =
-    &["revision", "breaks", "walls", "cuts", "define", "noise", "date", "jump", "inside"];
+const LATER_KEYS: &[&str] = &[
+    "revision",
+    "breaks",
+    "walls",
+    "cuts",
+    "guide_len",
+    "define",
+    "noise",
+    "date",
+    "jump",
+    "inside",
+];
 /// The most entries of a `[parameters]` table.
 const MAX_PARAMETERS: usize = 1000;
 /// The most entries of a `[define]` table.

@@ -14,7 +14,7 @@ mod vibronic;
 
 pub use front::FrontProblem;
 pub use ground_state::GroundStateProblem;
-pub use pde::{Method, PdeProblem};
+pub use pde::{Method, PdeProblem, PdeSolution};
 pub use sde::SdeProblem;
 pub use vibronic::{MixtureFile, ModelFile, VibronicProblem};
 
@@ -135,6 +135,8 @@ impl Problem {
             "walkers" | "spacing" | "levels" | "renumbering" => &["continuation"],
             "data_bounds" => &["range"],
             "the solution" | "the variance" => &["reaction"],
+            "guide_len" | "max_nodes" => &["guide_len", "tolerance"],
+            "walls" => &["walls", "left", "right", "domain"],
             "max_work" => &["max_work", "tolerance", "samples"],
             "step" => &["step", "drift", "diffusion"],
             "an observable" | "observables" => &["expect"],

@@ -1,8 +1,10 @@
-//! One module for each solver. The equation that trees and PDD share lies beside them.
+//! One module for each solver. The equation that several share lies beside them.
 
 pub mod chain;
+pub mod choice;
 pub mod dmc;
 pub mod front;
+pub mod guided;
 pub mod integral;
 mod jumps;
 pub mod paths;

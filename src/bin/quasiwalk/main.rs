@@ -1,5 +1,7 @@
 //! The command: a thin front on the library, for trying a problem before writing code.
 
+mod colour_map;
+mod field;
 mod front;
 mod ground_state;
 mod machine;

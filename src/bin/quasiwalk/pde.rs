@@ -3,74 +3,85 @@
 use std::collections::BTreeMap;
 use std::sync::{Mutex, PoisonError};
 
-use quasiwalk::files::{Method, PdeProblem};
+use quasiwalk::files::{Method, PdeProblem, PdeSolution};
+use quasiwalk::guided::{self, Patch};
 use quasiwalk::job::Executor;
-use quasiwalk::pdd::{Pdd, Strip, Subdomains};
-use quasiwalk::tree::{Report, Rule, Trees};
+use quasiwalk::tree::{Report, Rule};
 use quasiwalk::{Estimate, Result};
 
+use crate::colour_map::Plane;
+use crate::field::{Field, Frame};
 use crate::outcome::{Outcome, Table, margin, messages, short};
 use crate::plot::{Figure, Series};
 
-/// A node of the field: x, t, u, the standard error and the bias.
-type Row = [f64; 5];
-
+/// With `field`, PDD leaves its field there.
 pub fn solve(
     problem: &PdeProblem,
     seed: u64,
-    wants_field: bool,
+    field: Option<&Mutex<Field>>,
     executor: &mut dyn Executor,
 ) -> Result<Outcome> {
-    let pde = problem.pde();
-    let mut trees = Trees::new(&pde, problem.sampling.seed(seed));
-    trees.options = problem.options;
-    let field = Mutex::new(Vec::<Row>::new());
-    let (estimates, warnings, summary) = if let Method::Pdd(strips, options) = problem.method {
-        let keep = |strip: Strip<'_>| {
-            field.lock().unwrap_or_else(PoisonError::into_inner).extend(rows(strip));
-            Ok(())
-        };
-        let mut pdd = Pdd::new(&pde, trees.sampling, Subdomains::Even(strips));
-        (pdd.trees, pdd.options, pdd.field) = (trees, options, wants_field.then_some(&keep as _));
-        pdd.options.gather = true;
-        let (estimates, report) = pdd.solve_on(&problem.x, &problem.t, executor)?;
-        let cuts = report.trees.map_or("no cuts".into(), |trees| {
-            format!("cuts at up to {} times by {}", report.degree, describe(&trees))
-        });
-        let summary = format!(
-            "PDD on {strips} subdomains of up to {} cells and {} steps; {cuts}",
-            report.grid.cells, report.grid.steps
-        );
-        (estimates, report.warnings, summary)
-    } else {
-        let (estimates, report) = trees.solve_on(&problem.x, &problem.t, executor)?;
-        (estimates, report.warnings, describe(&report))
-    };
-
-    let mut field = field.into_inner().unwrap_or_else(PoisonError::into_inner);
-    field.sort_by(|a, b| a[1].total_cmp(&b[1]));
-    let points: Vec<Point<'_>> =
-        (problem.x.chunks_exact(pde.dimension).zip(&problem.t).zip(estimates))
-            .map(|((x, &t), estimate)| Point { x, t, estimate })
-            .collect();
+    let none = Mutex::default();
+    let lock = || field.unwrap_or(&none).lock().unwrap_or_else(PoisonError::into_inner);
+    let keep = |patch: Patch<'_>| lock().add(patch);
+    let solution = problem.solve_on(seed, field.map(|_| &keep as _), executor)?;
+    let places = problem.x.chunks_exact(problem.dimension()).zip(&problem.t);
+    let points: Vec<Point<'_>> = places
+        .zip(&solution.estimates)
+        .map(|((x, &t), &estimate)| Point { x, t, estimate })
+        .collect();
     let results: Vec<_> = points.iter().map(|point| (point.name(), point.estimate)).collect();
-    let warnings = messages(&warnings, &results);
+    let field = lock();
     Ok(Outcome {
-        summary,
+        summary: summary(problem, &solution),
+        warnings: messages(&solution.report.warnings, &results),
         results,
-        warnings,
         table: table(&points, &field),
         figure: figure(&points, &field),
     })
 }
 
-/// A strip's nodes, but for the first where the strip before it has that one.
-fn rows(strip: Strip<'_>) -> Vec<Row> {
-    let ([left, right], cells) = (strip.ends, (strip.u.len() - 1) as f64);
-    let row = |(node, &u): (usize, &f64)| {
-        [left + (right - left) * (node as f64 / cells), strip.t, u, strip.stderr, strip.bias]
-    };
-    strip.u.iter().enumerate().skip(usize::from(strip.index > 0)).map(row).collect()
+fn summary(problem: &PdeProblem, solution: &PdeSolution) -> String {
+    let (report, dimension) = (&solution.report, problem.dimension());
+    let source = report
+        .trees
+        .as_ref()
+        .map(describe)
+        .or(report.guided.as_ref().map(|guided| describe_guide(guided, dimension)));
+    let reason =
+        if report.reason.is_empty() { String::new() } else { format!(", since {}", report.reason) };
+    match (problem.method, solution.strips, report.guided) {
+        (Method::Pdd(count, _), Some(strips), _) => {
+            let cuts = source.map_or("no cuts".into(), |trees| {
+                format!("cuts at up to {} times by {trees}{reason}", strips.degree)
+            });
+            format!(
+                "PDD on {count} subdomains of up to {} cells and {} steps; {cuts}",
+                strips.grid.cells, strips.grid.steps
+            )
+        }
+        (Method::Pdd(..), _, Some(guided)) => format!(
+            "PDD on {} subdomains of up to {} cells and {} steps; cuts from {}",
+            by_coordinate(&problem.subdomains[..dimension]),
+            by_coordinate(&guided.subdomain_cells[..dimension]),
+            guided.subdomain_steps,
+            source.unwrap_or_default()
+        ),
+        _ => source.unwrap_or_default() + &reason,
+    }
+}
+
+fn by_coordinate(counts: &[usize]) -> String {
+    counts.iter().map(usize::to_string).collect::<Vec<_>>().join(" x ")
+}
+
+fn describe_guide(report: &guided::Report, dimension: usize) -> String {
+    let (cells, tilted) =
+        (by_coordinate(&report.cells[..dimension]), if report.is_tilted { "tilted " } else { "" });
+    format!(
+        "a guide of {cells} cells and {} steps that {} {tilted}paths audit",
+        report.steps, report.paths
+    )
 }
 
 struct Point<'a> {
@@ -105,7 +116,7 @@ fn describe(report: &Report) -> String {
     format!("{} {rule}{steps}", report.trees)
 }
 
-fn table(points: &[Point<'_>], field: &[Row]) -> Table {
+fn table(points: &[Point<'_>], field: &Field) -> Table {
     let coordinates: Vec<String> = match points[0].x.len() {
         1 => vec!["x".into()],
         dimension => (1..=dimension).map(|k| format!("x{k}")).collect(),
@@ -120,13 +131,13 @@ fn table(points: &[Point<'_>], field: &[Row]) -> Table {
         values: if field.is_empty() {
             points.iter().flat_map(row).collect()
         } else {
-            field.concat()
+            field.rows(points[0].x.len())
         },
     }
 }
 
 /// u against x for each time; or against t, if all the points lie at one place.
-fn figure(points: &[Point<'_>], field: &[Row]) -> Figure {
+fn figure(points: &[Point<'_>], field: &Field) -> Figure {
     let mark =
         |across: f64, point: &Point<'_>| [across, point.estimate.value, margin(&point.estimate)];
     let axis = if points[0].x.len() == 1 { "x" } else { "x1" };
@@ -143,7 +154,13 @@ fn figure(points: &[Point<'_>], field: &[Row]) -> Figure {
     let mut by_time = BTreeMap::<u64, Series>::new();
     // In single precision, a frame's time and a point's agree despite rounding.
     let key = |t: f64| (t as f32).to_bits().into();
-    field.iter().for_each(|&[x, t, u, ..]| by_time.entry(key(t)).or_default().curve.push((x, u)));
+    let [x, ..] = field.axes();
+    for Frame { t, values } in
+        field.frames().take(if points[0].x.len() == 1 { usize::MAX } else { 0 })
+    {
+        by_time.entry(key(t)).or_default().curve =
+            x.iter().zip(values).map(|(&x, [u, ..])| (x, u)).collect();
+    }
     points.iter().for_each(|point| {
         by_time.entry(key(point.t)).or_default().marks.push(mark(point.x[0], point))
     });
@@ -152,4 +169,30 @@ fn figure(points: &[Point<'_>], field: &[Row]) -> Figure {
         ..series
     };
     Figure { axes: [axis.into(), "u".into()], series: by_time.into_iter().map(named).collect() }
+}
+
+/// The last frame of a field in several dimensions. In three, it is the plane of nodes that is nearest to
+/// the last point.
+pub fn plane(problem: &PdeProblem, field: &Field) -> Option<Plane> {
+    let frame = field.frames().next_back().filter(|_| problem.dimension() > 1)?;
+    let ([x, y, z], [across, up, _], points) =
+        (field.axes(), field.cuts(), problem.x.chunks_exact(problem.dimension()));
+    let height = points.clone().next_back()?.get(2);
+    let distance = |layer: &usize| (z[*layer] - height.unwrap_or(&0.0)).abs();
+    let layer = (0..z.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
+    let shown = points.zip(&problem.t).filter(|&(x, &t)| t == frame.t && x.get(2) == height);
+    Some(Plane {
+        caption: format!(
+            "t = {}{}",
+            short(frame.t),
+            height.map_or(String::new(), |_| format!(", x3 = {:.3}", z[layer]))
+        ),
+        u: frame.values[layer * x.len() * y.len()..][..x.len() * y.len()]
+            .iter()
+            .map(|own| own[0])
+            .collect(),
+        axes: [x, y],
+        cuts: [across, up],
+        marks: shown.map(|(x, _)| (x[0], x[1])).collect(),
+    })
 }

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use plotters::prelude::*;
 
+use crate::colour_map::Plane;
+
 /// Okabe and Ito's palette, which colour-blind readers can tell apart.
 const COLOURS: [RGBColor; 6] = [
     RGBColor(0, 114, 178),
@@ -17,7 +19,7 @@ const COLOURS: [RGBColor; 6] = [
 const MAX_VERTICES: usize = 2000;
 const MAX_LEGEND: usize = 12;
 /// Units in a pixel. The backend rounds to whole units, which would make curves ragged.
-const FINE: u32 = 8;
+pub const FINE: u32 = 8;
 const SIZE: (u32, u32) = (760, 440);
 
 pub struct Figure {
@@ -51,7 +53,7 @@ fn span(values: impl Iterator<Item = f64>) -> Range<f64> {
     low - room..high + room
 }
 
-fn tick(value: f64, axis: &Range<f64>) -> String {
+pub fn tick(value: f64, axis: &Range<f64>) -> String {
     // Ticks are round numbers but for rounding, and so is the one at zero.
     let value = if value.abs() < 1e-9 * (axis.end - axis.start) { 0.0 } else { value };
     let round: f64 = format!("{value:.10e}").parse().unwrap_or(value);
@@ -62,10 +64,19 @@ fn tick(value: f64, axis: &Range<f64>) -> String {
     }
 }
 
-pub fn svg(title: &str, figure: &Figure) -> std::io::Result<Vec<u8>> {
+pub type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
+
+/// Draws the plane if there is one, and otherwise the figure.
+pub fn svg(title: &str, figure: &Figure, plane: Option<&Plane>) -> std::io::Result<Vec<u8>> {
     let mut svg = String::new();
     let title: String = title.chars().filter(|c| !c.is_control()).collect();
-    draw(&title, figure, &mut svg).map_err(std::io::Error::other)?;
+    let area =
+        SVGBackend::with_string(&mut svg, (SIZE.0 * FINE, SIZE.1 * FINE)).into_drawing_area();
+    let drawn = area.fill(&WHITE).and_then(|()| {
+        plane.map_or_else(|| draw(&title, figure, &area), |plane| plane.draw(&title, &area))
+    });
+    drawn.and_then(|()| area.present()).map_err(std::io::Error::other)?;
+    drop(area);
     let size = |scale: u32| format!("width=\"{}\" height=\"{}\"", SIZE.0 * scale, SIZE.1 * scale);
     Ok(svg.replacen(&size(FINE), &size(1), 1).into_bytes())
 }
@@ -73,8 +84,8 @@ pub fn svg(title: &str, figure: &Figure) -> std::io::Result<Vec<u8>> {
 fn draw(
     title: &str,
     figure: &Figure,
-    svg: &mut String,
-) -> Result<(), DrawingAreaErrorKind<std::io::Error>> {
+    area: &DrawingArea<SVGBackend<'_>, plotters::coord::Shift>,
+) -> Drawn {
     let corners = || {
         figure.series.iter().flat_map(|series| {
             series.curve.iter().copied().chain(
@@ -86,8 +97,6 @@ fn draw(
             )
         })
     };
-    let area = SVGBackend::with_string(svg, (SIZE.0 * FINE, SIZE.1 * FINE)).into_drawing_area();
-    area.fill(&WHITE)?;
     let (plot, legend) = area.split_horizontally(640 * FINE);
     let mut chart = ChartBuilder::on(&plot)
         .caption(title, ("sans-serif", 22 * FINE))
@@ -138,5 +147,5 @@ fn draw(
             legend.draw(&Text::new(series.name.clone(), at(24, -6), ("sans-serif", 15 * FINE)))?;
         }
     }
-    area.present()
+    Ok(())
 }

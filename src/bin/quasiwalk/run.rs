@@ -2,18 +2,19 @@
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use quasiwalk::files::{Kind, Problem};
+use quasiwalk::files::{Kind, Method, Problem};
 use quasiwalk::job::{Executor, Observed, Progress};
 use quasiwalk::run::Checkpointed;
 use quasiwalk::{Error, ErrorKind};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 
+use crate::field::{Field, MAX_NODES};
 use crate::machine::{self, Machine};
 use crate::output::{self, Destination};
 use crate::{Failure, front, ground_state, pde, plot, remark, sde, vibronic};
@@ -28,7 +29,8 @@ pub struct Options {
     /// Selects the randomisations
     #[arg(long, value_name = "S", default_value_t = 0)]
     seed: u64,
-    /// Write the field, the profiles or the trace over time to this file
+    /// Write the field, the profiles or the trace over time to this file; a PDD field goes out as VTK
+    /// if the name ends in .vtk
     #[arg(long, value_name = "CSV")]
     out: Option<PathBuf>,
     /// Draw it in this file
@@ -42,6 +44,15 @@ pub struct Options {
     save_mixture: Option<PathBuf>,
     #[command(flatten)]
     machine: machine::Options,
+}
+
+impl Options {
+    fn wants_vtk(&self) -> bool {
+        self.out
+            .as_deref()
+            .and_then(Path::extension)
+            .is_some_and(|ending| ending.eq_ignore_ascii_case("vtk"))
+    }
 }
 
 pub fn run(options: &Options) -> Result<(), Failure> {
@@ -62,6 +73,13 @@ fn prepare(options: &Options, leads: bool) -> Result<(Problem, [Option<Destinati
     } else if options.save_mixture.is_some() {
         return Err(Failure::Input(
             "--save-mixture has a use only with kind = \"vibronic\"".into(),
+        ));
+    }
+    if options.wants_vtk()
+        && !matches!(&problem.kind, Kind::Pde(pde) if matches!(pde.method, Method::Pdd(..)))
+    {
+        return Err(Failure::Input(
+            "--out writes VTK only for a field, which needs method = \"pdd\"".into(),
         ));
     }
     let paths = [&options.out, &options.plot, &options.save_mixture, &options.checkpoint];
@@ -85,7 +103,7 @@ fn run_on(machine: &mut Machine, options: &Options) -> Result<(), Failure> {
         prepare(options, machine.executor().leads()).inspect_err(|_| machine.give_up())?;
     let (started, bar, interrupted) =
         (Instant::now(), progress_bar(), interruption(options.checkpoint.is_some()));
-    let mixture = std::cell::OnceCell::new();
+    let (mixture, field) = (std::cell::OnceCell::new(), Mutex::new(Field::default()));
     let solve = |executor: &mut dyn Executor| {
         let mut executor = Observed::new(executor, |progress| {
             show(&bar, progress);
@@ -97,7 +115,9 @@ fn run_on(machine: &mut Machine, options: &Options) -> Result<(), Failure> {
         });
         let (seed, wants_table) = (options.seed, options.out.is_some() || options.plot.is_some());
         match &problem.kind {
-            Kind::Pde(problem) => pde::solve(problem, seed, wants_table, &mut executor),
+            Kind::Pde(problem) => {
+                pde::solve(problem, seed, wants_table.then_some(&field), &mut executor)
+            }
             Kind::Front(problem) => front::solve(problem, seed, wants_table, &mut executor),
             Kind::GroundState(problem) => ground_state::solve(problem, seed, &mut executor),
             // A checkpoint keeps the trace, in case a resumed run asks for it.
@@ -125,6 +145,9 @@ fn run_on(machine: &mut Machine, options: &Options) -> Result<(), Failure> {
         _ if error.subject() == "checkpoint" => {
             Failure::Input(format!("{checkpoint}: the {error}"))
         }
+        ErrorKind::Callback if error.subject() == "the field" => Failure::Input(format!(
+            "the field has over {MAX_NODES} nodes, which is all that --out and --plot hold: ask for fewer frames or less accuracy"
+        )),
         ErrorKind::Cancelled => {
             Failure::Interrupted(format!("interrupted; the same command resumes from {checkpoint}"))
         }
@@ -145,8 +168,15 @@ fn run_on(machine: &mut Machine, options: &Options) -> Result<(), Failure> {
     let printed =
         output::print(&if options.json { outcome.json(options.seed) } else { outcome.text() });
     let title = options.file.file_stem().unwrap_or_default().to_string_lossy();
-    let written = table.map_or(Ok(()), |file| file.write(outcome.table.csv()));
-    let drawn = picture.map_or(Ok(()), |file| file.write(plot::svg(&title, &outcome.figure)));
+    let field = field.into_inner().unwrap_or_else(PoisonError::into_inner);
+    let written = table.map_or(Ok(()), |file| {
+        file.write(if options.wants_vtk() { field.vtk() } else { outcome.table.csv() })
+    });
+    let drawn = picture.map_or(Ok(()), |file| {
+        let plane =
+            if let Kind::Pde(problem) = &problem.kind { pde::plane(problem, &field) } else { None };
+        file.write(plot::svg(&title, &outcome.figure, plane.as_ref()))
+    });
     let kept =
         saved.zip(mixture.into_inner()).map_or(Ok(()), |(file, text)| file.write(Ok(text.into())));
     printed.and(written).and(drawn).and(kept)

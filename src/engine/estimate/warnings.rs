@@ -102,6 +102,17 @@ warning_kinds! {
     FewParticles, "few-particles",
         "{} particles or walkers are too few for the bias of their number to be known: \
          take at least 64";
+    /// Paths of an audit came to where the guide ends without a wall.
+    LeftGuide, "left-guide",
+        "paths reached an open side of the guide, and what lies beyond it is not in the error: \
+         give walls, or a wider grid";
+    /// The figure is the error that was found in a host's own solution.
+    FarGuide, "far-guide",
+        "an error of {} is too large for the linearised reaction to measure well: refine the solution";
+    /// The figure is the largest bias of the field that was handed over.
+    RoughField, "rough-field",
+        "the field errs by up to {} away from the points, which misses the tolerance; \
+         each subdomain states its own bias";
 }
 
 const KINDS: usize = WarningKind::ALL.len();

@@ -6,8 +6,10 @@
 //! is a polynomial of low degree. Steps then land on the ends of the stretches, and read the model
 //! from just inside them.
 //!
-//! `signal` folds the model's terms into one function, and `fit` cuts that into stretches.
+//! `signal` folds the model's terms into one function, `fit` cuts that into stretches, and `corners`
+//! tells jumps from kinks.
 
+mod corners;
 mod fit;
 mod signal;
 

@@ -1,16 +1,21 @@
 //! Problem files of the kind `pde`.
 
+mod solve;
 mod terms;
+mod walls;
 
+pub use solve::PdeSolution;
 pub(super) use terms::inputs;
 
 use std::format;
 use std::vec::Vec;
 
 use self::terms::{Formulas, Terms};
-use super::compiled::Compiled;
+use self::walls::Boundary;
 use super::document::{Entry, Parameters, Read, Table};
 use crate::engine::estimate::Sampling;
+use crate::solvers::choice;
+use crate::solvers::guided::Guided;
 use crate::solvers::pdd::{Grid, PddOptions};
 use crate::solvers::pde::Pde;
 use crate::solvers::tree::{Rule, TreeOptions};
@@ -20,26 +25,32 @@ pub(super) const KEYS: &[&str] = &[
     "kind", "method", "dimension", "diffusion", "drift", "reaction", "initial", "domain", "left",
     "right", "range", "at", "tolerance", "samples", "replicates", "source", "max_work", "rule",
     "rate", "step", "max_depth", "subdomains", "cells", "steps", "frames", "parameters",
-    "revision", "breaks", "define",
+    "revision", "breaks", "define", "walls", "cuts", "guide_len",
 ];
 /// The most coordinates that all the points of a file may have together.
 const MAX_COORDINATES: usize = 1 << 22;
 
-/// The solver that a file asks for.
+/// Whether a file asks for points alone, or for PDD.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Method {
-    /// Trees at each point.
+    /// Each point by itself: by trees, or by whatever [`PdeProblem::solver`] says.
     Trees,
-    /// PDD, on this many strips.
+    /// PDD, on this many subdomains along the first coordinate.
     Pdd(usize, PddOptions),
 }
 
 /// An equation, and what is asked of it.
 #[non_exhaustive]
 pub struct PdeProblem {
-    /// The solver.
+    /// Points or PDD.
     pub method: Method,
+    /// What gives u at the points, or on the cuts.
+    pub solver: choice::Method,
+    /// For PDD, the subdomains along each coordinate.
+    pub subdomains: [usize; Pde::MAX_BOX_DIMENSION],
+    /// See [`Guided::guide_len`].
+    pub guide_len: usize,
     /// The accuracy.
     pub sampling: Sampling,
     /// The options of the trees.
@@ -49,17 +60,28 @@ pub struct PdeProblem {
     /// The time of each point.
     pub t: Vec<f64>,
     terms: Terms,
-    domain: [f64; 2],
+    boundary: Boundary,
     range: Option<[f64; 2]>,
-    walls: [Compiled; 2],
     breaks: Vec<f64>,
 }
 
 impl PdeProblem {
-    /// The equation.
+    /// The equation, if its walls are at most those of a line that give u. Any other walls have nowhere
+    /// to lie in it, so every solver refuses what is then returned: call [`solve_on`](Self::solve_on).
     pub fn pde(&self) -> Pde<'_> {
-        let pde = self.terms.pde().between(self.domain, self.walls[0].term(), self.walls[1].term());
-        Pde { data_bounds: self.range, breaks: &self.breaks, ..pde }
+        let is_whole = self.boundary.walls().is_empty();
+        Pde { dimension: if is_whole { self.dimension() } else { 0 }, ..self.unwalled() }
+    }
+
+    /// The number of coordinates.
+    pub fn dimension(&self) -> usize {
+        self.terms.pde().dimension
+    }
+
+    /// The equation without the walls of a box.
+    fn unwalled(&self) -> Pde<'_> {
+        let pde = Pde { data_bounds: self.range, breaks: &self.breaks, ..self.terms.pde() };
+        self.boundary.on_line(pde).unwrap_or(pde)
     }
 }
 
@@ -72,41 +94,27 @@ pub(super) fn read(root: &Table<'_>) -> Read<PdeProblem> {
     })?;
     let dimension = dimension.unwrap_or(1);
     let mut formulas = Formulas::new(root, parameters, dimension, KEYS)?;
+    let boundary = Boundary::read(root, &mut formulas)?;
     let terms = Terms::read(root, &mut formulas)?;
-    let zero = || Compiled::Constants([0.0].into());
-
-    let domain = root.read("domain", |entry| match dimension {
-        1 => entry.pair(parameters),
-        _ => Err(entry.error("needs one dimension: above it, the equation holds in all of space")),
-    })?;
-    let domain = domain.unwrap_or([f64::NEG_INFINITY, f64::INFINITY]);
-    let mut wall = |end: f64, key: &str| match root.get(key) {
-        Some(entry) if end.is_infinite() => {
-            Err(entry.error("is given, but `domain` has no wall at that end"))
-        }
-        None if end.is_infinite() => Ok(zero()),
-        None => Err(root
-            .require("domain")?
-            .error(format!("has a wall at {end}, so the key `{key}` must give u there"))),
-        Some(entry) => formulas.compile(&[entry]),
-    };
     let (x, t) = points(root.require("at")?, dimension, parameters)?;
-    let problem = PdeProblem {
-        breaks: Vec::new(),
-        method: method(root, parameters)?,
+    let subdomains = subdomains(root, dimension, parameters)?;
+    let (method, solver) = method(root, subdomains[0], parameters)?;
+    let guide_len = root.read("guide_len", |entry| entry.count(parameters))?;
+    let switches = terms.switches().chain(boundary.switches()).copied().collect();
+    Ok(PdeProblem {
+        method,
+        solver,
+        subdomains,
+        guide_len: guide_len.unwrap_or(Guided::DEFAULT_GUIDE_LEN),
         sampling: root.sampling(parameters)?,
-        options: tree_options(root, parameters)?,
+        options: tree_options(root, solver, parameters)?,
         x,
         t,
         terms,
-        domain,
+        boundary,
         range: root.read("range", |entry| entry.pair(parameters))?,
-        walls: [wall(domain[0], "left")?, wall(domain[1], "right")?],
-    };
-    let switches =
-        problem.terms.switches().chain(problem.walls.iter().flat_map(Compiled::switches));
-    let breaks = root.breaks(parameters, switches.copied().collect())?;
-    Ok(PdeProblem { breaks, ..problem })
+        breaks: root.breaks(parameters, switches)?,
+    })
 }
 
 fn points(at: Entry<'_>, dimension: usize, parameters: &Parameters) -> Read<(Vec<f64>, Vec<f64>)> {
@@ -135,17 +143,42 @@ fn points(at: Entry<'_>, dimension: usize, parameters: &Parameters) -> Read<(Vec
     Ok((x, t))
 }
 
-/// The value of `method`.
+/// The value of `method`, which is empty if it is left out.
 pub(super) fn solver(root: &Table<'_>) -> Read<&'static str> {
-    let names = ["trees", "pdd", "walk"].map(|name| (name, name));
-    Ok(root.read("method", |entry| entry.choice(&names))?.unwrap_or("trees"))
+    let names = ["trees", "guided", "pdd", "walk"].map(|name| (name, name));
+    Ok(root.read("method", |entry| entry.choice(&names))?.unwrap_or_default())
 }
 
-fn method(root: &Table<'_>, parameters: &Parameters) -> Read<Method> {
-    if solver(root)? != "pdd" {
-        let stray =
-            ["subdomains", "cells", "steps", "frames"].into_iter().find_map(|key| root.get(key));
-        return stray.map_or(Ok(Method::Trees), |entry| {
+/// A single number stands for every coordinate.
+fn subdomains(
+    root: &Table<'_>,
+    dimension: usize,
+    parameters: &Parameters,
+) -> Read<[usize; Pde::MAX_BOX_DIMENSION]> {
+    let mut counts = [1; Pde::MAX_BOX_DIMENSION];
+    for (axis, count) in counts.iter_mut().enumerate().take(dimension) {
+        let given = root.read("subdomains", |entry| match entry.items() {
+            Some(_) => entry.list(dimension)?[axis].count(parameters),
+            None => entry.count(parameters),
+        })?;
+        *count = given.unwrap_or(if dimension < 3 { 4 } else { 2 });
+    }
+    Ok(counts)
+}
+
+fn method(
+    root: &Table<'_>,
+    subdomains: usize,
+    parameters: &Parameters,
+) -> Read<(Method, choice::Method)> {
+    let (name, solvers) =
+        (solver(root)?, [("trees", choice::Method::Trees), ("guided", choice::Method::Guided)]);
+    if name != "pdd" {
+        let stray = ["subdomains", "cells", "steps", "frames", "cuts"]
+            .into_iter()
+            .find_map(|key| root.get(key));
+        let named = solvers.iter().find(|solver| solver.0 == name).map(|solver| solver.1);
+        return stray.map_or(Ok((Method::Trees, named.unwrap_or_default())), |entry| {
             Err(entry.error("has a use only with method = \"pdd\""))
         });
     }
@@ -158,13 +191,19 @@ fn method(root: &Table<'_>, parameters: &Parameters) -> Read<Method> {
         }),
     };
     let frames = count("frames")?.unwrap_or(1);
-    Ok(Method::Pdd(
-        count("subdomains")?.unwrap_or(4),
-        PddOptions { grid, frames, ..PddOptions::default() },
-    ))
+    let cuts = root.read("cuts", |entry| entry.choice(&solvers))?.unwrap_or_default();
+    Ok((Method::Pdd(subdomains, PddOptions { grid, frames, ..PddOptions::default() }), cuts))
 }
 
-fn tree_options(root: &Table<'_>, parameters: &Parameters) -> Read<TreeOptions> {
+fn tree_options(
+    root: &Table<'_>,
+    solver: choice::Method,
+    parameters: &Parameters,
+) -> Read<TreeOptions> {
+    let stray = ["rule", "rate", "step", "max_depth"].into_iter().find_map(|key| root.get(key));
+    if let Some(entry) = stray.filter(|_| solver == choice::Method::Guided) {
+        return Err(entry.error("has a use only with trees"));
+    }
     let rules = [
         ("auto", Rule::Auto),
         ("weights", Rule::Weights),

@@ -173,7 +173,12 @@ impl Lookout<'_> {
             let (n, x) = (values.len(), &mut x[..d * values.len()]);
             (0..d * n).for_each(|at| x[at] = place(at / n, first + at % n));
             let excess = &mut line.excess[first..first + n];
-            if system.energy_unchecked(Batch { x, t: &[0.0; BLOCK][..n] }, excess, scratch).is_ok()
+            excess.fill(f64::MIN);
+            // In one dimension the line is the whole problem.
+            if d > 1
+                && system
+                    .energy_unchecked(Batch { x, t: &[0.0; BLOCK][..n] }, excess, scratch)
+                    .is_ok()
             {
                 excess.iter_mut().for_each(|energy| *energy -= self.energy.value);
             }

@@ -1,0 +1,259 @@
+//! The solution of a [`Pde`] at points, by whichever solver suits it.
+//!
+//! ```
+//! use quasiwalk::choice::{Method, Solver};
+//! use quasiwalk::{Pde, Sampling, Term, math::cos};
+//!
+//! let wave = |x: f64, _t: f64| cos(x);
+//! let pde = Pde::new(1.0, Term::OfX(&wave));
+//! let (u, report) = Solver::new(&pde, Sampling::tolerance(1e-6)).solve(&[0.0], &[1.0])?;
+//! assert_eq!(report.method, Method::Guided);
+//! assert!((u[0].value - (-1.0_f64).exp()).abs() < u[0].half_width(0.999)?);
+//! # Ok::<(), quasiwalk::Error>(())
+//! ```
+
+use crate::engine::estimate::{Estimate, Sampling, Warnings};
+use crate::engine::job::{self, Executor, Identify, Job, Watch, WorkspaceLen};
+use crate::engine::revision::{self, Improvement};
+use crate::error::{ErrorKind, Result};
+use crate::solvers::guided::{self, Guided};
+use crate::solvers::pde::Pde;
+use crate::solvers::tree::{self, Rule, TreeOptions, Trees};
+
+/// A solver that gives u at points.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// The library's choice.
+    #[default]
+    Auto,
+    /// Branching [`Trees`].
+    Trees,
+    /// A coarse solve that paths audit: [`Guided`].
+    Guided,
+}
+
+/// What a run did.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Report {
+    /// The solver that gave the results; never [`Method::Auto`].
+    pub method: Method,
+    /// Why it was taken, as a clause; empty if the caller named it.
+    pub reason: &'static str,
+    /// The report of the trees, if they were taken.
+    pub trees: Option<tree::Report>,
+    /// That of the guide, likewise.
+    pub guided: Option<guided::Report>,
+    /// Doubts about the results.
+    pub warnings: Warnings,
+}
+
+/// The solver for a caller who has an equation and a tolerance.
+///
+/// Its methods take points as `x`, the coordinates of one point after another, and `t`.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Solver<'a> {
+    /// The equation.
+    pub pde: &'a Pde<'a>,
+    /// The accuracy, the seed and the source.
+    pub sampling: Sampling,
+    /// The solver to take.
+    pub method: Method,
+    /// The options of trees. Giving a rule, a rate, a step or a depth chooses them.
+    pub tree_options: TreeOptions,
+    /// See [`Guided::guide_len`].
+    pub guide_len: usize,
+}
+
+impl<'a> Solver<'a> {
+    /// A solver with the default options.
+    pub fn new(pde: &'a Pde<'a>, sampling: Sampling) -> Self {
+        let (method, tree_options) = (Method::Auto, TreeOptions::default());
+        Self { pde, sampling, method, tree_options, guide_len: Guided::DEFAULT_GUIDE_LEN }
+    }
+
+    /// The workspace that `points` points need, on an executor of `workers` workers.
+    pub fn workspace_len(&self, points: usize, workers: usize) -> Result<WorkspaceLen> {
+        let trees = self.trees().workspace_len(points, workers);
+        if self.first_choice(&[1.0]).0 == Method::Trees {
+            return trees;
+        }
+        let guided = self.guided().workspace_len(points, workers)?;
+        Ok(trees.map_or(guided, |trees| trees.map(|len| len.max(guided.least))))
+    }
+
+    /// Estimates u at each point, in a lent workspace and without allocating.
+    ///
+    /// # Errors
+    /// Those of the solver that is taken. `estimates` is then untouched.
+    pub fn solve_in(
+        &self,
+        x: &[f64],
+        t: &[f64],
+        workspace: &mut [f64],
+        executor: &mut dyn Executor,
+        estimates: &mut [Estimate],
+    ) -> Result<Report> {
+        self.choose(t, executor, &mut |solver, method, executor| {
+            Ok(if method == Method::Guided {
+                let made = solver.guided().solve_in(x, t, workspace, executor, estimates)?;
+                Report { guided: Some(made), warnings: made.warnings, ..Report::default() }
+            } else {
+                let made = solver.trees().solve_in(x, t, workspace, executor, estimates)?;
+                Report { trees: Some(made), warnings: made.warnings, ..Report::default() }
+            })
+        })
+    }
+
+    /// As [`solve_in`](Self::solve_in), on the calling thread and with a workspace of its own.
+    #[cfg(feature = "std")]
+    pub fn solve(&self, x: &[f64], t: &[f64]) -> Result<(std::vec::Vec<Estimate>, Report)> {
+        self.solve_on(x, t, &mut job::Serial)
+    }
+
+    /// As [`solve`](Self::solve), on any executor.
+    #[cfg(feature = "std")]
+    pub fn solve_on(
+        &self,
+        x: &[f64],
+        t: &[f64],
+        executor: &mut dyn Executor,
+    ) -> Result<(std::vec::Vec<Estimate>, Report)> {
+        let len = self.workspace_len(t.len(), executor.workers());
+        job::solve_allocating(executor, (len, t.len()), |workspace, executor, out| {
+            self.solve_in(x, t, workspace, executor, out)
+        })
+    }
+
+    pub(crate) fn trees(&self) -> Trees<'a> {
+        Trees { options: self.tree_options, ..Trees::new(self.pde, self.sampling) }
+    }
+
+    pub(crate) fn guided(&self) -> Guided<'a> {
+        Guided { guide_len: self.guide_len, ..Guided::new(self.pde, self.sampling) }
+    }
+
+    /// The solver to try first, and why.
+    fn first_choice(&self, t: &[f64]) -> (Method, &'static str) {
+        let TreeOptions { rule, rate, step, both_outcomes, max_depth, .. } = self.tree_options;
+        let is_tuned = rule != Rule::Auto
+            || rate.or(step).is_some()
+            || both_outcomes.is_some()
+            || max_depth != Trees::MAX_DEPTH;
+        match self.method {
+            Method::Auto if !self.sampling.has(Improvement::Guides) => (Method::Trees, ""),
+            Method::Auto if is_tuned => (Method::Trees, "their options are given"),
+            Method::Auto if self.pde.dimension > Pde::MAX_BOX_DIMENSION => {
+                (Method::Trees, "no grid fits so many coordinates")
+            }
+            Method::Auto if self.trees().validate().is_err() => {
+                (Method::Guided, "trees cannot take this equation")
+            }
+            Method::Auto if self.guided().validate().is_err() => {
+                (Method::Trees, "a guide cannot take this equation")
+            }
+            Method::Auto if t.iter().all(|&t| t == 0.0) => {
+                (Method::Trees, "the data are the answer")
+            }
+            Method::Auto if self.sampling.tolerance_asked().is_none() => {
+                (Method::Trees, "a number of samples is given")
+            }
+            Method::Auto => (Method::Guided, "a grid is quicker in so few coordinates"),
+            named => (named, ""),
+        }
+    }
+
+    /// Calls `solve` with the first choice, and with trees if no guide fits. To an executor they are one solve.
+    pub(crate) fn choose(
+        &self,
+        t: &[f64],
+        executor: &mut dyn Executor,
+        solve: &mut dyn FnMut(&Self, Method, &mut dyn Executor) -> Result<Report>,
+    ) -> Result<Report> {
+        revision::resolve(self.sampling.revision, executor, |revision, executor| {
+            let solver = Self { sampling: self.sampling.revision(revision), ..*self };
+            let (method, reason) = solver.first_choice(t);
+            if method == Method::Trees
+                || self.method != Method::Auto
+                || solver.trees().validate().is_err()
+            {
+                return solve(&solver, method, executor).map(|report| Report {
+                    method,
+                    reason,
+                    ..report
+                });
+            }
+            let attempts = &mut Attempts { executor, has_begun: false, is_last: false };
+            match solve(&solver, method, attempts) {
+                Err(refusal)
+                    if matches!(
+                        refusal.kind(),
+                        ErrorKind::OverBudget | ErrorKind::InfiniteVariance
+                    ) =>
+                {
+                    attempts.is_last = true;
+                    let outcome = solve(&solver, Method::Trees, attempts);
+                    let is_refused = |kind| {
+                        matches!(
+                            kind,
+                            ErrorKind::OverBudget | ErrorKind::InfiniteVariance | ErrorKind::BlowUp
+                        )
+                    };
+                    let report = outcome
+                        .map_err(|error| if is_refused(error.kind()) { refusal } else { error })?;
+                    Ok(Report {
+                        method: Method::Trees,
+                        reason: "no guide that fits is good enough",
+                        ..report
+                    })
+                }
+                outcome => outcome.map(|report| Report { method, reason, ..report }),
+            }
+        })
+    }
+}
+
+/// Makes a refused solve and the one after it a single solve, with one checkpoint.
+struct Attempts<'e> {
+    executor: &'e mut dyn Executor,
+    has_begun: bool,
+    is_last: bool,
+}
+
+impl Executor for Attempts<'_> {
+    fn workers(&self) -> usize {
+        self.executor.workers()
+    }
+
+    fn leads(&self) -> bool {
+        self.executor.leads()
+    }
+
+    fn begin(&mut self, identify: &mut Identify<'_>) -> Result {
+        if core::mem::replace(&mut self.has_begun, true) {
+            Ok(())
+        } else {
+            self.executor.begin(identify)
+        }
+    }
+
+    fn conclude(&mut self, outcome: Result) -> Result {
+        let goes_on = outcome.is_err_and(|error| {
+            matches!(error.kind(), ErrorKind::OverBudget | ErrorKind::InfiniteVariance)
+        });
+        if goes_on && !self.is_last { outcome } else { self.executor.conclude(outcome) }
+    }
+
+    fn resume(
+        &mut self,
+        job: &dyn Job,
+        first: u64,
+        workspace: &mut [f64],
+        totals: &mut [f64],
+        watch: &mut Watch<'_>,
+    ) -> Result {
+        self.executor.resume(job, first, workspace, totals, watch)
+    }
+}

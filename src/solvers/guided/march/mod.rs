@@ -1,0 +1,457 @@
+//! Finite differences on a box, for the guide and for the subdomains.
+//!
+//! With F = Lu + R, a step of length k that is ω times the one before solves
+//!
+//! > Δu = γk·F(u + θ·Δu) + β·Δu₋,
+//!
+//! which is BDF2 for θ = 1, γ = (1 + ω)/(1 + 2ω) and β = ω²/(1 + 2ω), and the midpoint rule for θ = ½,
+//! γ = 1 and β = 0. It predicts Δu = ω·Δu₋ and makes one Newton correction δ, whose matrix is factored
+//! by axis (ADI). Since δ is of second order, factoring costs an error of third order only.
+
+mod grid;
+mod stencil;
+mod sweeps;
+
+pub(super) use grid::{Averaging, Grid, Side};
+
+use self::grid::{Line, MAX_ROWS, Reader};
+use self::stencil::{PerNode, Stencil};
+use self::sweeps::Sweeps;
+use super::model::{AXES, Model};
+use crate::engine::model::{Batch, Term};
+use crate::error::Result;
+use crate::kernels::math::lanes::fill;
+use crate::kernels::math::{clamp, min};
+use crate::solvers::pde::{REACTION_NAMES, Solution, TERMS};
+use crate::workspace::Carver;
+
+/// The model is read this share of the whole time inside each smooth span, clear of a jump at its end.
+const TIME_MARGIN: f64 = 1e-12;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Scheme {
+    /// L-stable, so that rough data do not ring.
+    Bdf2,
+    /// Crank and Nicolson's, with a quarter of the error on smooth data.
+    Midpoint,
+}
+
+/// Writes u at a time on a face, named by its axis and side, with its lower axis fastest.
+pub(super) type CutData<'c> = dyn FnMut([usize; 2], f64, &mut [f64]) -> Result + 'c;
+
+/// Sees the number of each time, u then, and its change in the last step. It may stop the march.
+pub(super) type Observer<'o> = dyn FnMut(usize, [&[f64]; 2]) -> Result<bool> + 'o;
+
+pub(super) struct Marcher<'w> {
+    /// u, or during a step the state at which F is evaluated.
+    pub u: &'w mut [f64],
+    /// Δu of the last step.
+    change: &'w mut [f64],
+    /// The right-hand side, and then δ.
+    pub right: &'w mut [f64],
+    /// ∂R/∂u, if the reaction is stiff enough to need it.
+    pub slope: &'w mut [f64],
+    /// The polynomial's coefficients: a value for each node if it depends on x, and otherwise one.
+    terms: [&'w mut [f64]; TERMS],
+    stencil: Stencil<'w>,
+    sweeps: Sweeps<'w>,
+    reader: Reader<'w>,
+    face: &'w mut [f64],
+    zeros: &'w mut [f64],
+    motion: &'w mut [f64],
+    linearised: &'w mut [f64],
+    gradient: &'w mut [f64],
+    spare: &'w mut [f64],
+    /// Whether what does not depend on time has been read.
+    has_read: bool,
+}
+
+impl<'w> Marcher<'w> {
+    pub fn carve(
+        carver: &mut Carver<'w>,
+        model: &Model<'_>,
+        counts: [usize; AXES],
+        is_stiff: bool,
+    ) -> Self {
+        let (pde, [nx, ny, nz]) = (model.pde, counts);
+        let (nodes, longest) = (nx.saturating_mul(ny).saturating_mul(nz), nx.max(ny).max(nz));
+        let leaks_vary =
+            (0..pde.dimension).flat_map(|axis| pde.sides(axis)).any(|wall| wall.u.on_x());
+        let is_shared =
+            !(pde.diffusion.on_x() || pde.drift.on_x() || model.reads_gradient() || leaks_vary);
+        let general = usize::from(pde.general_reaction.is_some()) * nx;
+        let mut field = |len: usize| {
+            carver.align();
+            carver.take(len)
+        };
+        Self {
+            u: field(nodes),
+            change: field(nodes),
+            right: field(nodes),
+            slope: field(if is_stiff && model.has_reaction() { nodes } else { 0 }),
+            terms: pde.reaction.map(|term| carver.take(if term.on_x() { nodes } else { 1 })),
+            stencil: Stencil::carve(carver, counts, is_shared),
+            sweeps: Sweeps::carve(carver, counts, is_shared),
+            reader: Reader::carve(carver, longest),
+            face: carver.take(nodes / counts[..pde.dimension].iter().min().unwrap_or(&1)),
+            zeros: carver.take(nx),
+            motion: carver.take(MAX_ROWS * longest),
+            linearised: carver.take((2 + AXES) * general),
+            gradient: carver.take(if model.reads_gradient() { pde.dimension * nx } else { 0 }),
+            spare: carver.take(Model::SPARE_ROWS * general),
+            has_read: false,
+        }
+    }
+
+    /// The words that a grid with these counts of nodes takes.
+    pub fn len(model: &Model<'_>, counts: [usize; AXES], is_stiff: bool) -> usize {
+        Carver::measure(|carver| _ = Marcher::carve(carver, model, counts, is_stiff))
+    }
+
+    pub fn set_grid(&mut self, grid: &Grid<'_>) {
+        self.stencil.set_geometry(grid);
+        fill(self.zeros, 0.0);
+        self.has_read = false;
+    }
+
+    /// Solves from the initial data through `times`. Where a time stands twice the model may jump, and
+    /// the scheme starts afresh.
+    pub fn march(
+        &mut self,
+        on: (&Model<'_>, &Grid<'_>),
+        (times, scheme): (&[f64], Scheme),
+        cuts: &mut CutData<'_>,
+        observe: &mut Observer<'_>,
+    ) -> Result {
+        let (model, grid) = on;
+        self.set_grid(grid);
+        for (row, u) in grid.rows().zip(self.u.chunks_exact_mut(grid.x[0].len())) {
+            let initial =
+                &mut |at: Batch<'_>, out: &mut [f64]| model.pde.initial.eval("initial", at, out);
+            self.reader.read(on, (row, grid.averaging.data, 0.0), u, initial)?;
+        }
+        let (margin, mut frame) = (TIME_MARGIN * times[times.len() - 1], 0);
+        for span in times.chunk_by(|a, b| a < b) {
+            let inside = |t: f64| clamp(t, span[0] + margin, span[span.len() - 1] - margin);
+            fill(self.change, 0.0);
+            self.hold(on, inside(span[0]), cuts, |given, [u, _, _]| *u = given)?;
+            for step in 0..span.len() {
+                if step > 0 {
+                    let (start, length) = (span[step - 1], span[step] - span[step - 1]);
+                    let ratio = if step > 1 { length / (start - span[step - 2]) } else { 0.0 };
+                    let read_at =
+                        if scheme == Scheme::Midpoint { start + 0.5 * length } else { span[step] };
+                    self.step(
+                        on,
+                        (scheme, length, ratio),
+                        [read_at, span[step]].map(inside),
+                        cuts,
+                    )?;
+                }
+                if !observe(frame, [self.u, self.change])? {
+                    return Ok(());
+                }
+                frame += 1;
+            }
+        }
+        Ok(())
+    }
+
+    fn step(
+        &mut self,
+        on: (&Model<'_>, &Grid<'_>),
+        (scheme, length, omega): (Scheme, f64, f64),
+        [read_at, end]: [f64; 2],
+        cuts: &mut CutData<'_>,
+    ) -> Result {
+        let [theta, gamma, beta] = match scheme {
+            Scheme::Bdf2 => {
+                [1.0, (1.0 + omega) / (1.0 + 2.0 * omega), omega * omega / (1.0 + 2.0 * omega)]
+            }
+            Scheme::Midpoint => [0.5, 1.0, 0.0],
+        };
+        let (Self { u, change, .. }, implicit) = (&mut *self, theta * gamma * length);
+        lanewise!(i in u.len(), write [u], read [change] { u[i] += theta * omega * change[i] });
+        self.read_model(on, read_at)?;
+        self.form_right_side(on, [gamma * length, beta - omega]);
+        self.add_fluxes(on, read_at, gamma * length)?;
+        // A decaying reaction is one more factor of the matrix. A growing one needs short steps anyway.
+        let Self { right, slope, .. } = &mut *self;
+        lanewise!(i in slope.len(), write [right], read [slope] { right[i] /= 1.0 - implicit * min(slope[i], 0.0) });
+        let still_to_come = (1.0 - theta) * omega;
+        self.hold(on, end, cuts, |given, [u, change, right]| {
+            *right = given - (*u + still_to_come * *change)
+        })?;
+        self.sweeps.solve(on.1, &self.stencil, implicit, self.right);
+        let Self { u, change, right, .. } = self;
+        lanewise!(i in u.len(), write [u, change], read [right] {
+            u[i] += right[i] + still_to_come * change[i];
+            change[i] = omega * change[i] + right[i];
+        });
+        Ok(())
+    }
+
+    /// Sets `slope` from `u`, the weights of the equation that is linearised about it, and `right` to Lu.
+    pub fn linearise(&mut self, on: (&Model<'_>, &Grid<'_>), t: f64) -> Result {
+        self.read_model(on, t)?;
+        self.form_right_side(on, [0.0; 2]);
+        fill(self.right, 0.0);
+        for (row, out) in on.1.rows().zip(self.right.chunks_exact_mut(on.1.x[0].len())) {
+            self.stencil.apply(on.1, row, self.u, self.zeros, out);
+        }
+        Ok(())
+    }
+
+    /// One implicit Euler step of the linearised motion on `right`, which keeps it positive.
+    pub fn diffuse(&mut self, grid: &Grid<'_>, length: f64) {
+        for (axis, side) in (0..AXES).flat_map(|axis| [(axis, 0), (axis, 1)]) {
+            for line in grid.face(axis, side).filter(|_| grid.sides[axis][side].is_held()) {
+                let nodes = self.right[grid.offset(line.start)..]
+                    .iter_mut()
+                    .step_by(grid.stride(line.along));
+                nodes.take(grid.x[line.along].len()).for_each(|value| *value = 0.0);
+            }
+        }
+        self.stencil.make_monotone();
+        self.sweeps.forget();
+        self.sweeps.solve(grid, &self.stencil, length, self.right);
+    }
+
+    /// Brings the coefficients up to time `t`, and puts the general reaction in `right`. Its slope along
+    /// the gradient moves into the drift, so that it is implicit.
+    fn read_model(&mut self, on: (&Model<'_>, &Grid<'_>), t: f64) -> Result {
+        let ((model, grid), pde) = (on, on.0.pde);
+        let (n, d, points) = (grid.x[0].len(), pde.dimension, grid.averaging.coefficients);
+        let points_if = |on_x: bool| if on_x { points } else { [1; AXES] };
+        let is_stale = |term: &Term<'_>| !self.has_read || term.on_t();
+        for ((term, values), name) in pde.reaction.iter().zip(&mut self.terms).zip(REACTION_NAMES) {
+            if !term.on_x() && is_stale(term) {
+                let x = grid.x.map(|x| x[0]);
+                term.eval(name, Batch { x: &x[..d], t: &[t] }, values)?;
+            } else if is_stale(term) {
+                for (row, values) in grid.rows().zip(values.chunks_exact_mut(n)) {
+                    self.reader.read(on, (row, points, t), values, &mut |at, out| {
+                        term.eval(name, at, out)
+                    })?;
+                }
+            }
+        }
+        let mut leaks = (0..d).flat_map(|axis| pde.sides(axis)).map(|wall| wall.u);
+        let moves = is_stale(&pde.diffusion)
+            || is_stale(&pde.drift)
+            || model.reads_gradient()
+            || leaks.any(|u| u.on_t());
+        let motion_points = points_if(pde.diffusion.on_x() || pde.drift.on_x());
+        let has_own_motion = moves && !self.stencil.is_shared;
+        for row in grid.rows().filter(|_| has_own_motion || pde.general_reaction.is_some()) {
+            let (first, motion) = (grid.offset(row.start), &mut self.motion[..2 * d * n]);
+            if has_own_motion {
+                self.reader.read(on, (row, motion_points, t), motion, &mut |at, out| {
+                    model.motion(at, out)
+                })?;
+            }
+            if let Some(reaction) = pde.general_reaction {
+                for (axis, gradient) in self.gradient.chunks_exact_mut(n).enumerate() {
+                    self.stencil.gradient(grid, axis, row, self.u, gradient);
+                }
+                let solution = Solution { u: &self.u[first..][..n], gradient: self.gradient };
+                let (out, wants_slope) =
+                    (&mut self.linearised[..2 * n + self.gradient.len()], !self.slope.is_empty());
+                self.reader.read(on, (row, points_if(reaction.on_x), t), out, &mut |at, out| {
+                    model.linearise((at, solution), wants_slope, out, self.spare)
+                })?;
+                let right = &mut self.right[first..][..n];
+                right.copy_from_slice(&out[..n]);
+                if wants_slope {
+                    self.slope[first..][..n].copy_from_slice(&out[n..2 * n]);
+                }
+                let speeds = out[2 * n..].chunks_exact(n).zip(self.gradient.chunks_exact(n));
+                for ((speed, gradient), drift) in speeds.zip(motion[d * n..].chunks_exact_mut(n)) {
+                    lanewise!(i in n, write [right, drift], read [speed, gradient] {
+                        right[i] -= speed[i] * gradient[i];
+                        drift[i] += speed[i];
+                    });
+                }
+            }
+            for axis in (0..d).filter(|_| has_own_motion) {
+                self.stencil.set(
+                    grid,
+                    axis,
+                    row,
+                    [&motion[axis * n..][..n], &motion[(d + axis) * n..][..n]],
+                );
+            }
+        }
+        for axis in (0..d).filter(|_| moves) {
+            if self.stencil.is_shared {
+                let (line, n) = (Line { along: axis, start: [0; AXES] }, grid.x[axis].len());
+                let motion = &mut self.motion[..2 * d * n];
+                self.reader.read(on, (line, motion_points, t), motion, &mut |at, out| {
+                    model.motion(at, out)
+                })?;
+                self.stencil.set(
+                    grid,
+                    axis,
+                    line,
+                    [&motion[axis * n..][..n], &motion[(d + axis) * n..][..n]],
+                );
+            }
+            for side in (0..2).filter(|&side| !grid.sides[axis][side].is_held()) {
+                for (number, line) in grid.face(axis, side).enumerate() {
+                    let leaks = &mut self.face[..grid.x[line.along].len()];
+                    match grid.sides[axis][side] {
+                        Side::Wall(wall) => read_wall(
+                            &mut self.reader,
+                            on,
+                            (axis, line, t),
+                            (&wall.u, wall.normal),
+                            leaks,
+                        )?,
+                        _ => fill(leaks, 0.0),
+                    }
+                    self.stencil.close(grid, [axis, side], (number, line), leaks);
+                }
+            }
+            self.sweeps.forget();
+        }
+        self.has_read = true;
+        Ok(())
+    }
+
+    /// Sets `right` to `rate`·F(u) + `memory`·Δu₋, and completes `slope`.
+    fn form_right_side(
+        &mut self,
+        (model, grid): (&Model<'_>, &Grid<'_>),
+        [rate, memory]: [f64; 2],
+    ) {
+        let (n, has_general) = (grid.x[0].len(), model.pde.general_reaction.is_some());
+        let Self { u, change, right, slope, terms, stencil, zeros, motion, .. } = self;
+        let (terms, (sum, own_slope)) =
+            (&terms[..=model.pde.degree()], motion[..2 * n].split_at_mut(n));
+        let is_plain_cubic =
+            slope.is_empty() && terms.len() <= 4 && terms.iter().all(|term| term.len() == 1);
+        let cubic: [f64; 4] = core::array::from_fn(|k| terms.get(k).map_or(0.0, |term| term[0]));
+        dispatch!(_ => for row in grid.rows() {
+            let first = grid.offset(row.start);
+            let (own, sum, own_slope) = (&u[first..][..n], &mut sum[..n], &mut own_slope[..n]);
+            if is_plain_cubic {
+                for i in 0..n {
+                    sum[i] = ((cubic[3] * own[i] + cubic[2]) * own[i] + cubic[1]) * own[i] + cubic[0];
+                }
+            } else {
+                (0..n).for_each(|i| (sum[i], own_slope[i]) = (0.0, 0.0));
+                for term in terms.iter().rev() {
+                    match term {
+                        [constant] => horner_step([sum, own_slope], own, *constant),
+                        values => horner_step([sum, own_slope], own, &values[first..]),
+                    }
+                }
+            }
+            if let Some(slope) = slope.get_mut(first..first + n) {
+                (0..n).for_each(|i| slope[i] = own_slope[i] + if has_general { slope[i] } else { 0.0 });
+            }
+            stencil.apply(grid, row, u, zeros, sum);
+            let (right, change) = (&mut right[first..][..n], &change[first..][..n]);
+            if has_general {
+                (0..n).for_each(|i| sum[i] += right[i]);
+            }
+            (0..n).for_each(|i| right[i] = rate * sum[i] + memory * change[i]);
+        });
+    }
+
+    /// Adds `rate` times the sources of the walls that give a flux.
+    fn add_fluxes(&mut self, on: (&Model<'_>, &Grid<'_>), t: f64, rate: f64) -> Result {
+        let grid = on.1;
+        for (axis, side) in (0..AXES).flat_map(|axis| [(axis, 0), (axis, 1)]) {
+            let Side::Wall(wall) = grid.sides[axis][side] else { continue };
+            let mut gains = self.stencil.axes[axis].gains[side].iter().cycle();
+            for line in grid.face(axis, side).filter(|_| !wall.is_held() && !wall.value.is_zero()) {
+                let fluxes = &mut self.face[..grid.x[line.along].len()];
+                read_wall(
+                    &mut self.reader,
+                    on,
+                    (axis, line, t),
+                    (&wall.value, wall.normal),
+                    fluxes,
+                )?;
+                let nodes = self.right[grid.offset(line.start)..]
+                    .iter_mut()
+                    .step_by(grid.stride(line.along));
+                for ((flux, right), gain) in fluxes.iter().zip(nodes).zip(&mut gains) {
+                    *right += rate * gain * flux;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Shows `set` the value at time `t` of each node where u is given, and its entries in `u`,
+    /// `change` and `right`.
+    fn hold(
+        &mut self,
+        on: (&Model<'_>, &Grid<'_>),
+        t: f64,
+        cuts: &mut CutData<'_>,
+        set: impl Fn(f64, [&mut f64; 3]),
+    ) -> Result {
+        let grid = on.1;
+        let faces = (0..AXES).flat_map(|axis| [(axis, 0), (axis, 1)]);
+        for (axis, side) in faces.filter(|&(axis, side)| grid.sides[axis][side].is_held()) {
+            let values = &mut self.face[..self.u.len() / grid.x[axis].len()];
+            if let Side::Cut = grid.sides[axis][side] {
+                cuts([axis, side], t, values)?;
+            }
+            for (number, line) in grid.face(axis, side).enumerate() {
+                let (n, stride) = (grid.x[line.along].len(), grid.stride(line.along));
+                let values = &mut values[number * n..][..n];
+                if let Side::Wall(wall) = grid.sides[axis][side] {
+                    let factor = wall.u.constant(0).unwrap_or(1.0);
+                    read_wall(
+                        &mut self.reader,
+                        on,
+                        (axis, line, t),
+                        (&wall.value, factor),
+                        values,
+                    )?;
+                }
+                for (&value, node) in values.iter().zip((grid.offset(line.start)..).step_by(stride))
+                {
+                    set(value, [&mut self.u[node], &mut self.change[node], &mut self.right[node]]);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Multiplies a polynomial by u and adds a term, and does the same for its derivative.
+#[cfg_attr(vectors, inline(always))]
+fn horner_step(out: [&mut [f64]; 2], u: &[f64], term: impl PerNode) {
+    let (n, [sum, slope]) = (u.len(), out);
+    let (sum, slope, term) = (&mut sum[..n], &mut slope[..n], term.first(n));
+    for i in 0..n {
+        (slope[i], sum[i]) = (slope[i] * u[i] + sum[i], sum[i] * u[i] + term.at(i));
+    }
+}
+
+/// A term of a wall over a divisor, on a line of the face across `axis`.
+fn read_wall(
+    reader: &mut Reader<'_>,
+    on: (&Model<'_>, &Grid<'_>),
+    (axis, line, t): (usize, Line, f64),
+    (term, divisor): (&Term<'_>, f64),
+    out: &mut [f64],
+) -> Result {
+    if let Some(value) = term.constant(0) {
+        fill(out, value / divisor);
+        return Ok(());
+    }
+    let averaged = on.1.averaging.coefficients;
+    let points =
+        core::array::from_fn(|k| if k == axis || averaged[k] == 1 { 0 } else { averaged[k] });
+    reader.read(on, (line, points, t), out, &mut |at, out| {
+        term.eval(on.0.wall_name(line.start[axis]), at, out)
+    })?;
+    out.iter_mut().for_each(|value| *value /= divisor);
+    Ok(())
+}
