@@ -105,7 +105,7 @@ test-rust:
 	cargo test --profile dev --lib
 
 test-long:
-	cargo test --features cli,headers,mpi --test trees --test pdd --test paths --test fronts \
+	cargo test --features cli,headers,mpi --test trees --test pdd --test guided --test paths --test fronts \
 		--test ground_states --test vibronic --test vibronic_files -- --ignored
 	$(MAKE) test-mpi SEEDS="$$(seq -s ' ' 0 49)"
 
@@ -143,10 +143,14 @@ bench-peers:
 	OPENBLAS_NUM_THREADS=1 $(TOOLS)/python benches/peers/compare.py "$(OUT)" "$(ONLY)"
 	cargo build --release --features cli
 	$(TOOLS)/python benches/peers/tolerances.py "$(TARGET)/release/quasiwalk" "$(ONLY)"
+	$(TOOLS)/python benches/peers/guided.py "$(TARGET)/release/quasiwalk" "$(ONLY)"
 
 bench-mpi:
 	tools/install-packages bench
 	mkdir -p "$(OUT)"
 	$(call build-bench,ranks)
 	mpicc.openmpi $(PEER_CFLAGS) -march=native benches/peers/scalapack.c -lscalapack-openmpi -lm -o "$(OUT)/scalapack"
+	$(CC) $(PEER_CFLAGS) -march=native benches/peers/adi.c -lm -o "$(OUT)/adi"
+	mpicc.openmpi $(PEER_CFLAGS) -march=native benches/peers/petsc.c \
+		$$(pkg-config --cflags --libs PETSc | sed 's/-I/-isystem /g') -lm -o "$(OUT)/petsc"
 	$(TOOLS)/python benches/peers/parallel.py "$(OUT)" "$(ONLY)"

@@ -9,6 +9,7 @@ use quasiwalk::Sampling;
 use quasiwalk::chain::Observables;
 use quasiwalk::dmc::{GroundState, Symmetry};
 use quasiwalk::front::{Front, Query};
+use quasiwalk::guided::{Guided, GuidedPdd};
 use quasiwalk::paths::Paths;
 use quasiwalk::pdd::{Pdd, Subdomains};
 use quasiwalk::tree::Trees;
@@ -26,6 +27,14 @@ fn main() {
             bench.iter(|| trees.solve(&x, &t).expect("it solves"))
         });
         group.bench_function("pdd", |bench| bench.iter(|| pdd.solve(&x, &t).expect("it solves")));
+        let (guided, guided_pdd) =
+            (Guided::new(&case.pde, sampling), GuidedPdd::new(&case.pde, sampling, [4]));
+        group.bench_function("guided", |bench| {
+            bench.iter(|| guided.solve(&x, &t).expect("it solves"))
+        });
+        group.bench_function("guided pdd", |bench| {
+            bench.iter(|| guided_pdd.solve(&x, &t).expect("it solves"))
+        });
         group.finish();
     }
     ensembles(&mut criterion);

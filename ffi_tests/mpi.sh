@@ -27,14 +27,18 @@ $c "$source/ffi_tests/mpi/healthy.c" $libraries -o healthy
 for ranks in 1 2 3 7 32; do
     passes $ranks -n $ranks ./healthy
 done
+$c -pthread "$source/ffi_tests/mpi/plane.c" $libraries -o plane
+passes 3 -n 3 ./plane
 
 $fortran -c "$STAGE/include/quasiwalk.f90" "$STAGE/include/quasiwalk_mpi.f90"
 $fortran "$source/ffi_tests/mpi/plain_module.f90" quasiwalk.o quasiwalk_mpi.o $libraries -o plain_module
 passes 3 -n 3 ./plain_module
-$c "$source/c_examples/mpi/field.c" $libraries -o field
-$fortran "$source/c_examples/mpi/own_solver.f90" quasiwalk.o quasiwalk_mpi.o $libraries -llapack -o own_solver
-for example in field own_solver; do
-    $run -n 3 ./$example </dev/null | diff "$source/c_examples/mpi/$example.out" -
+for file in "$source"/c_examples/mpi/*.c "$source"/c_examples/mpi/*.f90; do
+    case $file in
+    *.c) $c "$file" $libraries -o example ;;
+    *) $fortran "$file" quasiwalk.o quasiwalk_mpi.o $libraries -llapack -o example ;;
+    esac
+    $run -n 3 ./example </dev/null | diff "${file%.*}.out" -
 done
 [ "$flavour" = openmpi ] || exit 0
 
@@ -47,9 +51,11 @@ for seed; do
     passes 3 -n 4 ./faults "$seed"
 done
 passes 3 -n 4 ./faults 9 drop
+passes 2 -n 3 ./plane audit
+passes 2 -n 3 ./plane field
 
 # The command: rank 0 is killed once its checkpoint has grown, and other ranks finish the run.
-sed 's/1e-5/4e-6/' "$source/examples/problems/kpp.toml" >kpp.toml
+sed 's/1e-5/4e-6\ncuts = "trees"/' "$source/examples/problems/kpp.toml" >kpp.toml
 "$COMMAND" run kpp.toml --json --out serial.csv >serial.json
 cat >doomed <<'END'
 #!/bin/sh

@@ -10,6 +10,7 @@ module quasiwalk
   private :: differs, text, call_eval, call_field, call_progress
   private :: call_generator, point_count, given_tree_options, given_pdd_options, given_run
   private :: given_ensemble_options, trace_rows, lacks_trace
+  private :: call_reaction, call_patch, given_guided_options, mismatched
 
   abstract interface
     ! Sets values(i) from the place x(i, :) and the time t(i). Row k of several goes to
@@ -26,6 +27,23 @@ module quasiwalk
       import
       type(qw_strip), intent(in) :: strip
       real(c_double), intent(in) :: u(:)
+      integer, intent(out) :: status
+    end subroutine
+
+    ! Sets values(i) from the place x(i, :), the time t(i), and u(i) and gradient(i, :) there. The
+    ! gradient has no columns unless the reaction asked for it. Any status but 0 stops the run.
+    subroutine qw_reaction_function(x, t, u, gradient, values, status)
+      import
+      real(c_double), intent(in) :: x(:, :), t(:), u(:), gradient(:, :)
+      real(c_double), intent(out) :: values(:)
+      integer, intent(out) :: status
+    end subroutine
+
+    ! Takes the field of one subdomain: u(i, j, k) at x1(i), x2(j), x3(k). Any status but 0 stops the run.
+    subroutine qw_patch_field(patch, x1, x2, x3, u, status)
+      import
+      type(qw_patch), intent(in) :: patch
+      real(c_double), intent(in) :: x1(:), x2(:), x3(:), u(:, :, :)
       integer, intent(out) :: status
     end subroutine
 
@@ -54,6 +72,8 @@ module quasiwalk
     procedure(qw_field), pointer, nopass :: field => null()
     procedure(qw_progress), pointer, nopass :: progress => null()
     procedure(qw_generator), pointer, nopass :: generator => null()
+    procedure(qw_reaction_function), pointer, nopass :: reaction => null()
+    procedure(qw_patch_field), pointer, nopass :: patch => null()
     character(kind=c_char), allocatable, private :: path(:)
   end type
 
@@ -65,6 +85,7 @@ module quasiwalk
     module procedure qw_ensemble_options_init, qw_ensemble_report_init, qw_chain_init, &
       qw_paths_init, qw_front_init, qw_ground_state_init
     module procedure qw_vibronic_init, qw_vibronic_options_init
+    module procedure qw_guided_options_init, qw_guided_report_init, qw_coarse_init, qw_choice_init
   end interface
 
   interface qw_points_fill
@@ -84,6 +105,7 @@ contains
 
   include 'quasiwalk/support.f90'
   include 'quasiwalk/ensembles.f90'
+  include 'quasiwalk/guided.f90'
   include 'quasiwalk/kernels.f90'
   include 'quasiwalk/points.f90'
   include 'quasiwalk/solvers.f90'

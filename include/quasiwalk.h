@@ -22,6 +22,16 @@
 #include <stdint.h>
 
 /**
+ * Method: branching trees.
+ */
+#define QW_METHOD_TREES 1
+
+/**
+ * Method: a coarse solve that paths audit.
+ */
+#define QW_METHOD_GUIDED 2
+
+/**
  * Scheme of walkers: Helfand and Greenside's, of order 2 in the energy.
  */
 #define QW_WALKERS_HELFAND_GREENSIDE 0
@@ -170,6 +180,11 @@
  * A query reads the front's speed: the growth of the area under u, over the difference of its ends.
  */
 #define QW_READ_SPEED 2
+
+/**
+ * The most coordinates of a guide.
+ */
+#define QW_GUIDE_AXES 3
 
 /**
  * SIMD level: what every CPU of the target has.
@@ -907,6 +922,264 @@ typedef struct qw_ensemble_report {
 } qw_ensemble_report;
 
 /**
+ * The solver that `qw_pde_solve` took.
+ */
+typedef struct qw_choice {
+    /**
+     * Set by `qw_choice_init`.
+     */
+    size_t size;
+    /**
+     * A `QW_METHOD_` constant.
+     */
+    int32_t method;
+    /**
+     * Why it was taken, as a clause that ends in a zero.
+     */
+    char reason[92];
+} qw_choice;
+
+/**
+ * Evaluates a reaction at `n` places, which are laid out as for a `qw_function`. The solution there is
+ * `u[i]`, and its derivative along coordinate k is `gradient[k * n + i]`, if the reaction asked for
+ * that; otherwise `gradient` is null. It writes `n` values and returns 0.
+ */
+typedef int (*qw_reaction_function)(void *context,
+                                    size_t n,
+                                    size_t dimension,
+                                    const double *x,
+                                    const double *t,
+                                    const double *u,
+                                    const double *gradient,
+                                    double *out);
+
+/**
+ * A reaction of any form.
+ */
+typedef struct qw_reaction {
+    /**
+     * The callback, or null for none.
+     */
+    qw_reaction_function function;
+    /**
+     * Passed to the callback.
+     */
+    void *context;
+    /**
+     * 1 if it reads neither x nor t, which saves work; or 0.
+     */
+    int32_t autonomous;
+    /**
+     * 1 if it reads the gradient, or 0.
+     */
+    int32_t reads_gradient;
+} qw_reaction;
+
+/**
+ * One side of a box, on which u_factor * u + normal_factor * du/dn = value, with n pointing outwards.
+ */
+typedef struct qw_wall {
+    /**
+     * Where it crosses its coordinate. An infinite place leaves that side open.
+     */
+    double at;
+    /**
+     * Where `normal_factor` is 0, it must be a constant.
+     */
+    struct qw_term u_factor;
+    /**
+     * 0 for Dirichlet's condition.
+     */
+    double normal_factor;
+    /**
+     * The right-hand side.
+     */
+    struct qw_term value;
+} qw_wall;
+
+/**
+ * u_t = diffusion * laplacian(u) + drift . grad(u) + sum of `reaction[k]` * u^k + `general_reaction`,
+ * in all of space or between walls. Every term is 0 by default.
+ */
+typedef struct qw_pde {
+    /**
+     * Set by `qw_pde_init`.
+     */
+    size_t size;
+    /**
+     * The number of coordinates, up to 2,000; 1 by default.
+     */
+    size_t dimension;
+    /**
+     * It must not be negative.
+     */
+    struct qw_term diffusion;
+    /**
+     * A constant stands for every component.
+     */
+    struct qw_term drift;
+    /**
+     * The source, the linear coefficient, and so on.
+     */
+    struct qw_term reaction[QW_REACTION_TERMS];
+    /**
+     * u at time 0.
+     */
+    struct qw_term initial;
+    /**
+     * The walls, in one dimension only. An infinite end, the default, has none.
+     */
+    double domain[2];
+    /**
+     * u on the lower wall.
+     */
+    struct qw_term left;
+    /**
+     * u on the upper wall.
+     */
+    struct qw_term right;
+    /**
+     * Null, or a constant drift with `dimension` components, in place of `drift`.
+     */
+    const double *drift_vector;
+    /**
+     * Null, or the least and the greatest value of the initial and wall data.
+     */
+    const double *data_bounds;
+    /**
+     * Null, or the least and the greatest value of each of the nine reaction terms in turn.
+     * Without bounds, the solver probes the model.
+     */
+    const double *reaction_bounds;
+    /**
+     * Null, or up to 256 times at which the model jumps. Only very short pulses need them.
+     */
+    const double *breaks;
+    /**
+     * Their number.
+     */
+    size_t break_count;
+    /**
+     * A reaction of any form, which is added to the polynomial. Trees cannot take it.
+     */
+    struct qw_reaction general_reaction;
+    /**
+     * Null, or the lower and the upper wall of each coordinate in turn, in up to three dimensions and in
+     * place of `domain`, `left` and `right`. Trees cannot take them.
+     */
+    const struct qw_wall *walls;
+    /**
+     * Null, or all the values of a constant diffusion that is not isotropic, in place of `diffusion`.
+     */
+    const double *diffusion_vector;
+    /**
+     * A `QW_DIFFUSION_` constant.
+     */
+    int32_t diffusion_shape;
+    /**
+     * The columns of a matrix of noise.
+     */
+    uint32_t noise_columns;
+} qw_pde;
+
+/**
+ * One subdomain's field at one time. Its arrays last only for the call.
+ */
+typedef struct qw_patch {
+    /**
+     * The subdomain's number along each coordinate, from 0.
+     */
+    size_t index[QW_GUIDE_AXES];
+    /**
+     * Its nodes along each coordinate, both ends included; 1 for a coordinate that the equation lacks.
+     */
+    size_t nodes[QW_GUIDE_AXES];
+    /**
+     * Their places along the first coordinate.
+     */
+    const double *x1;
+    /**
+     * Along the second.
+     */
+    const double *x2;
+    /**
+     * Along the third.
+     */
+    const double *x3;
+    /**
+     * u at the nodes, with the first coordinate fastest.
+     */
+    const double *u;
+    /**
+     * The time.
+     */
+    double t;
+    /**
+     * The largest standard error of the audit.
+     */
+    double std_error;
+    /**
+     * An estimate of the largest bias in the subdomain at this time.
+     */
+    double bias;
+} qw_patch;
+
+/**
+ * Takes a subdomain's field and returns 0; any other code stops the run. Without `gather`, several
+ * threads may call it at once.
+ */
+typedef int (*qw_patch_field)(void *context, const struct qw_patch *patch);
+
+/**
+ * The options of the guided solver, of which all but the first are for PDD. A null pointer stands for
+ * the defaults.
+ */
+typedef struct qw_guided_options {
+    /**
+     * Set by `qw_guided_options_init`.
+     */
+    size_t size;
+    /**
+     * The doubles of workspace for the guide and its making, from 2^12 to 2^31; 2^25 by default.
+     */
+    size_t guide_len;
+    /**
+     * The subdomains along each coordinate, up to 2^20 in all; 1 by default.
+     */
+    size_t subdomains[QW_GUIDE_AXES];
+    /**
+     * Even cells along each coordinate of a subdomain, or 0 (the default) for graded grids that fit the
+     * tolerance.
+     */
+    size_t cells;
+    /**
+     * Time steps, to go with `cells`.
+     */
+    size_t steps;
+    /**
+     * The most nodes that the solver gives a subdomain; 2^20 by default.
+     */
+    size_t max_nodes;
+    /**
+     * The number of evenly spaced times, ending with the last, at which `field` is called.
+     */
+    size_t frames;
+    /**
+     * Takes the field, or null.
+     */
+    qw_patch_field field;
+    /**
+     * Passed to it.
+     */
+    void *field_context;
+    /**
+     * 1 to have the field handed over in the order of the subdomains, by one thread, and under MPI on
+     * rank 0. With 0, the default, it goes out wherever and whenever each subdomain is solved.
+     */
+    int64_t gather;
+} qw_guided_options;
+
+/**
  * H = -sum of d2/dx2 / (2 * mass) + potential, with a positive trial function psi. Give either
  * `potential`, `log_trial`, `gradient` and `curvature`, or `drift` and `local_energy`.
  */
@@ -1121,6 +1394,79 @@ typedef struct qw_query {
 } qw_query;
 
 /**
+ * What a guided run did.
+ */
+typedef struct qw_guided_report {
+    /**
+     * Set by `qw_guided_report_init`.
+     */
+    size_t size;
+    /**
+     * The cells of the last guide along each coordinate.
+     */
+    size_t cells[QW_GUIDE_AXES];
+    /**
+     * Its steps.
+     */
+    size_t steps;
+    /**
+     * The doubles that it takes.
+     */
+    size_t words;
+    /**
+     * For PDD, the most cells that a subdomain had along each coordinate.
+     */
+    size_t subdomain_cells[QW_GUIDE_AXES];
+    /**
+     * For PDD, the steps of each subdomain.
+     */
+    size_t subdomain_steps;
+    /**
+     * The guides that were made.
+     */
+    uint32_t guides;
+    /**
+     * 1 if the paths were tilted, as a reaction that grows for long needs; or 0.
+     */
+    int32_t tilted;
+    /**
+     * The paths of the last audit, from all points together.
+     */
+    uint64_t paths;
+} qw_guided_report;
+
+/**
+ * A host's own solution, on a rectilinear grid at a few times.
+ */
+typedef struct qw_coarse {
+    /**
+     * Set by `qw_coarse_init`.
+     */
+    size_t size;
+    /**
+     * The nodes along each coordinate, six or more; 0 for a coordinate that the equation lacks.
+     */
+    size_t counts[QW_GUIDE_AXES];
+    /**
+     * Their increasing places, for one coordinate after another. They may be the centres of cells, and
+     * must come within a cell of each wall.
+     */
+    const double *nodes;
+    /**
+     * The number of times, four or more.
+     */
+    size_t frames;
+    /**
+     * They increase from 0.
+     */
+    const double *times;
+    /**
+     * u at each node and time. The first coordinate runs fastest, and time slowest.
+     */
+    const double *values;
+} qw_coarse;
+
+/**
  * Writes the first `n` words, at most 256, that the caller's own generator gives from `seed`, and
  * returns 0; any other code is a failure. Several threads may call it at once.
  */
@@ -1207,149 +1553,6 @@ typedef struct qw_points {
      */
     size_t tables_size;
 } qw_points;
-
-/**
- * Evaluates a reaction at `n` places, which are laid out as for a `qw_function`. The solution there is
- * `u[i]`, and its derivative along coordinate k is `gradient[k * n + i]`, if the reaction asked for
- * that; otherwise `gradient` is null. It writes `n` values and returns 0.
- */
-typedef int (*qw_reaction_function)(void *context,
-                                    size_t n,
-                                    size_t dimension,
-                                    const double *x,
-                                    const double *t,
-                                    const double *u,
-                                    const double *gradient,
-                                    double *out);
-
-/**
- * A reaction of any form.
- */
-typedef struct qw_reaction {
-    /**
-     * The callback, or null for none.
-     */
-    qw_reaction_function function;
-    /**
-     * Passed to the callback.
-     */
-    void *context;
-    /**
-     * 1 if it reads neither x nor t, which saves work; or 0.
-     */
-    int32_t autonomous;
-    /**
-     * 1 if it reads the gradient, or 0.
-     */
-    int32_t reads_gradient;
-} qw_reaction;
-
-/**
- * One side of a box, on which u_factor * u + normal_factor * du/dn = value, with n pointing outwards.
- */
-typedef struct qw_wall {
-    /**
-     * Where it crosses its coordinate. An infinite place leaves that side open.
-     */
-    double at;
-    /**
-     * Where `normal_factor` is 0, it must be a constant.
-     */
-    struct qw_term u_factor;
-    /**
-     * 0 for Dirichlet's condition.
-     */
-    double normal_factor;
-    /**
-     * The right-hand side.
-     */
-    struct qw_term value;
-} qw_wall;
-
-/**
- * u_t = diffusion * laplacian(u) + drift . grad(u) + sum of `reaction[k]` * u^k + `general_reaction`,
- * in all of space or between walls. Every term is 0 by default.
- */
-typedef struct qw_pde {
-    /**
-     * Set by `qw_pde_init`.
-     */
-    size_t size;
-    /**
-     * The number of coordinates, up to 2,000; 1 by default.
-     */
-    size_t dimension;
-    /**
-     * It must not be negative.
-     */
-    struct qw_term diffusion;
-    /**
-     * A constant stands for every component.
-     */
-    struct qw_term drift;
-    /**
-     * The source, the linear coefficient, and so on.
-     */
-    struct qw_term reaction[QW_REACTION_TERMS];
-    /**
-     * u at time 0.
-     */
-    struct qw_term initial;
-    /**
-     * The walls, in one dimension only. An infinite end, the default, has none.
-     */
-    double domain[2];
-    /**
-     * u on the lower wall.
-     */
-    struct qw_term left;
-    /**
-     * u on the upper wall.
-     */
-    struct qw_term right;
-    /**
-     * Null, or a constant drift with `dimension` components, in place of `drift`.
-     */
-    const double *drift_vector;
-    /**
-     * Null, or the least and the greatest value of the initial and wall data.
-     */
-    const double *data_bounds;
-    /**
-     * Null, or the least and the greatest value of each of the nine reaction terms in turn.
-     * Without bounds, the solver probes the model.
-     */
-    const double *reaction_bounds;
-    /**
-     * Null, or up to 256 times at which the model jumps. Only very short pulses need them.
-     */
-    const double *breaks;
-    /**
-     * Their number.
-     */
-    size_t break_count;
-    /**
-     * A reaction of any form, which is added to the polynomial. Trees cannot take it.
-     */
-    struct qw_reaction general_reaction;
-    /**
-     * Null, or the lower and the upper wall of each coordinate in turn, in up to three dimensions and in
-     * place of `domain`, `left` and `right`. Trees cannot take them.
-     */
-    const struct qw_wall *walls;
-    /**
-     * Null, or all the values of a constant diffusion that is not isotropic, in place of `diffusion`.
-     */
-    const double *diffusion_vector;
-    /**
-     * A `QW_DIFFUSION_` constant.
-     */
-    int32_t diffusion_shape;
-    /**
-     * The columns of a matrix of noise.
-     */
-    uint32_t noise_columns;
-} qw_pde;
 
 /**
  * One term of W: `value` times a product of coordinates, in one element of the matrix and in its
@@ -1998,6 +2201,35 @@ qw_status qw_chain_step(const struct qw_chain *chain,
                         size_t *live);
 
 /**
+ * Makes a choice ready to be filled. `size` is `sizeof *choice`.
+ */
+qw_status qw_choice_init(size_t size, struct qw_choice *choice);
+
+/**
+ * The workspace that `qw_pde_solve` needs for `n` points on the executor of `run`.
+ */
+qw_status qw_pde_workspace(const struct qw_pde *pde,
+                           const struct qw_sampling *sampling,
+                           const struct qw_guided_options *options,
+                           const struct qw_run *run,
+                           size_t n,
+                           struct qw_workspace_size *size);
+
+/**
+ * Estimates u at `n` points by the solver that suits the equation. Point i is at time `t[i]`, and its
+ * coordinates start at `x[i * dimension]`. `options`, `run` and `choice` may be null.
+ */
+qw_status qw_pde_solve(const struct qw_pde *pde,
+                       const struct qw_sampling *sampling,
+                       const struct qw_guided_options *options,
+                       const struct qw_run *run,
+                       size_t n,
+                       const double *x,
+                       const double *t,
+                       struct qw_estimate *estimates,
+                       struct qw_choice *choice);
+
+/**
  * The table of all 21,201 dimensions, which takes 456 KiB.
  */
 const struct qw_directions *qw_directions_full(void);
@@ -2117,6 +2349,133 @@ qw_status qw_front_trace(const struct qw_front *front,
                          const double *times,
                          double *x,
                          double *u);
+
+/**
+ * Fills in the defaults. `size` is `sizeof *options`.
+ */
+qw_status qw_guided_options_init(size_t size, struct qw_guided_options *options);
+
+/**
+ * Makes a report ready to be filled. `size` is `sizeof *report`.
+ */
+qw_status qw_guided_report_init(size_t size, struct qw_guided_report *report);
+
+/**
+ * Makes a solution with no nodes. `size` is `sizeof *coarse`.
+ */
+qw_status qw_coarse_init(size_t size, struct qw_coarse *coarse);
+
+/**
+ * The workspace that `qw_guided_solve` needs for `n` points on the executor of `run`.
+ */
+qw_status qw_guided_workspace(const struct qw_pde *pde,
+                              const struct qw_sampling *sampling,
+                              const struct qw_guided_options *options,
+                              const struct qw_run *run,
+                              size_t n,
+                              struct qw_workspace_size *size);
+
+/**
+ * Estimates u at `n` points, in up to three dimensions, from a coarse solve that paths audit. Point i
+ * is at time `t[i]`, and its coordinates start at `x[i * dimension]`. `options`, `run` and `report`
+ * may be null.
+ */
+qw_status qw_guided_solve(const struct qw_pde *pde,
+                          const struct qw_sampling *sampling,
+                          const struct qw_guided_options *options,
+                          const struct qw_run *run,
+                          size_t n,
+                          const double *x,
+                          const double *t,
+                          struct qw_estimate *estimates,
+                          struct qw_guided_report *report);
+
+/**
+ * The workspace that `qw_guided_pdd_solve` needs for `n` points on the executor of `run`.
+ */
+qw_status qw_guided_pdd_workspace(const struct qw_pde *pde,
+                                  const struct qw_sampling *sampling,
+                                  const struct qw_guided_options *options,
+                                  const struct qw_run *run,
+                                  size_t n,
+                                  struct qw_workspace_size *size);
+
+/**
+ * As `qw_guided_solve`, but by PDD on a grid of subdomains, up to the latest of the points' times.
+ */
+qw_status qw_guided_pdd_solve(const struct qw_pde *pde,
+                              const struct qw_sampling *sampling,
+                              const struct qw_guided_options *options,
+                              const struct qw_run *run,
+                              size_t n,
+                              const double *x,
+                              const double *t,
+                              struct qw_estimate *estimates,
+                              struct qw_guided_report *report);
+
+/**
+ * The workspace that `qw_guide_make` needs on the executor of `run`, besides the guide itself.
+ */
+qw_status qw_guide_workspace(const struct qw_pde *pde,
+                             const struct qw_sampling *sampling,
+                             const struct qw_run *run,
+                             struct qw_workspace_size *size);
+
+/**
+ * Makes a guide that gives u on the faces of the host's `n` subdomains, from time 0 to `end`.
+ *
+ * `boxes` has the lower and the upper end of each coordinate, for one subdomain after another. The
+ * guide is made in the `guide_len` doubles of `guide`, on every rank, and those are unspecified after
+ * a failure. The first `report->words` of them may be copied or sent. `run` and `report` may be null.
+ */
+qw_status qw_guide_make(const struct qw_pde *pde,
+                        const struct qw_sampling *sampling,
+                        const struct qw_run *run,
+                        size_t n,
+                        const double *boxes,
+                        double end,
+                        size_t guide_len,
+                        double *guide,
+                        struct qw_guided_report *report);
+
+/**
+ * u from a guide at `n` places and times that it covers, which are laid out as for `qw_guided_solve`.
+ * `dimension` must be the guide's. Any number of threads may call it at once.
+ */
+qw_status qw_guide_at(size_t guide_len,
+                      const double *guide,
+                      size_t dimension,
+                      size_t n,
+                      const double *x,
+                      const double *t,
+                      struct qw_estimate *estimates);
+
+/**
+ * The workspace that `qw_coarse_check` needs for `n` points on the executor of `run`.
+ */
+qw_status qw_coarse_workspace(const struct qw_pde *pde,
+                              const struct qw_sampling *sampling,
+                              const struct qw_coarse *coarse,
+                              const struct qw_run *run,
+                              size_t n,
+                              struct qw_workspace_size *size);
+
+/**
+ * Measures the error of a host's own solution at `n` points, by paths that know nothing of its grid.
+ *
+ * `values` gets the spline through that solution, and `errors` the true u less those. A tolerance is
+ * that of their standard errors; their bias is half their size. `run` and `report` may be null.
+ */
+qw_status qw_coarse_check(const struct qw_pde *pde,
+                          const struct qw_sampling *sampling,
+                          const struct qw_coarse *coarse,
+                          const struct qw_run *run,
+                          size_t n,
+                          const double *x,
+                          const double *t,
+                          double *values,
+                          struct qw_estimate *errors,
+                          struct qw_guided_report *report);
 
 /**
  * The workspace that `qw_integral_solve` needs on the executor of `run`.

@@ -98,7 +98,7 @@ fn standard_output_depends_on_the_file_and_the_seed_alone() {
         plot.to_str().unwrap(),
     ];
     assert_eq!(stdout(&arguments), expected);
-    assert_ne!(stdout(&[KPP, "--json", "--seed", "1"]).lines().nth(4), expected.lines().nth(4));
+    assert_ne!(stdout(&[KPP, "--json", "--seed", "1"]).lines().nth(5), expected.lines().nth(5));
     assert!(
         stdout(&[KPP])
             .lines()
@@ -113,6 +113,60 @@ fn standard_output_depends_on_the_file_and_the_seed_alone() {
     }
     assert!(std::fs::read_to_string(plot).unwrap().contains("t = 0.75"));
     assert_eq!(std::fs::read_dir(folder.path()).unwrap().count(), 2);
+}
+
+#[test]
+fn a_field_in_the_plane_goes_out_as_a_table_as_vtk_and_as_a_colour_map() {
+    let folder = tempfile::tempdir().unwrap();
+    let [file, table, grid, plot] = ["a.toml", "u.csv", "u.VTK", "u.svg"]
+        .map(|name| folder.path().join(name).to_str().unwrap().to_owned());
+    let problem = "kind = 'pde'\nmethod = 'pdd'\ndimension = 2\nsubdomains = [3, 2]\nframes = 2\ndiffusion = [1, 0.5]\n\
+                   initial = 'sin(x1)*cos(x2)'\ndomain = [[0, 'pi'], [0, 'pi']]\nwalls = [[0, 0], ['insulated', 'Insulated']]\n\
+                   at = { x = [1, 2], t = 1 }\ntolerance = 1e-3";
+    std::fs::write(&file, problem).unwrap();
+    assert_eq!(
+        stdout(&[&file, "--out", &table]),
+        stdout(&[&file, "--out", &grid, "--plot", &plot])
+    );
+    let table = std::fs::read_to_string(table).unwrap();
+    let rows: Vec<Vec<f64>> = table
+        .lines()
+        .skip(1)
+        .map(|line| line.split(',').map(|cell| cell.parse().unwrap()).collect())
+        .collect();
+    assert!(table.starts_with("x1,x2,t,u,stderr,bias\n"));
+    assert!(
+        rows.iter().all(|row| (row[3] - (-1.5 * row[2]).exp() * row[0].sin() * row[1].cos()).abs()
+            <= row[5].min(1e-3))
+    );
+
+    let (grid, last) = (std::fs::read(grid).unwrap(), &rows[rows.len() / 2..]);
+    let after = |mark: &str| {
+        &grid[grid.windows(mark.len()).position(|own| own == mark.as_bytes()).unwrap()
+            + mark.len()..]
+    };
+    let numbers =
+        |mark: &str| after(mark).as_chunks().0.iter().map(|&bytes| f64::from_be_bytes(bytes));
+    let across = last.iter().take_while(|row| row[1] == 0.0).count();
+    assert!(
+        after("DIMENSIONS ")
+            .starts_with(format!("{across} {} 1\n", last.len() / across).as_bytes())
+    );
+    assert!(
+        numbers(&format!("X_COORDINATES {across} double\n"))
+            .zip(&last[..across])
+            .all(|(x, row)| x == row[0])
+    );
+    assert!(numbers("u double 1\nLOOKUP_TABLE default\n").zip(last).all(|(u, row)| u == row[3]));
+    assert!(
+        numbers("u_at_0.5 double 1\nLOOKUP_TABLE default\n")
+            .zip(&rows[..last.len()])
+            .all(|(u, row)| u == row[3])
+    );
+    assert!(std::fs::read_to_string(plot).unwrap().matches("<rect").count() > 1000);
+    let (code, message) =
+        refusal(&mut command(&["examples/problems/quench.toml", "--out", "u.vtk"]));
+    assert!(code == Some(2) && message.contains("VTK only for a field"), "{message}");
 }
 
 #[test]
@@ -158,7 +212,7 @@ fn an_interrupted_or_killed_run_resumes_to_the_same_output() {
     let [file, saved] =
         ["slow.toml", "saved"].map(|name| folder.path().join(name).to_str().unwrap().to_owned());
     let text = std::fs::read_to_string(KPP).unwrap();
-    std::fs::write(&file, text.replace("1e-5", "3e-6")).unwrap();
+    std::fs::write(&file, text.replace("1e-5", "4e-6\ncuts = 'trees'")).unwrap();
     let size = || std::fs::metadata(&saved).map_or(0, |metadata| metadata.len());
     for signal in ["-INT", "-KILL"] {
         let before = size();

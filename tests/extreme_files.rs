@@ -6,13 +6,12 @@ mod common;
 use std::ops::ControlFlow;
 
 use proptest::prelude::*;
-use quasiwalk::files::{Kind, Method, Problem};
+use quasiwalk::files::{Kind, Problem};
 use quasiwalk::job::{Observed, Serial};
-use quasiwalk::pdd::{Pdd, Subdomains};
-use quasiwalk::tree::Trees;
+
 use quasiwalk::{ErrorKind, Estimate, Result};
 
-const FILES: [&str; 8] = [
+const FILES: [&str; 10] = [
     r#"kind = "pde"; diffusion = "1 + x*x"; drift = 0.5; reaction = "u - u^3"; initial = "cos(x)"; domain = [-1, 2]
        left = 0.5; right = "t"; at = [{ x = 0.5, t = 0.1 }]; range = [-1, 1]; rate = 3; step = 0.05; max_depth = 5"#,
     r#"kind = "pde"; method = "pdd"; diffusion = 1; reaction = "-u*u"; initial = "exp(-x^2)"; subdomains = 2
@@ -29,6 +28,12 @@ const FILES: [&str; 8] = [
        centre = 0; symmetry = "rotation"; warm_up = 1; frames = 5; [define]; r = "x^2 + y^2 + z^2""#,
     r#"kind = "ground-state"; coordinates = "x"; potential = "x^4"; log_trial = "-x^2"; step = 0.1; frames = 7
        [continuation]; walkers = 4; warm_up = 9; spacing = 2; steps = 3; renumbering = "binary"; levels = 8"#,
+    r#"kind = "pde"; tolerance = 0.01; diffusion = "0.5 + x*x"; drift = 0.3; reaction = "sin(2*u) - 0.5*u*u_x*(t > 0.1)"
+       initial = "x > 0.4"; domain = [0, inf]; left = { u = 1, normal = 0.5, value = "2*t" }; at = { x = 0.5, t = 0.3 }
+       guide_len = 100000"#,
+    r#"kind = "pde"; tolerance = 0.02; method = "pdd"; cuts = "guided"; dimension = 2; subdomains = [2, 1]; frames = 2
+       diffusion = [0.1, 0.2]; reaction = "u - u^3"; initial = "cos(3*x1)*x2"; domain = [[0, 1], [-1, 2]]
+       walls = [["insulated", 0.5], [{ normal = 1, value = 0.1 }, "x1"]]; at = { x = [0.5, 0], t = 0.2 }"#,
 ];
 
 #[rustfmt::skip]
@@ -38,7 +43,8 @@ const EXTREMES: &[&str] = &[
 ];
 
 fn whole(file: usize) -> String {
-    format!("samples = 24; replicates = 2; {}", FILES[file]).replace(';', "\n")
+    let accuracy = if FILES[file].contains("tolerance") { "" } else { "samples = 24; " };
+    format!("{accuracy}replicates = 2; {}", FILES[file]).replace(';', "\n")
 }
 
 /// With a budget that keeps each case quick.
@@ -49,17 +55,7 @@ fn solve(problem: &Problem) -> Result<Vec<Estimate>> {
         if tasks > 300 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     });
     match &problem.kind {
-        Kind::Pde(asked) => {
-            let pde = asked.pde();
-            let mut trees = Trees::new(&pde, asked.sampling);
-            trees.options = asked.options;
-            let Method::Pdd(strips, options) = asked.method else {
-                return Ok(trees.solve_on(&asked.x, &asked.t, executor)?.0);
-            };
-            let mut pdd = Pdd::new(&pde, asked.sampling, Subdomains::Even(strips));
-            pdd.options = options;
-            Ok(pdd.solve_on(&asked.x, &asked.t, executor)?.0)
-        }
+        Kind::Pde(asked) => Ok(asked.solve_on(0, Some(&|_| Ok(())), executor)?.estimates),
         Kind::Front(asked) => Ok(asked.front().solve_on(&asked.queries, executor)?.0),
         Kind::Sde(asked) => {
             asked.paths().solve_on(executor).map(|found| [found.means, found.trace].concat())
@@ -112,7 +108,6 @@ fn the_files_solve_as_they_stand_and_in_capitals() {
 fn faults_of_each_kind_name_their_cause() {
     let cases = [
         (0, "u - u^3", "sin(u)", "polynomial in u"),
-        (1, "-u*u", "sin(u)", "method = \"walk\" takes"),
         (2, "span", "domain", "`domain` is beyond walks"),
         (2, "u*(1 - u)", "x*u", "cannot depend on x for walks"),
         (2, "drift = 0.2", "drift = \"-u\"", "reaction cannot go with a convection"),

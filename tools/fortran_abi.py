@@ -24,7 +24,7 @@ SCALARS = {
 }
 # Pointers to one item. Any other pointer to numbers is an array, as is one with a plural name here.
 SINGLE_NUMBERS = {"bytes", "half_width", "live", "probability"}
-STRUCT_ARRAYS = {"boundaries", "estimates", "means", "queries", "thermodynamics", "trace"}
+STRUCT_ARRAYS = {"boundaries", "errors", "estimates", "means", "queries", "thermodynamics", "trace"}
 
 
 @dataclass

@@ -1,6 +1,7 @@
-"""PDD beside ScaLAPACK on two ranks, its own scaling, and a model of it on many ranks.
+"""PDD beside ScaLAPACK, PETSc and ADI on two ranks, its own scaling, and models of it on many ranks.
 
-Usage: parallel.py FOLDER [PART]. PART is grid, error, ranks or model.
+Usage: parallel.py FOLDER [PART]. PART is grid, error, ranks or model for cuts by trees, and plane,
+plane-error or plane-model for guided PDD.
 """
 
 import math
@@ -16,9 +17,14 @@ POINTS, STEPS = 1 << 22, 1000
 SETTINGS = {1: (3e-6, 64), 2: (1e-3, 16), 3: (3e-6, 16), 4: (3e-6, 16), 5: (2e-3, 16)}
 # Assumed of the network: rank 0's seconds for each message, the latency, and bytes a second.
 OVERHEAD, LATENCY, BANDWIDTH = 2e-6, 5e-6, 1e10
+# Allen-Cahn's equation: the tolerance, the subdomains along each side, the cells and the steps.
+PLANE = (1e-4, 16, 2048, 256)
+# Of those tried (also GAMG, hypre, ICC and Chebyshev smoothing), the quickest that keeps the error.
+PETSC = "-ksp_type cg -ksp_rtol 1e-3 -pc_type mg -pc_mg_galerkin -mg_levels_ksp_type richardson "
+PETSC += "-mg_levels_ksp_max_it 1 -mg_levels_pc_type sor -pc_mg_levels"
 
 
-def run(ranks: int, program: str, *arguments: float) -> list[list[float]]:
+def run(ranks: int, program: str, *arguments: float | str) -> list[list[float]]:
     command = [*MPIRUN.split(), *THIS_HOST.split(), "-n", str(ranks)]
     command += [str(Path(sys.argv[1]) / program), *map(str, arguments)]
     output = subprocess.check_output(
@@ -102,8 +108,57 @@ def model() -> None:
         row(f"{ranks:,}", ideal, waiting, sharing, between, f"{efficiency:.0%}")
 
 
+def petsc(cells: int, steps: int, timed: int) -> list[float]:
+    levels = max((cells & -cells).bit_length() - 4, 2)
+    return run(2, "petsc", cells, steps, timed, *PETSC.split(), levels)[0]
+
+
+def plane() -> None:
+    """PETSc's error is that of a grid with an eighth of the cells, beside ADI's on the same."""
+    _, _, cells, steps = PLANE
+    sides = [(2, "ranks", 6, *PLANE), (1, "ranks", 6, *PLANE), (1, "adi", cells, steps)]
+    times = [[run(int(side[0]), str(side[1]), *side[2:])[0][:2] for side in sides] for _ in range(3)]
+    two, one, adi = (min(side) for side in zip(*times, strict=True))
+    if petsc(cells // 8, steps, steps)[1] > 1.5 * run(1, "adi", cells // 8, steps)[0][1]:
+        raise SystemExit("PETSc's solves are too loose")
+    peer = petsc(cells, steps, 9)[0]
+    heading(f"Allen-Cahn on {cells}² cells and {steps} steps", "Seconds", "Error", "Ratio")
+    row("Guided PDD, two ranks", *two, "")
+    row("Guided PDD, one rank", *one, one[0] / two[0])
+    row("Global ADI in C, one core", *adi, adi[0] / two[0])
+    row("PETSc, two ranks", peer, "", peer / two[0])
+
+
+def plane_error() -> None:
+    heading("Tolerance", "Guided PDD, s", "Its error", "ADI, s", "Its grid", "PETSc, s")
+    for tolerance in (1e-3, 1e-4):
+        seconds, error, *_ = run(2, "ranks", 6, tolerance, 4)[0]
+        grids = (size << power for power in range(8) for size in (64, 96))
+        cells = next(own for own in grids if run(1, "adi", own, own)[0][1] <= error)
+        adi, peer = run(1, "adi", cells, cells)[0][0], petsc(cells, cells, 17)[0]
+        row(tolerance, seconds, error, adi, f"{cells}² × {cells}", peer)
+
+
+def plane_model() -> None:
+    """The problem and its guide stay, and each rank keeps the subdomains that it has in the run on two."""
+    (seconds, _, messages, _), *jobs = run(2, "ranks", 6, *PLANE)
+    per_task = min(run(2, "ranks", 0, 0, 0)[0][0] for _ in range(3))
+    (tasks, field, *_), all_tasks = jobs[-1], sum(job[0] for job in jobs)
+    guide = seconds - sum(job[1] for job in jobs)
+    print(f"\nMeasured: {guide:.2g} s for the guide on every rank; {tasks / 2:.0f} subdomains and")
+    print(f"{messages:.0f} messages for each rank; {per_task:.2g} s a task on rank 0.")
+    heading("Ranks (a model)", "Subdomains, s", "Guide", "Waiting on rank 0", "Totals", "Efficiency")
+    for ranks in (1024, 65536):
+        serving = ranks * (tasks / 2 * per_task + messages * tasks / all_tasks * OVERHEAD)
+        waiting = max(serving - field, 0) + 2 * ranks * OVERHEAD * len(jobs)
+        sharing = sum(math.log2(ranks) * (LATENCY + 8 * job[2] / BANDWIDTH) for job in jobs)
+        efficiency = field / (field + guide + waiting + sharing)
+        row(f"{ranks:,}", field, guide, waiting, sharing, f"{efficiency:.0%}")
+
+
 if __name__ == "__main__":
     parts = {"grid": same_grid, "error": equal_error, "ranks": two_ranks, "model": model}
+    parts |= {"plane": plane, "plane-error": plane_error, "plane-model": plane_model}
     for name, part in parts.items():
         if sys.argv[2:] in ([], [""], [name]):
             part()

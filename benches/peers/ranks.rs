@@ -2,6 +2,7 @@
 //!
 //! Usage: ranks EXAMPLE TOLERANCE STRIPS [POINTS STEPS]
 //! It prints the seconds, the largest error at the end, and rank 0's messages and their bytes.
+//! Example 6 is Allen–Cahn's equation of `allen_cahn.h`, by guided PDD, with STRIPS and POINTS along each side.
 //! Example 0 prints only the executor's seconds for each task. Otherwise there follow, for each job: its tasks, its seconds and the words of its totals and of one output.
 
 #[allow(dead_code, reason = "the tests use the rest")]
@@ -12,13 +13,15 @@ use std::f64::consts::PI;
 use std::sync::Mutex;
 use std::time::Instant;
 
+use quasiwalk::guided::{GuidedPdd, Patch};
 use quasiwalk::job::{Executor, Identify, Job, Watch};
+use quasiwalk::math::cos;
 use quasiwalk::mpi::collective::SystemOperation;
 use quasiwalk::mpi::traits::CommunicatorCollectives;
 use quasiwalk::mpi::{self, Threading};
 use quasiwalk::pdd::{Grid, Pdd, Strip, Subdomains};
 use quasiwalk::run::{Mpi, MpiOptions};
-use quasiwalk::{Result, Sampling};
+use quasiwalk::{Batch, Batched, Pde, Result, Sampling, Term, Wall};
 
 /// Notes the size and the duration of each job.
 struct Logged(Mpi, String);
@@ -102,6 +105,36 @@ fn exact(example: usize, x: f64, t: f64) -> Option<f64> {
     }
 }
 
+/// Solves Allen–Cahn's equation for the whole field, and returns the largest error at the known places.
+fn allen_cahn(
+    tolerance: f64,
+    side: usize,
+    grid: &[f64],
+    executor: &mut dyn Executor,
+) -> Result<f64> {
+    let initial = Batched::new(|at: Batch, u: &mut [f64]| {
+        for ((u, x), y) in u.iter_mut().zip(at.x).zip(&at.x[at.len()..]) {
+            let [a, b] = [x, y].map(|x| PI * x / 4.0);
+            *u = 0.5 * cos(2.0 * a) * cos(b) + 0.3 * cos(3.0 * b) + 0.1 * cos(a);
+        }
+        Ok(())
+    });
+    let walls = [[Wall::insulated(0.0), Wall::insulated(4.0)]; 2];
+    let pde = Pde::new(0.1, Term::OfX(&initial)).reaction([0.0, 1.0, 0.0, -1.0]).walls(&walls);
+    let field = |patch: Patch| {
+        std::hint::black_box(patch.u);
+        Ok(())
+    };
+    let mut pdd = GuidedPdd::new(&pde, Sampling::tolerance(tolerance), [side; 2]);
+    pdd.field = Some(&field);
+    if let [cells, steps] = *grid {
+        pdd.grid = Some(Grid { cells: cells as usize / side, steps: steps as usize });
+    }
+    let (u, _) = pdd.solve_on(&[1.0, 1.0, 2.0, 1.5, 3.0, 2.0, 4.0, 0.5], &[5.0; 4], executor)?;
+    let known = [0.322_820_046, -0.724_737_622, -0.837_814_519, 0.284_570_861];
+    Ok(u.iter().zip(known).map(|(u, known)| (u.value - known).abs()).fold(0.0, f64::max))
+}
+
 fn main() -> Result {
     let numbers: Vec<f64> = std::env::args().filter_map(|argument| argument.parse().ok()).collect();
     let [example, tolerance, strips, ref grid @ ..] = numbers[..] else {
@@ -119,6 +152,20 @@ fn main() -> Result {
             println!("{:e}", (thread_seconds() - started) / Idle.tasks() as f64);
         }
         return executor.conclude(Ok(()));
+    }
+
+    let print = |executor: &Logged, seconds: f64, error: f64| {
+        if executor.0.leads() {
+            let report = executor.0.report();
+            println!("{seconds:e} {error:e} {} {}{}", report.messages, report.bytes, executor.1);
+        }
+    };
+    if example == 6 {
+        universe.world().barrier();
+        let (started, error) =
+            (Instant::now(), allen_cahn(tolerance, strips, grid, &mut executor)?);
+        print(&executor, started.elapsed().as_secs_f64(), error);
+        return Ok(());
     }
 
     let case = pdes::paper(if example == 5 { 6 } else { example });
@@ -150,9 +197,6 @@ fn main() -> Result {
     let (seconds, mut error) = (started.elapsed().as_secs_f64(), 0.0);
     let here = largest.into_inner().expect("no panic").max((u.value - value).abs());
     universe.world().all_reduce_into(&here, &mut error, SystemOperation::max());
-    if executor.0.leads() {
-        let report = executor.0.report();
-        println!("{seconds:e} {error:e} {} {}{}", report.messages, report.bytes, executor.1);
-    }
+    print(&executor, seconds, error);
     Ok(())
 }

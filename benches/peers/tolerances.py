@@ -36,7 +36,14 @@ expect.call = "100*max(exp(mean) - 1, 0)*exp(-0.05)"
 """
 # Each has a rate whose integral is 1, in place of RATE.
 TIMED = {
+    "Guided, to 1e-4": """kind = "pde"
+diffusion = 1
+initial = "0.5 + 0.25*cos(x)"
+reaction = "RATE*(u^2 - u)"
+at = [{ x = 0, t = 1 }]
+tolerance = 1e-4""",
     "Trees, to 1e-4": """kind = "pde"
+method = "trees"
 diffusion = 1
 initial = "0.5 + 0.25*cos(x)"
 reaction = "RATE*(u^2 - u)"
@@ -44,6 +51,14 @@ at = [{ x = 0, t = 1 }]
 tolerance = 1e-4""",
     "PDD, to 1e-3": """kind = "pde"
 method = "pdd"
+diffusion = 1
+initial = "cos(x)"
+reaction = "-RATE*u"
+at = [{ x = 0, t = 1 }]
+tolerance = 1e-3""",
+    "PDD with cuts by trees, to 1e-3": """kind = "pde"
+method = "pdd"
+cuts = "trees"
 diffusion = 1
 initial = "cos(x)"
 reaction = "-RATE*u"

@@ -2,6 +2,8 @@
 module quasiwalk_abi
   use, intrinsic :: iso_c_binding
   implicit none
+  integer(c_int32_t), parameter :: QW_METHOD_TREES = 1
+  integer(c_int32_t), parameter :: QW_METHOD_GUIDED = 2
   integer(c_int32_t), parameter :: QW_WALKERS_HELFAND_GREENSIDE = 0
   integer(c_int32_t), parameter :: QW_WALKERS_EULER = 1
   integer(c_int32_t), parameter :: QW_SYMMETRY_NONE = 0
@@ -32,6 +34,7 @@ module quasiwalk_abi
   integer(c_int32_t), parameter :: QW_READ_VALUE = 0
   integer(c_int32_t), parameter :: QW_READ_POSITION = 1
   integer(c_int32_t), parameter :: QW_READ_SPEED = 2
+  integer(c_int32_t), parameter :: QW_GUIDE_AXES = 3
   integer(c_int32_t), parameter :: QW_SIMD_PORTABLE = 0
   integer(c_int32_t), parameter :: QW_SIMD_NEON = 1
   integer(c_int32_t), parameter :: QW_SIMD_AVX2 = 2
@@ -210,6 +213,73 @@ module quasiwalk_abi
     integer(c_int32_t) :: is_converged = 0
   end type
 
+  type, bind(c) :: qw_choice
+    integer(c_size_t) :: size = 0
+    integer(c_int32_t) :: method = 0
+    character(kind=c_char) :: reason(92) = c_null_char
+  end type
+
+  type, bind(c) :: qw_reaction
+    type(c_funptr) :: function = c_null_funptr
+    type(c_ptr) :: context = c_null_ptr
+    integer(c_int32_t) :: autonomous = 0
+    integer(c_int32_t) :: reads_gradient = 0
+  end type
+
+  type, bind(c) :: qw_wall
+    real(c_double) :: at = 0
+    type(qw_term) :: u_factor
+    real(c_double) :: normal_factor = 0
+    type(qw_term) :: value
+  end type
+
+  type, bind(c) :: qw_pde
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: dimension = 0
+    type(qw_term) :: diffusion
+    type(qw_term) :: drift
+    type(qw_term) :: reaction(0:QW_REACTION_TERMS - 1)
+    type(qw_term) :: initial
+    real(c_double) :: domain(2) = 0
+    type(qw_term) :: left
+    type(qw_term) :: right
+    type(c_ptr) :: drift_vector = c_null_ptr
+    type(c_ptr) :: data_bounds = c_null_ptr
+    type(c_ptr) :: reaction_bounds = c_null_ptr
+    type(c_ptr) :: breaks = c_null_ptr
+    integer(c_size_t) :: break_count = 0
+    type(qw_reaction) :: general_reaction
+    type(c_ptr) :: walls = c_null_ptr
+    type(c_ptr) :: diffusion_vector = c_null_ptr
+    integer(c_int32_t) :: diffusion_shape = 0
+    integer(c_int32_t) :: noise_columns = 0
+  end type
+
+  type, bind(c) :: qw_patch
+    integer(c_size_t) :: index(QW_GUIDE_AXES) = 0
+    integer(c_size_t) :: nodes(QW_GUIDE_AXES) = 0
+    type(c_ptr) :: x1 = c_null_ptr
+    type(c_ptr) :: x2 = c_null_ptr
+    type(c_ptr) :: x3 = c_null_ptr
+    type(c_ptr) :: u = c_null_ptr
+    real(c_double) :: t = 0
+    real(c_double) :: std_error = 0
+    real(c_double) :: bias = 0
+  end type
+
+  type, bind(c) :: qw_guided_options
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: guide_len = 0
+    integer(c_size_t) :: subdomains(QW_GUIDE_AXES) = 0
+    integer(c_size_t) :: cells = 0
+    integer(c_size_t) :: steps = 0
+    integer(c_size_t) :: max_nodes = 0
+    integer(c_size_t) :: frames = 0
+    type(c_funptr) :: field = c_null_funptr
+    type(c_ptr) :: field_context = c_null_ptr
+    integer(c_int64_t) :: gather = 0
+  end type
+
   type, bind(c) :: qw_ground_state
     integer(c_size_t) :: size = 0
     integer(c_size_t) :: dimension = 0
@@ -270,6 +340,27 @@ module quasiwalk_abi
     real(c_double) :: t = 0
   end type
 
+  type, bind(c) :: qw_guided_report
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: cells(QW_GUIDE_AXES) = 0
+    integer(c_size_t) :: steps = 0
+    integer(c_size_t) :: words = 0
+    integer(c_size_t) :: subdomain_cells(QW_GUIDE_AXES) = 0
+    integer(c_size_t) :: subdomain_steps = 0
+    integer(c_int32_t) :: guides = 0
+    integer(c_int32_t) :: tilted = 0
+    integer(c_int64_t) :: paths = 0
+  end type
+
+  type, bind(c) :: qw_coarse
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: counts(QW_GUIDE_AXES) = 0
+    type(c_ptr) :: nodes = c_null_ptr
+    integer(c_size_t) :: frames = 0
+    type(c_ptr) :: times = c_null_ptr
+    type(c_ptr) :: values = c_null_ptr
+  end type
+
   type, bind(c) :: qw_points
     integer(c_size_t) :: size = 0
     type(c_ptr) :: directions = c_null_ptr
@@ -290,42 +381,6 @@ module quasiwalk_abi
     integer(c_int32_t) :: layout = 0
     type(c_ptr) :: tables = c_null_ptr
     integer(c_size_t) :: tables_size = 0
-  end type
-
-  type, bind(c) :: qw_reaction
-    type(c_funptr) :: function = c_null_funptr
-    type(c_ptr) :: context = c_null_ptr
-    integer(c_int32_t) :: autonomous = 0
-    integer(c_int32_t) :: reads_gradient = 0
-  end type
-
-  type, bind(c) :: qw_wall
-    real(c_double) :: at = 0
-    type(qw_term) :: u_factor
-    real(c_double) :: normal_factor = 0
-    type(qw_term) :: value
-  end type
-
-  type, bind(c) :: qw_pde
-    integer(c_size_t) :: size = 0
-    integer(c_size_t) :: dimension = 0
-    type(qw_term) :: diffusion
-    type(qw_term) :: drift
-    type(qw_term) :: reaction(0:QW_REACTION_TERMS - 1)
-    type(qw_term) :: initial
-    real(c_double) :: domain(2) = 0
-    type(qw_term) :: left
-    type(qw_term) :: right
-    type(c_ptr) :: drift_vector = c_null_ptr
-    type(c_ptr) :: data_bounds = c_null_ptr
-    type(c_ptr) :: reaction_bounds = c_null_ptr
-    type(c_ptr) :: breaks = c_null_ptr
-    integer(c_size_t) :: break_count = 0
-    type(qw_reaction) :: general_reaction
-    type(c_ptr) :: walls = c_null_ptr
-    type(c_ptr) :: diffusion_vector = c_null_ptr
-    integer(c_int32_t) :: diffusion_shape = 0
-    integer(c_int32_t) :: noise_columns = 0
   end type
 
   type, bind(c) :: qw_coupling
@@ -520,6 +575,37 @@ module quasiwalk_abi
       integer(c_size_t), intent(inout) :: live
       integer(c_int32_t) :: c_qw_chain_step
     end function
+    function c_qw_choice_init(size, choice) bind(c, name='qw_choice_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_choice), intent(inout) :: choice
+      integer(c_int32_t) :: c_qw_choice_init
+    end function
+    function c_qw_pde_workspace(pde, sampling, options, run, n, size) bind(c, &
+        name='qw_pde_workspace')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_guided_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_pde_workspace
+    end function
+    function c_qw_pde_solve(pde, sampling, options, run, n, x, t, estimates, choice) bind(c, &
+        name='qw_pde_solve')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_guided_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(in) :: t(*)
+      type(qw_estimate), intent(inout) :: estimates(*)
+      type(qw_choice), intent(inout) :: choice
+      integer(c_int32_t) :: c_qw_pde_solve
+    end function
     function c_qw_directions_full() bind(c, name='qw_directions_full')
       import
       type(c_ptr) :: c_qw_directions_full
@@ -648,6 +734,135 @@ module quasiwalk_abi
       real(c_double), intent(inout) :: x(*)
       real(c_double), intent(inout) :: u(*)
       integer(c_int32_t) :: c_qw_front_trace
+    end function
+    function c_qw_guided_options_init(size, options) bind(c, name='qw_guided_options_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_guided_options), intent(inout) :: options
+      integer(c_int32_t) :: c_qw_guided_options_init
+    end function
+    function c_qw_guided_report_init(size, report) bind(c, name='qw_guided_report_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_guided_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_guided_report_init
+    end function
+    function c_qw_coarse_init(size, coarse) bind(c, name='qw_coarse_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_coarse), intent(inout) :: coarse
+      integer(c_int32_t) :: c_qw_coarse_init
+    end function
+    function c_qw_guided_workspace(pde, sampling, options, run, n, size) bind(c, &
+        name='qw_guided_workspace')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_guided_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_guided_workspace
+    end function
+    function c_qw_guided_solve(pde, sampling, options, run, n, x, t, estimates, report) &
+        bind(c, name='qw_guided_solve')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_guided_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(in) :: t(*)
+      type(qw_estimate), intent(inout) :: estimates(*)
+      type(qw_guided_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_guided_solve
+    end function
+    function c_qw_guided_pdd_workspace(pde, sampling, options, run, n, size) bind(c, &
+        name='qw_guided_pdd_workspace')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_guided_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_guided_pdd_workspace
+    end function
+    function c_qw_guided_pdd_solve(pde, sampling, options, run, n, x, t, estimates, report) &
+        bind(c, name='qw_guided_pdd_solve')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_guided_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(in) :: t(*)
+      type(qw_estimate), intent(inout) :: estimates(*)
+      type(qw_guided_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_guided_pdd_solve
+    end function
+    function c_qw_guide_workspace(pde, sampling, run, size) bind(c, &
+        name='qw_guide_workspace')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_run), intent(in) :: run
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_guide_workspace
+    end function
+    function c_qw_guide_make(pde, sampling, run, n, boxes, end, guide_len, guide, report) &
+        bind(c, name='qw_guide_make')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: boxes(*)
+      real(c_double), value :: end
+      integer(c_size_t), value :: guide_len
+      real(c_double), intent(inout) :: guide(*)
+      type(qw_guided_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_guide_make
+    end function
+    function c_qw_guide_at(guide_len, guide, dimension, n, x, t, estimates) bind(c, &
+        name='qw_guide_at')
+      import
+      integer(c_size_t), value :: guide_len
+      real(c_double), intent(in) :: guide(*)
+      integer(c_size_t), value :: dimension
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(in) :: t(*)
+      type(qw_estimate), intent(inout) :: estimates(*)
+      integer(c_int32_t) :: c_qw_guide_at
+    end function
+    function c_qw_coarse_workspace(pde, sampling, coarse, run, n, size) bind(c, &
+        name='qw_coarse_workspace')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_coarse), intent(in) :: coarse
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_coarse_workspace
+    end function
+    function c_qw_coarse_check(pde, sampling, coarse, run, n, x, t, values, errors, report) &
+        bind(c, name='qw_coarse_check')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_coarse), intent(in) :: coarse
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(in) :: t(*)
+      real(c_double), intent(inout) :: values(*)
+      type(qw_estimate), intent(inout) :: errors(*)
+      type(qw_guided_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_coarse_check
     end function
     function c_qw_integral_workspace(integrand, points, sampling, run, size) bind(c, &
         name='qw_integral_workspace')

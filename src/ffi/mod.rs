@@ -8,11 +8,13 @@
 
 mod arguments;
 mod chain;
+mod choice;
 mod directions;
 mod dmc;
 mod ensemble;
 mod executor;
 mod front;
+mod guided;
 mod integral;
 mod kernels;
 mod model;

@@ -3,6 +3,7 @@
 mod cases;
 mod digest;
 mod ensembles;
+mod guides;
 mod surveys;
 mod vibronic;
 
@@ -38,7 +39,9 @@ fn known(files: &[&str], name: &str) -> Option<u64> {
 
 /// The cases of a revision: its own, and those of the revisions before it.
 fn cases_of(revision: usize) -> impl Iterator<Item = &'static (&'static str, Case)> {
-    [cases::CASES, surveys::CASES].into_iter().take(revision).flatten()
+    const LISTS: [&[&[(&str, Case)]]; LATEST as usize] =
+        [&[cases::CASES], &[surveys::CASES, guides::CASES]];
+    LISTS.into_iter().take(revision).flatten().copied().flatten()
 }
 
 /// Checks the last of the revisions that have these `files`.

@@ -1,4 +1,4 @@
-//! Telling what lies at the end of a stretch: a jump, a kink, or nothing.
+//! Telling what lies at the end of a stretch: a jump, a kink, or nothing; and how wide a peak is.
 
 use super::Signal;
 use crate::error::Result;
@@ -10,6 +10,9 @@ const LEAST_JUMP: f64 = 1e-7;
 const KINK_FALL: f64 = 7.0;
 /// Smaller second differences may be the rounding of a model in single precision.
 const LEAST_BEND: f64 = 1e-6;
+/// A peak stands out by this share of a term's size. One that outlasts this many halvings is a jump.
+const LEAST_PEAK: f64 = 1e-4;
+const MAX_HALVINGS: u32 = 24;
 
 impl Signal<'_> {
     /// Whether it differs on the two sides of a place, `gap` away.
@@ -31,6 +34,22 @@ impl Signal<'_> {
         let [falling, rising] = [(left - far_left) / 3.0, (far_right - right) / 3.0];
         let gaps = (right - left - rising - falling) / (falling - rising);
         Ok((gaps.abs() < 1.0).then_some(place + gaps * gap))
+    }
+
+    /// About the width of a peak at a place, if that is well below `widest`.
+    pub fn peak_width(&mut self, place: f64, widest: f64) -> Result<Option<f64>> {
+        let mut height = |gap: f64| {
+            self.around(place, [-gap, 0.0, gap])
+                .map(|[left, middle, right]| (middle - 0.5 * (left + right)).abs())
+        };
+        let whole = height(widest)?;
+        for halvings in (1..=MAX_HALVINGS).filter(|_| whole > LEAST_PEAK) {
+            let gap = widest / f64::from(1 << halvings);
+            if height(gap)? < 0.4 * whole {
+                return Ok((halvings > 2).then_some(gap));
+            }
+        }
+        Ok(None)
     }
 
     fn around<const N: usize>(&mut self, place: f64, offsets: [f64; N]) -> Result<[f64; N]> {

@@ -55,7 +55,7 @@ impl<'c> Coarse<'c> {
         Shape {
             nodes: self.nodes.map(|nodes| nodes.len().max(1) as u64),
             frames: self.times.len() as u64,
-            coarse_frames: 0,
+            ..Shape::default()
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::audit::Audit;
 use super::meshing::{Bounds, Interest, Layout, Spacing};
-use super::model::{AXES, Model, TIME};
+use super::model::{AXES, Model};
 use super::refinement::{NODES_PER_WORK, Refinement, Room, Settled};
 use super::sites::{self, AUDITED, COMPARED};
 use super::subdomains::{self, Point, Subdomains};
@@ -10,19 +10,20 @@ use super::{Guided, Report};
 use crate::engine::estimate::{Bias, Estimate, Sampling, WarningKind};
 use crate::engine::job::{self, Executor, Fingerprint, WorkspaceLen};
 use crate::error::{Error, ErrorKind, Result, require_count, require_len};
-use crate::kernels::math::{clamp, max, sqrt};
+use crate::kernels::math::{max, min, sqrt};
 use crate::solvers::pdd::{Grid, Pdd};
 use crate::solvers::pde::Pde;
 use crate::workspace::Carver;
 
 /// The share of the tolerance that the guide may take. The subdomains' grids have the rest.
-const GUIDE_SHARE: f64 = 0.35;
-/// They aim at this share of the whole, so that the first choice usually does.
-const GRID_AIM: f64 = 0.45;
+const GUIDE_SHARE: f64 = 0.5;
+/// They aim at this share of that, so that the first choice usually does.
+const AIM: f64 = 0.7;
 /// The fewest and the most cells of a subdomain for each of the guide's coarsest mesh.
-const PARTS: [f64; 2] = [2.0, 4096.0];
-/// Times that the grids may be refined because a point missed the tolerance.
-const MAX_REFINEMENTS: usize = 4;
+const PARTS: [f64; 2] = [1.5, 4096.0];
+/// The error is trusted to fall as the square of the cells over this much refinement.
+const TRUSTED_LEAP: f64 = 4.0;
+const MAX_TRIALS: usize = 6;
 
 /// One subdomain's field at one time.
 #[derive(Clone, Copy, Debug)]
@@ -84,6 +85,8 @@ struct State<'w> {
 }
 
 impl<'a> GuidedPdd<'a> {
+    pub(crate) const DEFAULT_MAX_NODES: usize = 1 << 20;
+
     /// A solver with the default options. Coordinates that `subdomains` leaves out are not cut.
     pub fn new<const D: usize>(
         pde: &'a Pde<'a>,
@@ -96,7 +99,7 @@ impl<'a> GuidedPdd<'a> {
             guided: Guided::new(pde, sampling),
             subdomains,
             grid: None,
-            max_nodes: 1 << 20,
+            max_nodes: Self::DEFAULT_MAX_NODES,
             frames: 1,
             gather: false,
             field: None,
@@ -113,7 +116,7 @@ impl<'a> GuidedPdd<'a> {
         let local = job::workspace_len(
             workers,
             subdomains::scratch_len(self),
-            subdomains::output_len(self, points),
+            subdomains::output_len(self, points + COMPARED),
         );
         let len =
             state.saturating_add(local.max(Audit::job_len(&self.guided.sampling, d, workers)));
@@ -147,7 +150,14 @@ impl<'a> GuidedPdd<'a> {
             own_x.copy_from_slice(x);
             own_t.copy_from_slice(t);
             sites::scatter(&|number| self.cut(&window, number), asked.end, more_x, more_t);
-            let interest = Interest { hull: window, end: asked.end, x: state.x, t: state.t };
+            // Without the field, the cuts matter only through the points, so fewer places are checked.
+            let checked = t.len() + if self.field.is_some() { COMPARED } else { AUDITED[d - 1] };
+            let interest = Interest {
+                hull: window,
+                end: asked.end,
+                x: &state.x[..d * checked],
+                t: &state.t[..checked],
+            };
             let refinement =
                 Refinement::new(guided, (interest, t.len() + AUDITED[d - 1]), GUIDE_SHARE, room)?;
             let Grid { cells, steps } = self.grid.unwrap_or(Grid { cells: 0, steps: 0 });
@@ -160,15 +170,15 @@ impl<'a> GuidedPdd<'a> {
             guided
                 .points(x, t)
                 .try_for_each(|(point, at)| settled.estimate(guided, point, at).map(drop))?;
-            let points = subdomains::sort_points(self, &window, &asked, state.points);
-            let values = &mut state.values[..=points.len()];
+            let (points, values) = (state.points, state.values);
             settled.report = self.solve_subdomains(
                 &settled,
-                (window, &interest),
+                (&interest, t.len()),
                 (points, values),
                 scratch,
                 executor,
             )?;
+            let points = &points[..asked.events().count()];
             Ok((settled, points, values))
         })?;
         for ((point, at), estimate) in guided.points(x, t).zip(&mut *estimates) {
@@ -205,57 +215,44 @@ impl<'a> GuidedPdd<'a> {
         })
     }
 
-    /// Chooses the grids, and solves on them.
+    /// Chooses the grids, and solves on them. It leaves the points that were `asked` for, which come first
+    /// in the interest, at the start of `points`.
     fn solve_subdomains(
         &self,
         settled: &Settled<'_, '_>,
-        (window, interest): (Bounds, &Interest<'_>),
-        (points, values): (&[Point], &mut [f64]),
+        (interest, asked): (&Interest<'_>, usize),
+        (points, values): (&mut [Point], &mut [f64]),
         scratch: &mut [f64],
         executor: &mut dyn Executor,
     ) -> Result<Report> {
-        let (d, tolerance) = (self.guided.pde.dimension, settled.tolerance);
-        let mut job = Subdomains::new(self, settled, window, points);
-        if let Some(Grid { cells, steps }) = self.grid {
-            if !job.set_spacing([Spacing::Even(cells), Spacing::Even(steps)]) {
-                let complaint = "is {}, too few for a node on each jump of the model: raise it, or leave the grid open";
-                return Err(
-                    Error::new(ErrorKind::OverBudget, "cells", complaint).with([cells as f64])
+        let spacing = match self.grid {
+            Some(Grid { cells, steps }) => [Spacing::Even(cells), Spacing::Even(steps)],
+            None => {
+                let checked = subdomains::sort_points(
+                    self,
+                    interest,
+                    if self.field.is_some() { usize::MAX } else { asked },
+                    points,
                 );
+                let job = &mut Subdomains::new(self, settled, interest.hull, checked);
+                [Spacing::Graded(self.choose_parts(
+                    job,
+                    settled,
+                    asked,
+                    (values, scratch),
+                    executor,
+                )?); 2]
             }
-        } else {
-            // The guide's finest solve has four parts, and the same scheme.
-            let checked = interest.events().take(if self.field.is_some() {
-                usize::MAX
-            } else {
-                points.len()
-            });
-            let error = checked.fold(0.0, |most, (_, event)| {
-                max(settled.guide.finest_error(&event[..d], event[TIME]), most)
-            });
-            let mut parts = 4.0 * sqrt(error / (GRID_AIM * tolerance));
-            for round in 0..=MAX_REFINEMENTS {
-                let wanted = clamp(parts, PARTS[0], PARTS[1]);
-                parts = self.fit(&mut job, wanted)?;
-                job.solve(false, values, scratch, executor)?;
-                let mut excess = 0.0;
-                for (point, &value) in points.iter().zip(&*values) {
-                    let audited = settled.estimate(
-                        &self.guided,
-                        point.index as usize,
-                        (&point.x[..d], point.t),
-                    )?;
-                    excess = max(
-                        (value - audited.value).abs()
-                            / max(tolerance - audited.bias.total(), GRID_AIM * tolerance),
-                        excess,
-                    );
-                }
-                if excess <= 1.0 || parts < wanted || round == MAX_REFINEMENTS {
-                    break;
-                }
-                parts *= sqrt(excess / (1.0 - GUIDE_SHARE));
-            }
+        };
+        let mut job = Subdomains::new(
+            self,
+            settled,
+            interest.hull,
+            subdomains::sort_points(self, interest, asked, points),
+        );
+        if !job.set_spacing(spacing) {
+            let complaint = "are too few for a node on each jump of the model: give more, or leave the grid open";
+            return Err(Error::new(ErrorKind::OverBudget, "cells", complaint));
         }
         if self.field.is_some() || self.grid.is_some() {
             self.guided.sampling.require_affordable(job.node_steps() / NODES_PER_WORK)?;
@@ -269,13 +266,53 @@ impl<'a> GuidedPdd<'a> {
         })
     }
 
+    /// The parts that each cell of the coarsest mesh needs, from trial solves against the guide. Without a
+    /// field, the last trial is the answer.
+    fn choose_parts(
+        &self,
+        job: &mut Subdomains<'_, '_, '_>,
+        settled: &Settled<'_, '_>,
+        asked: usize,
+        (values, scratch): (&mut [f64], &mut [f64]),
+        executor: &mut dyn Executor,
+    ) -> Result<f64> {
+        let (d, tolerance, mut wanted) = (self.guided.pde.dimension, settled.tolerance, PARTS[0]);
+        for trial in 1.. {
+            let (parts, mut excess) = (self.fit(job, wanted)?, 0.0);
+            job.solve(false, values, scratch, executor)?;
+            for (point, &value) in job.points().iter().zip(&*values) {
+                let (index, at) = (point.index as usize, (&point.x[..d], point.t));
+                let known = if index < asked {
+                    settled.estimate(&self.guided, index, at)?
+                } else {
+                    settled.guide.at(at.0, at.1)?
+                };
+                // Between the places that are checked, the field may be worse.
+                let share = if index < asked { 1.0 } else { AIM };
+                let allowed =
+                    share * max(tolerance - known.bias.total(), (1.0 - GUIDE_SHARE) * tolerance);
+                excess = max((value - known.value).abs() / allowed, excess);
+            }
+            if excess <= 1.0 || parts < wanted || trial == MAX_TRIALS {
+                return Ok(parts);
+            }
+            wanted = min(parts * sqrt(excess / AIM), PARTS[1]);
+            if self.field.is_some() && wanted <= TRUSTED_LEAP * parts {
+                break;
+            }
+            // One trial far short of the grid that is needed costs little, and shows that it is.
+            wanted /= if wanted > TRUSTED_LEAP * parts { 0.5 * TRUSTED_LEAP } else { 1.0 };
+        }
+        self.fit(job, wanted)
+    }
+
     /// Gives the job the finest grids, up to this many `parts`, that memory and work allow.
     fn fit(&self, job: &mut Subdomains<'_, '_, '_>, mut parts: f64) -> Result<f64> {
         while !job.set_spacing([Spacing::Graded(parts); 2])
             || job.node_steps() / NODES_PER_WORK > self.guided.sampling.max_work
         {
             parts *= 0.9;
-            if parts < 0.5 * PARTS[0] {
+            if parts < 1.0 {
                 let complaint = "is {}, too few for a grid that follows the model: take more subdomains, or raise it or max_work";
                 return Err(Error::new(ErrorKind::OverBudget, "max_nodes", complaint)
                     .with([self.max_nodes as f64]));
@@ -315,8 +352,8 @@ impl<'a> GuidedPdd<'a> {
             totals: carver.take(Audit::totals_len(&self.guided.sampling, points + AUDITED[d - 1])),
             x: carver.take((points + COMPARED) * d),
             t: carver.take(points + COMPARED),
-            points: carver.take(points),
-            values: carver.take(points + 1),
+            points: carver.take(points + COMPARED),
+            values: carver.take(points + COMPARED + 1),
         }
     }
 

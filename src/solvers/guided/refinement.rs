@@ -18,8 +18,8 @@ const DEFAULT_ACCURACY: f64 = 1e-4;
 /// The share of the tolerance that the grid bias may take before an audit is worth running.
 const GRID_SHARE: f64 = 0.7;
 /// Each refinement aims this far below what is needed, and takes the error to fall at this order.
-const AIM: f64 = 0.5;
-const ORDER: f64 = 3.0;
+const AIM: f64 = 0.55;
+const ORDER: f64 = 3.3;
 /// The least and the most that a refinement divides the cells by, on the whole.
 const FACTORS: [f64; 2] = [1.25, 3.0];
 /// Powers of the planned factors that are tried in turn, until a guide fits.
@@ -40,6 +40,8 @@ const PATH_GROWTH: u64 = 4;
 pub(super) const NODES_PER_WORK: f64 = 3.0;
 /// The largest guide may miss the tolerance by this factor with a warning. Beyond it the run is refused.
 const NEAR_MISS: f64 = 10.0;
+/// A forecast this many times the limit is more than grading the mesh could make up.
+const HOPELESS: f64 = 16.0;
 
 /// A guide that is good enough, or the best that fits.
 pub(super) struct Settled<'a, 'w> {
@@ -142,6 +144,7 @@ impl<'a, 'r, 'w> Refinement<'a, 'r, 'w> {
             let allowed = self.share * self.tolerance();
             let mut excess = grid_error / (GRID_SHARE * allowed);
             is_last |= self.report.guides >= MAX_GUIDES;
+            is_last |= self.is_hopeless(excess);
             if excess > 1.0 && !is_last && self.refine(excess) {
                 continue;
             }
@@ -168,7 +171,7 @@ impl<'a, 'r, 'w> Refinement<'a, 'r, 'w> {
                     continue;
                 }
                 Verdict::Widen => self.report.warnings.raise(WarningKind::LeftGuide, None, 0.0),
-                Verdict::Refine(more) => excess = more,
+                Verdict::Refine(more) => (excess, self.layout.is_suspect) = (more, true),
                 Verdict::Accept => break,
             }
             if excess <= 1.0 || is_last {
@@ -261,6 +264,13 @@ impl<'a, 'r, 'w> Refinement<'a, 'r, 'w> {
             .iter()
             .fold(meshes.axis(TIME).count(4) as f64, |all, &count| all * count as f64)
             / NODES_PER_WORK
+    }
+
+    /// Whether even an error of fourth order would need a guide far past the limit.
+    fn is_hopeless(&self, excess: f64) -> bool {
+        let growth = exp(ln(excess / NEAR_MISS) * (self.guided.pde.dimension + 1) as f64 / 4.0);
+        self.report.guides > 1
+            && growth * self.words_needed() as f64 > HOPELESS * self.room.words.len() as f64
     }
 
     /// Moves on to finer meshes, for an error that is `excess` times too large, if any fit.
@@ -439,6 +449,12 @@ impl Settled<'_, '_> {
     /// Its doubts, given the estimates that came of it.
     pub fn warnings(&self, guided: &Guided<'_>, estimates: &[Estimate]) -> Warnings {
         let mut warnings = self.report.warnings;
+        let is_zero = |estimate: &Estimate| estimate.value == 0.0;
+        warnings.raise_if(
+            self.layout.is_blank && estimates.iter().all(is_zero),
+            WarningKind::NeverVaried,
+            self.report.paths as f64,
+        );
         warnings.check_tolerance(&guided.sampling, estimates);
         warnings
     }

@@ -4,7 +4,7 @@ use super::meshing::{Bounds, scattered};
 use super::model::{AXES, TIME};
 
 /// The points that paths start from, by dimension, and those at which the three solves are compared.
-pub(super) const AUDITED: [usize; AXES] = [16, 24, 24];
+pub(super) const AUDITED: [usize; AXES] = [8, 16, 16];
 pub(super) const COMPARED: usize = 256;
 /// No point is earlier than this share of the time, since a jump in the data may cross a face.
 const EARLIEST: f64 = 1.0 / 16.0;

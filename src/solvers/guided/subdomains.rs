@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::guide::{Basis, locate};
-use super::march::{Grid, Marcher, Scheme, Side};
+use super::march::{Damping, Grid, Marcher, Scheme, Side};
 use super::meshing::{Bounds, Interest, Meshes, Spacing};
 use super::model::{AXES, TIME};
 use super::pdd::{GuidedPdd, Patch};
@@ -21,6 +21,7 @@ const COMPARED: [usize; AXES] = [512, 48, 16];
 /// Room for the nodes and steps that jumps add to a given grid.
 const SPARE_NODES: [usize; AXES] = [512, 32, 8];
 const SPARE_STEPS: usize = 4096;
+const ALL_DAMPING: Damping = Damping { reaction: true, short_waves: true };
 
 /// A point that is asked for, after time 0.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -33,15 +34,17 @@ pub(super) struct Point {
     pub index: u32,
 }
 
-/// Lists the points by subdomain and then by time.
+/// Lists the `first` points of the interest by subdomain and then by time. Its hull is the window.
 pub(super) fn sort_points<'p>(
     pdd: &GuidedPdd<'_>,
-    window: &Bounds,
-    asked: &Interest<'_>,
+    interest: &Interest<'_>,
+    first: usize,
     points: &'p mut [Point],
 ) -> &'p [Point] {
-    let points = &mut points[..asked.events().count()];
-    for (point, (index, [x @ .., t])) in points.iter_mut().zip(asked.events()) {
+    let (events, window) =
+        (interest.events().take_while(|&(index, _)| index < first), &interest.hull);
+    let points = &mut points[..events.clone().count()];
+    for (point, (index, [x @ .., t])) in points.iter_mut().zip(events) {
         let along = |axis: usize| {
             let ([low, high], count) = (window[axis], pdd.subdomains[axis]);
             (((x[axis] - low) / (high - low) * count as f64) as usize).min(count - 1)
@@ -82,7 +85,7 @@ impl<'w> Local<'w> {
         carver: &mut Carver<'w>,
         pdd: &GuidedPdd<'_>,
         (counts, times): ([usize; AXES], usize),
-        is_stiff: bool,
+        damping: Damping,
     ) -> Self {
         let (nodes, most) =
             (counts.iter().product::<usize>(), COMPARED[pdd.guided.pde.dimension - 1]);
@@ -94,13 +97,13 @@ impl<'w> Local<'w> {
             guide_values: carver.take(counts.iter().map(|&count| count.min(most)).product()),
             line: carver.take(Meshes::most_nodes(pdd.guided.guide_len) * 2),
             frame: carver.take(if pdd.field.is_some() && !pdd.gather { nodes } else { 0 }),
-            marcher: Marcher::carve(carver, &pdd.model(), counts, is_stiff),
+            marcher: Marcher::carve(carver, &pdd.model(), counts, damping),
         }
     }
 }
 
 pub(super) fn scratch_len(pdd: &GuidedPdd<'_>) -> usize {
-    Carver::measure(|carver| _ = Local::carve(carver, pdd, largest_grid(pdd), true))
+    Carver::measure(|carver| _ = Local::carve(carver, pdd, largest_grid(pdd), ALL_DAMPING))
 }
 
 /// The longest output.
@@ -165,8 +168,9 @@ impl<'r, 'a, 'w> Subdomains<'r, 'a, 'w> {
         let is_countable = counts.iter().map(|&count| count as f64).product::<f64>()
             <= limit.0.iter().product::<usize>() as f64;
         is_countable
-            && Carver::measure(|carver| _ = Local::carve(carver, self.pdd, self.largest, true))
-                <= scratch_len(self.pdd)
+            && Carver::measure(|carver| {
+                _ = Local::carve(carver, self.pdd, self.largest, ALL_DAMPING)
+            }) <= scratch_len(self.pdd)
             && gathered_len(self.pdd, counts) <= gathered_len(self.pdd, limit.0)
     }
 
@@ -191,7 +195,11 @@ impl<'r, 'a, 'w> Subdomains<'r, 'a, 'w> {
     ) -> Result {
         self.hands_over = hands_over;
         values.fill(0.0);
-        executor.execute(self, scratch, values)
+        executor.execute(self, scratch, &mut values[..=self.points.len()])
+    }
+
+    pub fn points(&self) -> &'r [Point] {
+        self.points
     }
 
     fn groups(&self) -> impl Iterator<Item = &'r [Point]> + use<'r> {
@@ -368,8 +376,9 @@ impl Job for Subdomains<'_, '_, '_> {
             Spacing::Even(steps) => layout.end / steps as f64,
         };
         let is_stiff = self.settled.decay * longest_step > STIFF;
+        let damping = Damping { reaction: is_stiff, ..layout.damping() };
         let Local { x, times, mut bases, mut compared, guide_values, line, frame, mut marcher } =
-            Local::carve(&mut Carver::new(scratch), self.pdd, (counts, self.largest.1), is_stiff);
+            Local::carve(&mut Carver::new(scratch), self.pdd, (counts, self.largest.1), damping);
         self.cover(TIME, 0, times);
         let mut axis = 0;
         let x = x.map(|x| {
@@ -434,8 +443,7 @@ impl Job for Subdomains<'_, '_, '_> {
             }
             Ok(read < points.len() || handed < frames)
         };
-        let is_smooth =
-            matches!(self.spacing[1], Spacing::Even(_)) && !is_stiff && !layout.is_rough(meshes);
+        let is_smooth = !is_stiff && !layout.is_rough(meshes);
         marcher.march(
             (&layout.model, &self.grid(x)),
             (times, if is_smooth { Scheme::Midpoint } else { Scheme::Bdf2 }),

@@ -111,9 +111,12 @@ impl<'a> Audit<'a> {
         let tilt = pace.sustained.map(|_| Tilt::solve(&model, &guide, sides, words)).transpose()?;
         let bounds = core::array::from_fn(|axis| {
             let (x, sides) = (guide.x[axis], sides[axis]);
-            [0, 1].map(|side| {
+            let [low, high] = [0, 1].map(|side| {
                 if let Side::Wall(wall) = sides[side] { wall.at } else { x[side * (x.len() - 1)] }
-            })
+            });
+            // A coefficient may be singular on a wall.
+            let inset = |side: f64| max(1e-13 * (high - low), 4.0 * f64::EPSILON * side.abs());
+            [low + inset(low), high - inset(high)]
         });
         Ok(Self {
             model,

@@ -32,6 +32,10 @@ pub(in crate::solvers::guided) const fn sobol_dimension(dimension: usize) -> usi
 const STEEPEST: f64 = 1.0;
 /// The most that one step multiplies a weight by, as a logarithm. Only a jump in the reaction gives more.
 const MOST_GROWTH: f64 = 4.0;
+/// The most that it divides one by. More would only make slow subnormal numbers.
+const MOST_DECAY: f64 = 40.0;
+/// A reaction is stiff if a step divides a weight by e to this power.
+const STIFF: f64 = 3.0;
 /// A path misses a wall if its chance to touch is below e to minus this power.
 const OUT_OF_TOUCH: f64 = 10.0;
 /// Paths end when no weight is above the first of these. The second is the least that raises an alarm.
@@ -111,7 +115,9 @@ impl<'w> Paths<'w> {
             }
         }
         self.draw(audit, &marks, keys, first)?;
-        self.x.chunks_exact_mut(n).zip(start).for_each(|(row, x)| fill(row, x));
+        let inside =
+            start.into_iter().zip(audit.bounds).map(|(x, [low, high])| clamp(x, low, high));
+        self.x.chunks_exact_mut(n).zip(inside).for_each(|(row, x)| fill(row, x));
         fill(self.weights, 1.0);
         fill(self.sums, 0.0);
         fill(self.reaction, 0.0);
@@ -232,22 +238,18 @@ impl<'w> Paths<'w> {
         let (u, gradient) = solution.split_at_mut(n);
         // A path that has ended still has a place in the batch.
         let idle = 0.5 * (audit.model.range[0] + audit.model.range[1]);
-        for (i, (jet, &weight)) in self.jets.iter_mut().zip(&*self.weights).enumerate() {
-            *jet = if weight == 0.0 { Jet { value: idle, ..Jet::default() } } else { *jet };
-            u[i] = jet.value;
-            gradient
-                .iter_mut()
-                .skip(i)
-                .step_by(n)
-                .zip(jet.gradient)
-                .for_each(|(out, own)| *out = own);
+        for ((jet, u), &weight) in self.jets.iter_mut().zip(&mut *u).zip(&*self.weights) {
+            if weight == 0.0 {
+                *jet = Jet { value: idle, ..Jet::default() };
+            }
+            *u = jet.value;
+        }
+        for (axis, row) in gradient.chunks_exact_mut(n).enumerate() {
+            row.iter_mut().zip(&*self.jets).for_each(|(out, jet)| *out = jet.gradient[axis]);
         }
         audit.model.reaction((at, Solution { u, gradient }), true, self.reaction, spare)?;
-        self.reaction
-            .iter_mut()
-            .zip(&*self.weights)
-            .filter(|(_, weight)| **weight == 0.0)
-            .for_each(|(value, _)| *value = 0.0);
+        let (values, weights) = (&mut *self.reaction, &*self.weights);
+        lanewise!(i in n, write [values], read [weights] { values[i] = if weights[i] == 0.0 { 0.0 } else { values[i] } });
         require_from(f64::MIN, "reaction", at, &self.reaction[..n])
     }
 
@@ -256,14 +258,34 @@ impl<'w> Paths<'w> {
         let (n, d, length) = (self.n, self.x.len() / self.n, step.from - step.to);
         audit.model.motion(Batch { x: self.x, t: self.t }, self.motion)?;
         self.read_guide(audit)?;
-        self.grow(audit);
-        for i in (0..n).filter(|_| step.is_counted) {
-            let Jet { rate, gradient, curvature, .. } = self.jets[i];
-            let moved = |k: usize| {
-                self.motion[k * n + i] * curvature[k] + self.motion[(d + k) * n + i] * gradient[k]
-            };
-            let residual = (0..d).map(moved).sum::<f64>() + self.reaction[i] - rate;
-            self.gather(i, self.weights[i], length * residual);
+        // Where the reaction is stiff, a visit's own weight would be all or nothing, so it takes the mean.
+        let (counted, weights, lengths, slopes) =
+            (&mut self.spare[n..], &mut *self.weights, &*self.lengths, &self.reaction[n..]);
+        counted[..n].copy_from_slice(weights);
+        if audit.model.has_reaction() {
+            lanewise!(i in n, write [counted, weights], read [lengths, slopes] {
+                weights[i] *= exp(clamp(lengths[i] * slopes[i], -MOST_DECAY, MOST_GROWTH));
+                counted[i] = if length * slopes[i] < -STIFF { counted[i] / (-length * slopes[i]) } else { weights[i] };
+            });
+        }
+        if step.is_counted {
+            let ((terms, weights), jets, reaction) =
+                (self.spare.split_at_mut(n), &*self.jets, &*self.reaction);
+            lanewise!(i in n, write [terms], read [jets, reaction] { terms[i] = reaction[i] - jets[i].rate });
+            for axis in 0..d {
+                let (diffusion, drift) = (&self.motion[axis * n..], &self.motion[(d + axis) * n..]);
+                lanewise!(i in n, write [terms], read [jets, diffusion, drift] {
+                    terms[i] += diffusion[i] * jets[i].curvature[axis] + drift[i] * jets[i].gradient[axis];
+                });
+            }
+            let sums = &mut *self.sums;
+            lanewise!(i in n, write [terms, sums], read [weights] {
+                terms[i] = if weights[i] == 0.0 { 0.0 } else { weights[i] * length * terms[i] };
+                sums[i] += terms[i];
+            });
+            if !batch::all_within(terms, -self.worst.0, self.worst.0) {
+                (0..n).for_each(|i| self.note(i, self.spare[i]));
+            }
         }
         let lengths = &mut *self.lengths;
         lanewise!(i in n, write [lengths], read [] { lengths[i] = length - lengths[i] });
@@ -275,7 +297,7 @@ impl<'w> Paths<'w> {
             (&mut *self.weights, &*self.lengths, &self.reaction[self.n..]);
         if audit.model.has_reaction() {
             lanewise!(i in self.n, write [weights], read [lengths, slopes] {
-                weights[i] *= exp(min(lengths[i] * slopes[i], MOST_GROWTH));
+                weights[i] *= exp(clamp(lengths[i] * slopes[i], -MOST_DECAY, MOST_GROWTH));
             });
         }
     }
@@ -284,6 +306,11 @@ impl<'w> Paths<'w> {
     fn gather(&mut self, i: usize, weight: f64, value: f64) {
         let term = if weight == 0.0 { 0.0 } else { weight * value };
         self.sums[i] += term;
+        self.note(i, term);
+    }
+
+    #[inline(always)]
+    fn note(&mut self, i: usize, term: f64) {
         if term.abs() > self.worst.0 {
             let place = |axis: usize| {
                 if axis == TIME {
@@ -320,8 +347,17 @@ impl<'w> Paths<'w> {
                     noise[i] += push * lengths[i];
                 });
             }
+            let (longest, [low, high]) = (audit.pace.longest_move, audit.bounds[axis]);
+            let [mirrors_low, mirrors_high] =
+                audit.sides[axis].map(|side| matches!(side, Side::Wall(wall) if !wall.is_held()));
             lanewise!(i in n, write [x], read [diffusion, drift, speed, lengths, noise] {
-                x[i] += (drift[i] + speed[i]) * lengths[i] + sqrt(2.0 * diffusion[i]) * noise[i];
+                let share = min(longest / lengths[i], 1.0);
+                let (variance, push) = (2.0 * diffusion[i] * share, drift[i] * share * lengths[i]);
+                // A drift may have a pole on an insulated wall, as in polar coordinates.
+                let spread = sqrt(variance * lengths[i]);
+                let is_near = (mirrors_low & (x[i] - low < spread)) | (mirrors_high & (high - x[i] < spread));
+                let push = if is_near { clamp(push, -2.0 * spread, 2.0 * spread) } else { push };
+                x[i] += push + speed[i] * lengths[i] + sqrt(variance) * noise[i];
             });
             self.confine(audit, axis);
         }
@@ -370,7 +406,7 @@ impl<'w> Paths<'w> {
         is_counted: bool,
         mut spare: &mut [f64],
     ) -> Result {
-        let (n, at) = (self.n, wall.at);
+        let (n, at) = (self.n, audit.bounds[axis][side]);
         let ([touches, factors, values], [places]) =
             (rows(&mut spare, n), rows(&mut spare, self.x.len()));
         let (x, before, diffusion, lengths, weights) = (
@@ -380,19 +416,22 @@ impl<'w> Paths<'w> {
             &*self.lengths,
             &*self.weights,
         );
-        // The chance that the Brownian bridge of the step touches it.
         lanewise!(i in n, write [touches], read [x, before, diffusion, lengths, weights] {
             let product = ((x[i] - at) * (before[i] - at)).abs();
             let exponent = if product == 0.0 { 0.0 } else { product / (diffusion[i] * lengths[i]) };
-            touches[i] = if exponent < OUT_OF_TOUCH && weights[i] != 0.0 { exp(-exponent) } else { 0.0 };
+            touches[i] = if weights[i] == 0.0 { OUT_OF_TOUCH } else { min(exponent, OUT_OF_TOUCH) };
         });
-        if batch::all_within(touches, 0.0, 0.0) {
+        if batch::all_within(touches, OUT_OF_TOUCH, OUT_OF_TOUCH) {
             return Ok(());
         }
+        // The chance that the Brownian bridge of the step touches it.
+        lanewise!(i in n, write [touches], read [] {
+            touches[i] = exp(-touches[i]) * f64::from(touches[i] < OUT_OF_TOUCH);
+        });
         let is_met = wall.is_held() && audit.meets_constant_walls && !wall.value.varies();
         if !is_met {
             places.copy_from_slice(self.x);
-            fill(&mut places[axis * n..][..n], at);
+            fill(&mut places[axis * n..][..n], wall.at);
             let (on_wall, name) = (Batch { x: places, t: self.t }, audit.model.wall_name(side));
             wall.u.eval(name, on_wall, factors)?;
             wall.value.eval(name, on_wall, values)?;

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::kernels::math::lanes::fill;
 use crate::kernels::math::{batch, exp, max, min};
 use crate::solvers::guided::guide::{Guide, Shape, locate};
-use crate::solvers::guided::march::{Averaging, Grid, Marcher, Side};
+use crate::solvers::guided::march::{Averaging, Damping, Grid, Marcher, Side};
 use crate::solvers::guided::model::{AXES, Model};
 use crate::workspace::Carver;
 
@@ -17,6 +17,9 @@ const FLOOR: f64 = 1e-200;
 /// The most that φ grows in one step, as a logarithm.
 const MOST_GROWTH: f64 = 4.0;
 
+/// φ needs the slope of the reaction, and its own steps damp all waves.
+const DAMPING: Damping = Damping { reaction: true, short_waves: false };
+
 /// ln φ at the guide's nodes and frames.
 #[derive(Clone, Copy)]
 pub(super) struct Tilt<'w>(&'w [f32]);
@@ -24,7 +27,7 @@ pub(super) struct Tilt<'w>(&'w [f32]);
 impl<'w> Tilt<'w> {
     pub fn len(model: &Model<'_>, shape: Shape) -> usize {
         let nodes = shape.values() / shape.frames as usize;
-        Marcher::len(model, shape.counts(), true)
+        Marcher::len(model, shape.counts(), DAMPING)
             .saturating_add(shape.values().div_ceil(2))
             .saturating_add(nodes)
     }
@@ -39,14 +42,15 @@ impl<'w> Tilt<'w> {
         let (mut carver, grid) =
             (Carver::new(words), Grid { x: guide.x, sides, averaging: Averaging::NONE });
         let nodes = grid.counts().iter().product();
-        let (logs, phi) = (carver.take::<f32>(guide.coefficients.len()), carver.take::<f64>(nodes));
-        let mut marcher = Marcher::carve(&mut carver, model, grid.counts(), true);
+        let (logs, phi) =
+            (carver.take::<f32>(guide.coefficients().len()), carver.take::<f64>(nodes));
+        let mut marcher = Marcher::carve(&mut carver, model, grid.counts(), DAMPING);
         marcher.set_grid(&grid);
         // φ is kept at a largest value of 1, and its source shrinks to match.
-        let (mut scale, mut before) = (1.0 / model.size, &guide.coefficients[..nodes]);
+        let (mut scale, mut before) = (1.0 / model.size, &guide.coefficients()[..nodes]);
         fill(phi, FLOOR);
         for (frame, (v, logs)) in
-            guide.coefficients.chunks_exact(nodes).zip(logs.chunks_exact_mut(nodes)).enumerate()
+            guide.coefficients().chunks_exact(nodes).zip(logs.chunks_exact_mut(nodes)).enumerate()
         {
             let [start, now] = [frame.saturating_sub(1), frame].map(|frame| guide.times[frame]);
             if now > start {

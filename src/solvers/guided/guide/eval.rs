@@ -1,9 +1,11 @@
 //! The guide's value and derivatives at points, and its values on grids.
 
 use bytemuck::{Pod, Zeroable};
+use fearless_simd::prelude::*;
+use fearless_simd::{f64x4, f64x8};
 
 use super::Guide;
-use super::spline::{FRAMES, ORDER, locate};
+use super::spline::{FRAMES, ORDER, WIDTH, locate};
 use crate::solvers::guided::model::AXES;
 
 /// The guide and its derivatives at one point.
@@ -26,16 +28,18 @@ pub(in crate::solvers::guided) struct Basis {
     values: [f64; ORDER],
 }
 
-type Row = [f64; ORDER];
-
 #[inline(always)]
-fn add(sum: &mut Row, weight: f64, row: &Row) {
-    (0..ORDER).for_each(|i| sum[i] += weight * row[i]);
+fn dot(a: &[f64; ORDER], b: &[f64; ORDER]) -> f64 {
+    (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3]) + (a[4] * b[4] + a[5] * b[5])
 }
 
+/// The sum of the lanes, in an order that no CPU changes.
 #[inline(always)]
-fn dot(a: &Row, b: &Row) -> f64 {
-    (a[0] * b[0] + a[1] * b[1]) + (a[2] * b[2] + a[3] * b[3]) + (a[4] * b[4] + a[5] * b[5])
+fn total<S: Simd>(row: f64x8<S>) -> f64 {
+    let (low, high) = row.split();
+    let (low, high) = (low + high).split();
+    let pair = low + high;
+    pair[0] + pair[1]
 }
 
 impl Guide<'_> {
@@ -54,73 +58,81 @@ impl Guide<'_> {
         jets: &mut [Jet],
     ) {
         let (n, d) = (t.len(), x.len() / t.len());
-        dispatch!(_ => for (i, jet) in jets[..n].iter_mut().enumerate() {
+        dispatch!(simd => for (i, jet) in jets[..n].iter_mut().enumerate() {
             *jet = match d {
                 _ if weights[i] == 0.0 => continue,
-                1 => self.jet_in([x[i]], t[i]),
-                2 => self.jet_in([x[i], x[n + i]], t[i]),
-                _ => self.jet_in([x[i], x[n + i], x[2 * n + i]], t[i]),
+                1 => self.jet_in(simd, [x[i]], t[i]),
+                2 => self.jet_in(simd, [x[i], x[n + i]], t[i]),
+                _ => self.jet_in(simd, [x[i], x[n + i], x[2 * n + i]], t[i]),
             };
         });
     }
 
     /// Sums over time, and then over the later axes, on rows of six coefficients along the first.
     #[cfg_attr(vectors, inline(always))]
-    fn jet_in<const D: usize>(&self, x: [f64; D], t: f64) -> Jet {
-        let [nx, ny, nz] = self.x.map(<[f64]>::len);
-        let time_cell = &self.time_cells[locate(self.times, t)];
-        let ([in_time, rates, _], strides) = (time_cell.basis(t), [1, nx, nx * ny]);
-        let (mut first, mut bases) =
-            (time_cell.first as usize * nx * ny * nz, [[[0.0; ORDER]; 3]; AXES]);
+    fn jet_in<S: Simd, const D: usize>(&self, simd: S, x: [f64; D], t: f64) -> Jet {
+        let strides = [1, self.x[0].len(), self.x[0].len() * self.x[1].len()];
+        let (time_cell, nodes, zero) = (
+            &self.time_cells[locate(self.times, t)],
+            strides[2] * self.x[2].len(),
+            f64x8::splat(simd, 0.0),
+        );
+        let [in_time, rates, _] = time_cell.basis::<S, f64x4<S>>(simd, t);
+        let (mut first, mut bases) = (time_cell.first() * nodes, [[zero; 3]; AXES]);
         for axis in 0..D {
             let cell = &self.cells[axis][locate(self.x[axis], x[axis])];
             (first, bases[axis]) =
-                (first + cell.first as usize * strides[axis], cell.basis(x[axis]));
+                (first + cell.first() * strides[axis], cell.basis(simd, x[axis]));
         }
-        let line = |start: usize| {
-            let [mut value, mut rate] = [[0.0; ORDER]; 2];
-            for frame in 0..FRAMES {
-                let row = self.coefficients[start + frame * nx * ny * nz..]
-                    .first_chunk()
-                    .unwrap_or(&[f64::NAN; ORDER]);
-                add(&mut value, in_time[frame], row);
-                add(&mut rate, rates[frame], row);
-            }
-            [value, rate]
-        };
+        let [
+            [x_values, x_slopes, x_bends],
+            [y_values, y_slopes, y_bends],
+            [z_values, z_slopes, z_bends],
+        ] = bases;
         // The value, the rate, and the first and second derivatives along the second and third axes.
-        let mut sums = [[0.0; ORDER]; 6];
+        let mut sums = [zero; 6];
         for k in 0..if D > 2 { ORDER } else { 1 } {
-            let mut plane = [[0.0; ORDER]; 4];
-            let [values, slopes, bends] = &bases[1];
+            let mut plane = [zero; 4];
             for j in 0..if D > 1 { ORDER } else { 1 } {
-                let [value, rate] = line(first + k * strides[2] + j * strides[1]);
-                if D == 1 {
-                    (plane[0], plane[1]) = (value, rate);
-                    break;
+                let ([mut value, mut rate], start) =
+                    ([zero; 2], first + k * strides[2] + j * strides[1]);
+                for frame in 0..FRAMES {
+                    let row = f64x8::from_slice(
+                        simd,
+                        &self.coefficients[start + frame * nodes..][..WIDTH],
+                    );
+                    [value, rate] = [value + row * in_time[frame], rate + row * rates[frame]];
                 }
-                add(&mut plane[0], values[j], &value);
-                add(&mut plane[1], values[j], &rate);
-                add(&mut plane[2], slopes[j], &value);
-                add(&mut plane[3], bends[j], &value);
+                let [a, b, c, d] = plane;
+                plane = match D {
+                    1 => [value, rate, c, d],
+                    _ => [
+                        a + value * y_values[j],
+                        b + rate * y_values[j],
+                        c + value * y_slopes[j],
+                        d + value * y_bends[j],
+                    ],
+                };
             }
-            if D < 3 {
-                sums[..4].copy_from_slice(&plane);
-                break;
+            for (sum, own) in sums.iter_mut().zip(plane) {
+                *sum = if D > 2 { *sum + own * z_values[k] } else { own };
             }
-            (0..4).for_each(|part| add(&mut sums[part], bases[2][0][k], &plane[part]));
-            add(&mut sums[4], bases[2][1][k], &plane[0]);
-            add(&mut sums[5], bases[2][2][k], &plane[0]);
+            if D > 2 {
+                [sums[4], sums[5]] =
+                    [sums[4] + plane[0] * z_slopes[k], sums[5] + plane[0] * z_bends[k]];
+            }
         }
-        let [values, slopes, bends] = &bases[0];
-        let across =
-            |part: usize, axis: usize| if axis < D { dot(values, &sums[part]) } else { 0.0 };
-        Jet {
-            value: dot(values, &sums[0]),
-            rate: dot(values, &sums[1]),
-            gradient: [dot(slopes, &sums[0]), across(2, 1), across(4, 2)],
-            curvature: [dot(bends, &sums[0]), across(3, 1), across(5, 2)],
+        let mut jet = Jet {
+            value: total(x_values * sums[0]),
+            rate: total(x_values * sums[1]),
+            ..Jet::default()
+        };
+        (jet.gradient[0], jet.curvature[0]) = (total(x_slopes * sums[0]), total(x_bends * sums[0]));
+        for axis in 1..D {
+            (jet.gradient[axis], jet.curvature[axis]) =
+                (total(x_values * sums[2 * axis]), total(x_values * sums[2 * axis + 1]));
         }
+        jet
     }
 
     pub(in crate::solvers::guided) fn basis(&self, axis: usize, x: f64) -> Basis {
@@ -128,7 +140,8 @@ impl Guide<'_> {
             return Basis { first: 0, values: core::array::from_fn(|i| f64::from(i == 0)) };
         }
         let cell = &self.cells[axis][locate(self.x[axis], x)];
-        Basis { first: cell.first, values: cell.basis(x)[0] }
+        let values = cell.values(x);
+        Basis { first: cell.first() as u64, values: core::array::from_fn(|j| values[j]) }
     }
 
     /// The values at one time on the grid that has these increasing places, with its first axis fastest.
@@ -146,13 +159,13 @@ impl Guide<'_> {
         let along = counts.iter().position(|&count| count > 1).unwrap_or(0);
         let [second, third] = [[1, 2], [0, 2], [0, 1]][along];
         let time_cell = &self.time_cells[locate(self.times, t)];
-        let (in_time, low) = (time_cell.basis(t)[0], bases[along][0].first as usize);
+        let (in_time, low) = (time_cell.values(t), bases[along][0].first as usize);
         let line = &mut line[..bases[along][counts[along] - 1].first as usize + ORDER - low];
         let used = |axis: usize| self.x[axis].len().min(ORDER);
         dispatch!(_ => for (k, outer) in bases[third].iter().enumerate() {
             for (j, inner) in bases[second].iter().enumerate() {
                 line.fill(0.0);
-                for (frame, in_time) in (time_cell.first as usize..).zip(in_time) {
+                for (frame, in_time) in (time_cell.first()..).zip(in_time) {
                     for (c, b) in (0..used(third)).flat_map(|c| (0..used(second)).map(move |b| (c, b))) {
                         let weight = in_time * outer.values[c] * inner.values[b];
                         let start = frame * nx * ny * nz

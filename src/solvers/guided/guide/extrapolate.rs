@@ -27,7 +27,8 @@ pub(in crate::solvers::guided) fn extrapolation_len(
     meshes: &Meshes<'_>,
 ) -> usize {
     let (counts, frames) = (meshes.counts(4), meshes.axis(TIME).count(4));
-    Marcher::len(&layout.model, counts, true).saturating_add(counts.iter().sum::<usize>() + frames)
+    Marcher::len(&layout.model, counts, layout.damping())
+        .saturating_add(counts.iter().sum::<usize>() + frames)
 }
 
 /// Writes the values of the guide of these meshes into `words`.
@@ -100,7 +101,7 @@ fn solve(
         }
         Ok(diverged.is_none())
     };
-    let mut marcher = Marcher::carve(&mut carver, &layout.model, counts, true);
+    let mut marcher = Marcher::carve(&mut carver, &layout.model, counts, layout.damping());
     marcher.march((&layout.model, &grid), (times, Scheme::Bdf2), &mut |_, _, _| Ok(()), observe)?;
     Ok(diverged)
 }

@@ -13,7 +13,7 @@ pub(super) use spline::{FRAMES, ORDER, locate};
 
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 
-use self::spline::Cell;
+use self::spline::{SpaceCell, TimeCell, WIDTH};
 use super::model::AXES;
 use crate::engine::estimate::{Bias, Estimate};
 use crate::error::{Error, Result, require_len};
@@ -21,9 +21,13 @@ use crate::kernels::math::{clamp, max};
 
 /// Marks a guide, and this layout of it.
 const MARK: u64 = u64::from_le_bytes(*b"qwguide1");
-/// The least and the most that an error is taken to shrink by when the cells are halved. Extrapolated, a
-/// smooth solution gives 8 or more, which leaves room for a part that is not smooth.
+/// What the error is taken to shrink by when the cells are halved, from what the change between solves
+/// shrinks by: at least the first, and at most the second.
 const CONVERGENCE: [f64; 2] = [1.3, 3.0];
+/// Changes that shrink by about 4 show a smooth solution, whose extrapolation gains 8 to 16. Taking less
+/// leaves room for a part that is not smooth.
+const SMOOTH_RATIOS: core::ops::Range<f64> = 3.6..4.4;
+const SMOOTH_CONVERGENCE: f64 = 5.0;
 /// No value is claimed to be better than this share of its size, for rounding in some thousand steps.
 const ROUNDING: f64 = 1e-12;
 
@@ -35,6 +39,8 @@ pub(super) struct Shape {
     pub frames: u64,
     /// Those at which errors are kept: every other one of each span, or none.
     pub coarse_frames: u64,
+    /// 1 if an edge of the model runs across the cells, so that errors are no regular series; or 0.
+    pub is_ragged: u64,
 }
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
@@ -49,6 +55,8 @@ pub(super) struct Header {
 }
 
 const HEADER_WORDS: usize = size_of::<Header>() / size_of::<f64>();
+/// Zeros after the coefficients, so that a whole vector can be loaded from any row of six.
+const PADDING: usize = WIDTH - ORDER;
 /// The parts after the header: nodes and cells for each axis and for time, the coarse times, the
 /// coefficients and the errors.
 const PARTS: usize = 2 * (AXES + 1) + 3;
@@ -73,13 +81,13 @@ impl Shape {
         };
         let ([nx, ny, nz], frames, coarse) =
             (self.counts(), self.frames as usize, self.coarse_frames as usize);
-        let [cx, cy, cz] = self.counts().map(|n| cells(n, size_of::<Cell<ORDER>>()));
+        let [cx, cy, cz] = self.counts().map(|n| cells(n, size_of::<SpaceCell>()));
         let errors = self
             .coarse_counts()
             .iter()
             .fold(coarse.saturating_mul(2), |all, &n| all.saturating_mul(n));
-        let ct = cells(frames, size_of::<Cell<FRAMES>>());
-        [nx, ny, nz, cx, cy, cz, frames, ct, coarse, self.values(), errors]
+        let ct = cells(frames, size_of::<TimeCell>());
+        [nx, ny, nz, cx, cy, cz, frames, ct, coarse, self.values().saturating_add(PADDING), errors]
     }
 
     /// The words of the whole guide.
@@ -91,9 +99,9 @@ impl Shape {
 /// A guide while it is being made.
 pub(super) struct Draft<'w> {
     pub x: [&'w mut [f64]; AXES],
-    cells: [&'w mut [Cell<ORDER>]; AXES],
+    cells: [&'w mut [SpaceCell]; AXES],
     pub times: &'w mut [f64],
-    time_cells: &'w mut [Cell<FRAMES>],
+    time_cells: &'w mut [TimeCell],
     pub coarse_times: &'w mut [f64],
     /// u at the nodes, frame after frame, and in the end the spline's coefficients.
     pub values: &'w mut [f64],
@@ -114,6 +122,8 @@ impl<'w> Draft<'w> {
         let mut rest = &mut words[HEADER_WORDS..];
         let [x, y, z, cx, cy, cz, times, ct, coarse_times, values, changes] =
             shape.parts().map(|len| rest.split_off_mut(..len).unwrap_or_default());
+        let (values, padding) = values.split_at_mut(shape.values());
+        padding.fill(0.0);
         let (cells, time_cells) = ([cx, cy, cz].map(cast_slice_mut), cast_slice_mut(ct));
         Self {
             x: [x, y, z],
@@ -160,12 +170,13 @@ pub struct Guide<'w> {
     words: &'w [f64],
     header: Header,
     pub(super) x: [&'w [f64]; AXES],
-    cells: [&'w [Cell<ORDER>]; AXES],
+    cells: [&'w [SpaceCell]; AXES],
     /// Where the model jumps, a time stands twice.
     pub(super) times: &'w [f64],
-    time_cells: &'w [Cell<FRAMES>],
+    time_cells: &'w [TimeCell],
     pub(super) coarse_times: &'w [f64],
-    pub(super) coefficients: &'w [f64],
+    /// With their padding.
+    coefficients: &'w [f64],
     changes: &'w [[f64; 2]],
 }
 
@@ -215,6 +226,10 @@ impl<'w> Guide<'w> {
         self.x.iter().filter(|x| x.len() > 1).count()
     }
 
+    pub(super) fn coefficients(&self) -> &'w [f64] {
+        &self.coefficients[..self.coefficients.len() - PADDING]
+    }
+
     pub(super) fn shape(&self) -> Shape {
         self.header.shape
     }
@@ -225,6 +240,15 @@ impl<'w> Guide<'w> {
     /// # Errors
     /// For a place or a time that the guide does not cover.
     pub fn at(&self, x: &[f64], t: f64) -> Result<Estimate> {
+        self.require_covered(x, t)?;
+        let Header { stderr, audited_error, replicates, .. } = self.header;
+        let value = self.jet(x, t).value;
+        let grid = self.grid_error(x, t) + ROUNDING * value.abs();
+        let bias = Bias { grid, stepping: audited_error, ..Bias::default() };
+        Ok(Estimate { value, stderr, bias, replicates: replicates as u32 })
+    }
+
+    pub(crate) fn require_covered(&self, x: &[f64], t: f64) -> Result {
         require_len("x", x.len(), self.dimension())?;
         for ((subject, &place), nodes) in
             x.iter().map(|x| ("x", x)).zip(self.x).chain([(("t", &t), self.times)])
@@ -235,21 +259,12 @@ impl<'w> Guide<'w> {
                     .with([place, low, high]));
             }
         }
-        let Header { stderr, audited_error, replicates, .. } = self.header;
-        let value = self.jet(x, t).value;
-        let grid = self.grid_error(x, t) + ROUNDING * value.abs();
-        let bias = Bias { grid, stepping: audited_error, ..Bias::default() };
-        Ok(Estimate { value, stderr, bias, replicates: replicates as u32 })
+        Ok(())
     }
 
     /// What the three solves tell of the error at a point, from the coarse nodes round it.
     pub(super) fn grid_error(&self, x: &[f64], t: f64) -> f64 {
         self.grid_error_among(self.cell(x), [locate(self.coarse_times, t), 1])
-    }
-
-    /// The error of the finest solve alone, which is of second order.
-    pub(super) fn finest_error(&self, x: &[f64], t: f64) -> f64 {
-        self.largest_changes(self.cell(x), [locate(self.coarse_times, t), 1])[1] / 3.0
     }
 
     /// The largest standard error, and the largest error, that the audit found.
@@ -270,8 +285,16 @@ impl<'w> Guide<'w> {
     pub(super) fn grid_error_among(&self, block: [[usize; 2]; AXES], frames: [usize; 2]) -> f64 {
         let ([coarser, finer, extrapolated], [slowest, fastest]) =
             (self.largest_changes(block, frames), CONVERGENCE);
+        if self.shape().is_ragged != 0 {
+            return max(extrapolated, finer / 3.0);
+        }
+        let ratio = if finer > 0.0 { coarser / finer } else { fastest };
         extrapolated
-            / (if finer > 0.0 { clamp(coarser / finer, slowest, fastest) } else { fastest } - 1.0)
+            / (if SMOOTH_RATIOS.contains(&ratio) {
+                SMOOTH_CONVERGENCE
+            } else {
+                clamp(ratio, slowest, fastest)
+            } - 1.0)
     }
 
     /// From the first solve to the second, from that to the third, and between the extrapolations.

@@ -4,47 +4,60 @@
 //! smooth, each side is a spline of its own.
 
 use bytemuck::{Pod, Zeroable};
+use fearless_simd::prelude::*;
 
 /// Basis functions that are not 0 on a cell, in space.
 pub(in crate::solvers::guided) const ORDER: usize = 6;
 /// The same in time.
 pub(in crate::solvers::guided) const FRAMES: usize = 4;
 
-/// The basis functions on one cell, as polynomials in the share of the way across it.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, packed)]
-pub(in crate::solvers::guided) struct Cell<const N: usize> {
-    /// The number of the first function.
-    pub first: u64,
-    start: f64,
-    inverse_width: f64,
-    /// For each power, the coefficient in each function.
-    powers: [[f64; N]; N],
-}
+/// Six functions, padded with zeros to a whole vector.
+pub(super) const WIDTH: usize = 8;
 
-impl<const N: usize> Cell<N> {
-    /// The values of the functions at `x`, and their first and second derivatives.
-    #[inline(always)]
-    pub fn basis(&self, x: f64) -> [[f64; N]; 3] {
-        let (scale, powers) = (self.inverse_width, self.powers);
-        let s = (x - self.start) * scale;
-        let [mut value, mut slope, mut bend] = [powers[N - 1], [0.0; N], [0.0; N]];
-        for power in (0..N - 1).rev() {
-            for j in 0..N {
-                bend[j] = bend[j] * s + slope[j];
-                slope[j] = slope[j] * s + value[j];
-                value[j] = value[j] * s + powers[power][j];
-            }
+/// The basis functions on one cell, as polynomials in the share of the way across it.
+///
+/// The first row has the number of the first function, the start of the cell and its inverse width. Each
+/// later row has the coefficients of one power, from the highest.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(transparent)]
+pub(super) struct Cell<const ROWS: usize, const LANES: usize>([[f64; LANES]; ROWS]);
+
+pub(super) type SpaceCell = Cell<{ ORDER + 1 }, WIDTH>;
+pub(super) type TimeCell = Cell<{ FRAMES + 1 }, FRAMES>;
+
+impl<const ROWS: usize, const LANES: usize> Cell<ROWS, LANES> {
+    fn new<const N: usize>(first: usize, [start, end]: [f64; 2], functions: [[f64; N]; N]) -> Self {
+        let mut cell = Self::zeroed();
+        cell.0[0][..3].copy_from_slice(&[first as f64, start, 1.0 / (end - start)]);
+        for (row, power) in cell.0[1..].iter_mut().zip((0..N).rev()) {
+            row[..N].copy_from_slice(&functions.map(|function| function[power]));
         }
-        for j in 0..N {
-            (slope[j], bend[j]) = (slope[j] * scale, bend[j] * (2.0 * scale * scale));
-        }
-        [value, slope, bend]
+        cell
     }
 
-    fn new(first: usize, [start, end]: [f64; 2], functions: [[f64; N]; N]) -> Self {
-        let powers = core::array::from_fn(|power| functions.map(|function| function[power]));
-        Self { first: first as u64, start, inverse_width: 1.0 / (end - start), powers }
+    /// The number of the first function.
+    #[inline(always)]
+    pub fn first(&self) -> usize {
+        self.0[0][0] as u32 as usize
+    }
+
+    /// The values of the functions at `x`.
+    pub fn values(&self, x: f64) -> [f64; LANES] {
+        let s = (x - self.0[0][1]) * self.0[0][2];
+        core::array::from_fn(|j| self.0[2..].iter().fold(self.0[1][j], |sum, row| sum * s + row[j]))
+    }
+
+    /// Those, and their first and second derivatives.
+    #[inline(always)]
+    pub fn basis<S: Simd, V: SimdFloat<S, Element = f64>>(&self, simd: S, x: f64) -> [V; 3] {
+        let (scale, zero) = (self.0[0][2], V::splat(simd, 0.0));
+        let s = V::splat(simd, (x - self.0[0][1]) * scale);
+        let [mut value, mut slope, mut bend] = [V::from_slice(simd, &self.0[1]), zero, zero];
+        for row in &self.0[2..] {
+            [value, slope, bend] =
+                [value * s + V::from_slice(simd, row), slope * s + value, bend * s + slope];
+        }
+        [value, slope * scale, bend * (2.0 * scale * scale)]
     }
 }
 
@@ -63,7 +76,7 @@ fn times_linear<const N: usize>(polynomial: [f64; N], constant: f64, slope: f64)
 
 /// Fills the cells of a piece of at least six nodes, whose first has this `number`, by the recurrence
 /// of Cox and de Boor.
-pub(super) fn tabulate_space(number: usize, nodes: &[f64], cells: &mut [Cell<ORDER>]) {
+pub(super) fn tabulate_space(number: usize, nodes: &[f64], cells: &mut [SpaceCell]) {
     let last = nodes.len() - 1;
     let knot = |i: usize| {
         nodes[if i < ORDER {
@@ -95,7 +108,7 @@ pub(super) fn tabulate_space(number: usize, nodes: &[f64], cells: &mut [Cell<ORD
 }
 
 /// Fills the cells of all `times` with Lagrange's polynomials on the nearest frames of the same span.
-pub(super) fn tabulate_time(times: &[f64], cells: &mut [Cell<FRAMES>]) {
+pub(super) fn tabulate_time(times: &[f64], cells: &mut [TimeCell]) {
     let mut offset = 0;
     for span in times.chunk_by(|a, b| a < b) {
         let count = span.len().min(FRAMES);
@@ -128,15 +141,16 @@ pub(super) fn tabulate_time(times: &[f64], cells: &mut [Cell<FRAMES>]) {
 ///
 /// The matrix of a spline's values at its nodes is banded and totally positive, so it needs no pivoting.
 pub(super) fn interpolate(
-    (nodes, cells): (&[f64], &[Cell<ORDER>]),
+    (nodes, cells): (&[f64], &[SpaceCell]),
     stride: usize,
     values: &mut [f64],
     factors: &mut [[f64; ORDER]],
 ) {
     let cell = |node: usize| &cells[node.min(cells.len() - 1)];
-    let first = |node: usize| cell(node).first as usize;
+    let first = |node: usize| cell(node).first();
     for (node, &x) in nodes.iter().enumerate() {
-        let mut row = cell(node).basis(x)[0];
+        let padded = cell(node).values(x);
+        let mut row: [f64; ORDER] = core::array::from_fn(|j| padded[j]);
         for earlier in first(node)..node {
             let (above, own) =
                 (&factors[earlier][earlier - first(earlier)..], &mut row[earlier - first(node)..]);

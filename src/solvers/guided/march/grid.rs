@@ -163,19 +163,20 @@ impl<'w> Reader<'w> {
             }
             let values = &mut scratch[..out.len()];
             function(at, values)?;
-            fill(diffusion, 1.0);
-            if model.pde.diffusion.on_x() {
-                model.diffusion_unchecked(at, diffusion)?;
-            }
             if variant == 0 {
                 fill(total, 0.0);
                 fill(out, 0.0);
             }
-            for i in 0..n {
-                let trace: f64 = diffusion[i..].iter().step_by(n).sum();
-                weights[i] *= share / max(trace, 1e-100);
-                total[i] += weights[i];
+            if model.pde.diffusion.on_x() {
+                model.diffusion_unchecked(at, diffusion)?;
+                (0..n).for_each(|i| {
+                    weights[i] /= max(diffusion[i..].iter().step_by(n).sum(), 1e-100)
+                });
             }
+            lanewise!(i in n, write [weights, total], read [] {
+                weights[i] *= share;
+                total[i] += weights[i];
+            });
             for (out, values) in out.chunks_exact_mut(n).zip(values.chunks_exact(n)) {
                 lanewise!(i in n, write [out], read [values, weights] { out[i] += weights[i] * values[i] });
             }

@@ -9,13 +9,15 @@
 //! by axis (ADI). Since δ is of second order, factoring costs an error of third order only.
 
 mod grid;
+mod right_side;
 mod stencil;
 mod sweeps;
 
 pub(super) use grid::{Averaging, Grid, Side};
 
 use self::grid::{Line, MAX_ROWS, Reader};
-use self::stencil::{PerNode, Stencil};
+use self::right_side::{Factors, Pass};
+use self::stencil::Stencil;
 use self::sweeps::Sweeps;
 use super::model::{AXES, Model};
 use crate::engine::model::{Batch, Term};
@@ -27,6 +29,18 @@ use crate::workspace::Carver;
 
 /// The model is read this share of the whole time inside each smooth span, clear of a jump at its end.
 const TIME_MARGIN: f64 = 1e-12;
+
+/// The ratio of the parameters of successive iterations.
+const PARAMETER_RATIO: f64 = 6.0;
+
+/// What a march must be able to damp, each at some cost.
+#[derive(Clone, Copy)]
+pub(super) struct Damping {
+    /// A stiff reaction.
+    pub reaction: bool,
+    /// Waves that are short along two axes.
+    pub short_waves: bool,
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Scheme {
@@ -51,6 +65,9 @@ pub(super) struct Marcher<'w> {
     pub right: &'w mut [f64],
     /// ∂R/∂u, if the reaction is stiff enough to need it.
     pub slope: &'w mut [f64],
+    /// The right-hand side and the residual of the iterations, if there are any.
+    iterates: [&'w mut [f64]; 2],
+    is_odd: bool,
     /// The polynomial's coefficients: a value for each node if it depends on x, and otherwise one.
     terms: [&'w mut [f64]; TERMS],
     stencil: Stencil<'w>,
@@ -71,7 +88,7 @@ impl<'w> Marcher<'w> {
         carver: &mut Carver<'w>,
         model: &Model<'_>,
         counts: [usize; AXES],
-        is_stiff: bool,
+        damping: Damping,
     ) -> Self {
         let (pde, [nx, ny, nz]) = (model.pde, counts);
         let (nodes, longest) = (nx.saturating_mul(ny).saturating_mul(nz), nx.max(ny).max(nz));
@@ -88,7 +105,10 @@ impl<'w> Marcher<'w> {
             u: field(nodes),
             change: field(nodes),
             right: field(nodes),
-            slope: field(if is_stiff && model.has_reaction() { nodes } else { 0 }),
+            slope: field(if damping.reaction && model.has_reaction() { nodes } else { 0 }),
+            iterates: [(); 2]
+                .map(|()| field(if damping.short_waves && ny > 1 { nodes } else { 0 })),
+            is_odd: false,
             terms: pde.reaction.map(|term| carver.take(if term.on_x() { nodes } else { 1 })),
             stencil: Stencil::carve(carver, counts, is_shared),
             sweeps: Sweeps::carve(carver, counts, is_shared),
@@ -104,8 +124,8 @@ impl<'w> Marcher<'w> {
     }
 
     /// The words that a grid with these counts of nodes takes.
-    pub fn len(model: &Model<'_>, counts: [usize; AXES], is_stiff: bool) -> usize {
-        Carver::measure(|carver| _ = Marcher::carve(carver, model, counts, is_stiff))
+    pub fn len(model: &Model<'_>, counts: [usize; AXES], damping: Damping) -> usize {
+        Carver::measure(|carver| _ = Marcher::carve(carver, model, counts, damping))
     }
 
     pub fn set_grid(&mut self, grid: &Grid<'_>) {
@@ -132,7 +152,8 @@ impl<'w> Marcher<'w> {
         }
         let (margin, mut frame) = (TIME_MARGIN * times[times.len() - 1], 0);
         for span in times.chunk_by(|a, b| a < b) {
-            let inside = |t: f64| clamp(t, span[0] + margin, span[span.len() - 1] - margin);
+            let opening = if span[0] == 0.0 { min(margin, TIME_MARGIN * span[1]) } else { margin };
+            let inside = |t: f64| clamp(t, span[0] + opening, span[span.len() - 1] - margin);
             fill(self.change, 0.0);
             self.hold(on, inside(span[0]), cuts, |given, [u, _, _]| *u = given)?;
             for step in 0..span.len() {
@@ -173,16 +194,14 @@ impl<'w> Marcher<'w> {
         let (Self { u, change, .. }, implicit) = (&mut *self, theta * gamma * length);
         lanewise!(i in u.len(), write [u], read [change] { u[i] += theta * omega * change[i] });
         self.read_model(on, read_at)?;
-        self.form_right_side(on, [gamma * length, beta - omega]);
-        self.add_fluxes(on, read_at, gamma * length)?;
-        // A decaying reaction is one more factor of the matrix. A growing one needs short steps anyway.
-        let Self { right, slope, .. } = &mut *self;
-        lanewise!(i in slope.len(), write [right], read [slope] { right[i] /= 1.0 - implicit * min(slope[i], 0.0) });
+        let factors = Factors { rate: gamma * length, reacts: 1.0, memory: beta - omega, implicit };
+        self.form_right_side(on, factors);
+        self.add_fluxes(on, read_at, factors)?;
         let still_to_come = (1.0 - theta) * omega;
         self.hold(on, end, cuts, |given, [u, change, right]| {
             *right = given - (*u + still_to_come * *change)
         })?;
-        self.sweeps.solve(on.1, &self.stencil, implicit, self.right);
+        self.solve(on.1, implicit);
         let Self { u, change, right, .. } = self;
         lanewise!(i in u.len(), write [u, change], read [right] {
             u[i] += right[i] + still_to_come * change[i];
@@ -194,11 +213,8 @@ impl<'w> Marcher<'w> {
     /// Sets `slope` from `u`, the weights of the equation that is linearised about it, and `right` to Lu.
     pub fn linearise(&mut self, on: (&Model<'_>, &Grid<'_>), t: f64) -> Result {
         self.read_model(on, t)?;
-        self.form_right_side(on, [0.0; 2]);
-        fill(self.right, 0.0);
-        for (row, out) in on.1.rows().zip(self.right.chunks_exact_mut(on.1.x[0].len())) {
-            self.stencil.apply(on.1, row, self.u, self.zeros, out);
-        }
+        fill(self.change, 0.0);
+        self.form_right_side(on, Factors { rate: 1.0, reacts: 0.0, memory: 0.0, implicit: 0.0 });
         Ok(())
     }
 
@@ -318,49 +334,66 @@ impl<'w> Marcher<'w> {
         Ok(())
     }
 
-    /// Sets `right` to `rate`·F(u) + `memory`·Δu₋, and completes `slope`.
-    fn form_right_side(
-        &mut self,
-        (model, grid): (&Model<'_>, &Grid<'_>),
-        [rate, memory]: [f64; 2],
-    ) {
-        let (n, has_general) = (grid.x[0].len(), model.pde.general_reaction.is_some());
-        let Self { u, change, right, slope, terms, stencil, zeros, motion, .. } = self;
-        let (terms, (sum, own_slope)) =
-            (&terms[..=model.pde.degree()], motion[..2 * n].split_at_mut(n));
-        let is_plain_cubic =
-            slope.is_empty() && terms.len() <= 4 && terms.iter().all(|term| term.len() == 1);
-        let cubic: [f64; 4] = core::array::from_fn(|k| terms.get(k).map_or(0.0, |term| term[0]));
-        dispatch!(_ => for row in grid.rows() {
-            let first = grid.offset(row.start);
-            let (own, sum, own_slope) = (&u[first..][..n], &mut sum[..n], &mut own_slope[..n]);
-            if is_plain_cubic {
-                for i in 0..n {
-                    sum[i] = ((cubic[3] * own[i] + cubic[2]) * own[i] + cubic[1]) * own[i] + cubic[0];
-                }
-            } else {
-                (0..n).for_each(|i| (sum[i], own_slope[i]) = (0.0, 0.0));
-                for term in terms.iter().rev() {
-                    match term {
-                        [constant] => horner_step([sum, own_slope], own, *constant),
-                        values => horner_step([sum, own_slope], own, &values[first..]),
-                    }
-                }
-            }
-            if let Some(slope) = slope.get_mut(first..first + n) {
-                (0..n).for_each(|i| slope[i] = own_slope[i] + if has_general { slope[i] } else { 0.0 });
-            }
-            stencil.apply(grid, row, u, zeros, sum);
-            let (right, change) = (&mut right[first..][..n], &change[first..][..n]);
-            if has_general {
-                (0..n).for_each(|i| sum[i] += right[i]);
-            }
-            (0..n).for_each(|i| right[i] = rate * sum[i] + memory * change[i]);
-        });
+    fn form_right_side(&mut self, (model, grid): (&Model<'_>, &Grid<'_>), factors: Factors) {
+        let Self { stencil, u, change, terms, right, slope, zeros, motion: rows, .. } = self;
+        let (terms, has_general) =
+            (&terms[..=model.pde.degree()], model.pde.general_reaction.is_some());
+        Pass { stencil, u, change, terms, has_general, right, slope, zeros, rows }
+            .run(grid, factors);
     }
 
-    /// Adds `rate` times the sources of the walls that give a flux.
-    fn add_fluxes(&mut self, on: (&Model<'_>, &Grid<'_>), t: f64, rate: f64) -> Result {
+    /// Solves (I − a·L)·δ = `right` in place, as far as it needs to be solved.
+    ///
+    /// The factored matrix is far too large for waves that are short along two axes, so it leaves them
+    /// undamped. A jump makes such waves. Then come iterations of Douglas and Rachford with ever smaller
+    /// parameters, each of which halves the error of the waves that it fits. Odd and even steps share them.
+    fn solve(&mut self, grid: &Grid<'_>, a: f64) {
+        let Self {
+            stencil,
+            sweeps,
+            right: delta,
+            iterates: [wanted, residual],
+            zeros,
+            motion: rows,
+            ..
+        } = self;
+        if !wanted.is_empty() {
+            wanted.copy_from_slice(delta);
+        }
+        sweeps.solve(grid, stencil, a, delta);
+        self.is_odd = !self.is_odd;
+        let (mut parameter, stiffness) =
+            (a / PARAMETER_RATIO, if wanted.is_empty() { 0.0 } else { stencil.second_stiffness() });
+        parameter /= if self.is_odd && parameter * stiffness > PARAMETER_RATIO {
+            PARAMETER_RATIO
+        } else {
+            1.0
+        };
+        while parameter * stiffness > 1.0 && stiffness.is_finite() {
+            let (terms, slope): (&[&mut [f64]], &mut [f64]) = (&[&mut [0.0], &mut [-1.0]], &mut []);
+            let pass = Pass {
+                stencil,
+                u: delta,
+                change: wanted,
+                terms,
+                has_general: false,
+                right: residual,
+                slope,
+                zeros,
+                rows,
+            };
+            pass.run(
+                grid,
+                Factors { rate: parameter, reacts: 1.0 / a, memory: parameter / a, implicit: 0.0 },
+            );
+            sweeps.solve(grid, stencil, parameter, residual);
+            lanewise!(i in delta.len(), write [delta], read [residual] { delta[i] += residual[i] });
+            parameter /= PARAMETER_RATIO * PARAMETER_RATIO;
+        }
+    }
+
+    /// Adds the sources of the walls that give a flux to `right`.
+    fn add_fluxes(&mut self, on: (&Model<'_>, &Grid<'_>), t: f64, factors: Factors) -> Result {
         let grid = on.1;
         for (axis, side) in (0..AXES).flat_map(|axis| [(axis, 0), (axis, 1)]) {
             let Side::Wall(wall) = grid.sides[axis][side] else { continue };
@@ -374,11 +407,11 @@ impl<'w> Marcher<'w> {
                     (&wall.value, wall.normal),
                     fluxes,
                 )?;
-                let nodes = self.right[grid.offset(line.start)..]
-                    .iter_mut()
-                    .step_by(grid.stride(line.along));
-                for ((flux, right), gain) in fluxes.iter().zip(nodes).zip(&mut gains) {
-                    *right += rate * gain * flux;
+                let nodes = (grid.offset(line.start)..).step_by(grid.stride(line.along));
+                for ((flux, node), gain) in fluxes.iter().zip(nodes).zip(&mut gains) {
+                    let decay = self.slope.get(node).map_or(0.0, |&slope| min(slope, 0.0));
+                    self.right[node] +=
+                        factors.rate * gain * flux / (1.0 - factors.implicit * decay);
                 }
             }
         }
@@ -421,16 +454,6 @@ impl<'w> Marcher<'w> {
             }
         }
         Ok(())
-    }
-}
-
-/// Multiplies a polynomial by u and adds a term, and does the same for its derivative.
-#[cfg_attr(vectors, inline(always))]
-fn horner_step(out: [&mut [f64]; 2], u: &[f64], term: impl PerNode) {
-    let (n, [sum, slope]) = (u.len(), out);
-    let (sum, slope, term) = (&mut sum[..n], &mut slope[..n], term.first(n));
-    for i in 0..n {
-        (slope[i], sum[i]) = (slope[i] * u[i] + sum[i], sum[i] * u[i] + term.at(i));
     }
 }
 

@@ -4,8 +4,11 @@
 //! ∂u/∂n = γ − κu, eliminating the ghost node leaves gain·(γ − κu) in place of the outer term, with
 //! gain = 2D/h ∓ b. So the outer weight is gain·κ, and gain·γ is a source.
 
+use fearless_simd::f64x4;
+use fearless_simd::prelude::*;
+
 use super::grid::{Grid, Line, Side};
-use crate::kernels::math::max;
+use crate::kernels::math::{max, min};
 use crate::solvers::guided::model::AXES;
 use crate::workspace::Carver;
 
@@ -111,6 +114,20 @@ impl<'w> Stencil<'w> {
         }
     }
 
+    /// The rate at which the shortest waves decay, along the axis where it is the second largest.
+    pub fn second_stiffness(&self) -> f64 {
+        let [a, b, c] = self.axes.each_ref().map(|Weights { lower, upper, .. }| {
+            // Weights change slowly from node to node, so a sample of them will do.
+            let sums = lower
+                .iter()
+                .zip(&**upper)
+                .step_by((lower.len() / 4096) | 1)
+                .map(|(lower, upper)| 2.0 * (lower + upper));
+            if lower.len() > 1 { sums.fold(0.0, max) } else { 0.0 }
+        });
+        max(min(a, b), min(max(a, b), c))
+    }
+
     /// Adds the least diffusion that leaves no weight negative, so that positive fields stay so.
     pub fn make_monotone(&mut self) {
         for Weights { lower, upper, .. } in &mut self.axes {
@@ -153,72 +170,78 @@ impl<'w> Stencil<'w> {
         });
     }
 
-    /// Adds the differences of `field` along every axis to `out`, on a row.
-    #[cfg_attr(vectors, inline(always))]
-    pub fn apply(&self, grid: &Grid<'_>, row: Line, field: &[f64], zeros: &[f64], out: &mut [f64]) {
-        let (n, first) = (out.len(), grid.offset(row.start));
-        let (u, own) = (&field[first..][..n], if self.is_shared { 0 } else { first });
-        let (lower, upper) = (&self.axes[0].lower[own..][..n], &self.axes[0].upper[own..][..n]);
-        out[0] += upper[0] * (u[1] - u[0]) - lower[0] * u[0];
-        out[n - 1] += lower[n - 1] * (u[n - 2] - u[n - 1]) - upper[n - 1] * u[n - 1];
-        add_differences(&mut out[1..n - 1], [u, &u[1..], &u[2..]], [&lower[1..], &upper[1..]]);
-        for (axis, Weights { lower, upper, .. }) in self.axes.iter().enumerate().skip(1) {
-            let (node, count, stride) = (row.start[axis], grid.x[axis].len(), grid.stride(axis));
-            if count == 1 {
-                break;
+    /// What the differences on a row need.
+    #[inline(always)]
+    pub fn on_row<'r>(
+        &'r self,
+        grid: &Grid<'_>,
+        row: Line,
+        field: &'r [f64],
+        zeros: &'r [f64],
+    ) -> RowStencil<'r> {
+        let (n, first) = (zeros.len(), grid.offset(row.start));
+        let (own, u) = (if self.is_shared { 0 } else { first }, &field[first..][..n]);
+        let along = [&self.axes[0].lower[own..][..n], &self.axes[0].upper[own..][..n]];
+        let mut across =
+            [Across { neighbours: [zeros; 2], shared: [0.0; 2], own: [zeros; 2] }; AXES - 1];
+        for (axis, across) in (1..).zip(&mut across) {
+            let (Weights { lower, upper, .. }, node, count) =
+                (&self.axes[axis], row.start[axis], grid.x[axis].len());
+            if node > 0 {
+                across.neighbours[0] = &field[first - grid.stride(axis)..][..n];
             }
-            let before = if node == 0 { zeros } else { &field[first - stride..] };
-            let after = if node + 1 == count { zeros } else { &field[first + stride..] };
-            if self.is_shared {
-                add_differences(out, [before, u, after], [lower[node], upper[node]]);
-            } else {
-                add_differences(out, [before, u, after], [&lower[first..], &upper[first..]]);
+            if node + 1 < count {
+                across.neighbours[1] = &field[first + grid.stride(axis)..][..n];
+            }
+            if count > 1 && self.is_shared {
+                across.shared = [lower[node], upper[node]];
+            } else if count > 1 {
+                across.own = [&lower[first..][..n], &upper[first..][..n]];
             }
         }
+        RowStencil { u, along, across }
     }
 }
 
-/// A number for each node of a row: the same one, or one each.
-pub(super) trait PerNode: Copy {
-    /// The first `n`, so that a loop over them needs no check of bounds.
-    fn first(self, n: usize) -> Self;
-    fn at(self, i: usize) -> f64;
+/// The weights and the neighbours of a row along a later axis.
+#[derive(Clone, Copy)]
+struct Across<'r> {
+    neighbours: [&'r [f64]; 2],
+    shared: [f64; 2],
+    own: [&'r [f64]; 2],
 }
 
-impl PerNode for f64 {
-    #[inline(always)]
-    fn first(self, _: usize) -> Self {
-        self
-    }
-
-    #[inline(always)]
-    fn at(self, _: usize) -> f64 {
-        self
-    }
+pub(super) struct RowStencil<'r> {
+    pub u: &'r [f64],
+    along: [&'r [f64]; 2],
+    across: [Across<'r>; AXES - 1],
 }
 
-impl PerNode for &[f64] {
-    #[inline(always)]
-    fn first(self, n: usize) -> Self {
-        &self[..n]
-    }
-
-    #[inline(always)]
-    fn at(self, i: usize) -> f64 {
-        self[i]
-    }
+/// Four values of a row, from number `i` on.
+#[inline(always)]
+pub(super) fn load<S: Simd>(simd: S, row: &[f64], i: usize) -> f64x4<S> {
+    f64x4::from_slice(simd, &row[i..i + 4])
 }
 
-#[cfg_attr(vectors, inline(always))]
-fn add_differences<W: PerNode>(
-    out: &mut [f64],
-    [before, u, after]: [&[f64]; 3],
-    [lower, upper]: [W; 2],
-) {
-    let n = out.len();
-    let (before, u, after, lower, upper) =
-        (&before[..n], &u[..n], &after[..n], lower.first(n), upper.first(n));
-    for i in 0..n {
-        out[i] += lower.at(i) * (before[i] - u[i]) + upper.at(i) * (after[i] - u[i]);
+impl RowStencil<'_> {
+    /// The differences along all `D` axes at four nodes from `i` on, whose neighbours on the row are given.
+    #[inline(always)]
+    pub fn differences<S: Simd, const D: usize, const IS_SHARED: bool>(
+        &self,
+        simd: S,
+        i: usize,
+        [before, u, after]: [f64x4<S>; 3],
+    ) -> f64x4<S> {
+        let mut sum = load(simd, self.along[0], i) * (before - u)
+            + load(simd, self.along[1], i) * (after - u);
+        for Across { neighbours, shared, own } in &self.across[..D - 1] {
+            let [lower, upper] = match IS_SHARED {
+                true => [f64x4::splat(simd, shared[0]), f64x4::splat(simd, shared[1])],
+                false => [load(simd, own[0], i), load(simd, own[1], i)],
+            };
+            sum += lower * (load(simd, neighbours[0], i) - u)
+                + upper * (load(simd, neighbours[1], i) - u);
+        }
+        sum
     }
 }

@@ -147,17 +147,17 @@ impl<'w> Sweeps<'w> {
     ) {
         let (factors, Weights { lower, upper, .. }) = (&*self.factors[axis], &stencil.axes[axis]);
         let (ups, slacks, count) = (&mut *self.ups, &mut *self.slacks, factors.len());
-        dispatch!(_ => {
+        dispatch!(simd => {
             let r = &mut r[first..];
             if stencil.is_shared {
                 r[..width].iter_mut().for_each(|y| *y *= factors[0].scale);
                 for (node, &Factor { scale, down, .. }) in factors.iter().enumerate().skip(1) {
                     let [before, own] = neighbours(r, node - 1, width, stride);
-                    (0..width).for_each(|i| own[i] = scale * own[i] + down * before[i]);
+                    combine(simd, own, [scale, down], before);
                 }
                 for (node, &Factor { up, .. }) in factors[..count - 1].iter().enumerate().rev() {
                     let [own, after] = neighbours(r, node, width, stride);
-                    (0..width).for_each(|i| own[i] += up * after[i]);
+                    combine(simd, own, [1.0, up], after);
                 }
                 return;
             }
@@ -192,6 +192,18 @@ impl<'w> Sweeps<'w> {
 fn neighbours(r: &mut [f64], node: usize, width: usize, stride: usize) -> [&mut [f64]; 2] {
     let (own, next) = r[node * stride..].split_at_mut(stride);
     [&mut own[..width], &mut next[..width]]
+}
+
+/// Sets a row to a combination of itself and another. Rows are short, so no more than three nodes are
+/// left to a scalar loop.
+#[inline(always)]
+fn combine<S: Simd>(simd: S, own: &mut [f64], [first, second]: [f64; 2], other: &[f64]) {
+    let ((blocks, rest), (others, last)) = (own.as_chunks_mut::<4>(), other.as_chunks::<4>());
+    for (own, other) in blocks.iter_mut().zip(others) {
+        (f64x4::from_slice(simd, own) * first + f64x4::from_slice(simd, other) * second)
+            .store_slice(own);
+    }
+    rest.iter_mut().zip(last).for_each(|(own, other)| *own = *own * first + other * second);
 }
 
 fn solve_line(factors: &[Factor], r: &mut [f64]) {

@@ -23,8 +23,13 @@ const SAME_PLACE: f64 = 1e-9;
 const FINEST: f64 = 1e-8;
 /// The points along each axis that average a cell across which an edge may run at any angle, by dimension.
 const RAGGED_POINTS: [usize; AXES] = [16, 8, 4];
-/// Data disagree with a wall if they differ by this share of their size.
+/// A peak is narrow if it is well below this share of an axis. It is surveyed over this many of its widths.
+const NARROW: f64 = 1.0 / 256.0;
+const PEAK_WINDOW: f64 = 16.0;
+/// Data disagree with a wall if they differ by the first share of their size, or their slope does by the
+/// second share of that over the width.
 const MISMATCH: f64 = 1e-6;
+const FLUX_MISMATCH: f64 = 1e-2;
 /// Diffusion vanishes at a side if it is below this share of that a hundredth of the way in.
 const VANISHING: f64 = 1e-3;
 /// The finest cell where the model ends without a wall, as a share of the axis.
@@ -53,11 +58,8 @@ impl Layout<'_> {
         is_first: bool,
         meshes: &mut Meshes<'_>,
     ) -> Result {
-        let d = self.model.pde.dimension;
-        for axis in 0..d {
-            if is_first || d > 1 {
-                self.survey(Group::Data, axis, (event, is_first), meshes)?;
-            }
+        for axis in 0..self.model.pde.dimension {
+            self.survey(Group::Data, axis, (event, is_first), meshes)?;
             self.survey(Group::Model, axis, (event, is_first), meshes)?;
         }
         self.survey_time(event, is_first, meshes)
@@ -97,7 +99,7 @@ impl Layout<'_> {
         }
         terms.retain(|(term, _, wall)| match axis {
             TIME => term.on_t() && (is_first || (term.on_x() && (wall.is_none() || d > 1))),
-            _ => term.on_x() && (is_first || d > 1 || term.on_t()),
+            _ => term.on_x(),
         });
         if terms.is_empty() && (axis != TIME || !is_first) {
             return Ok(());
@@ -147,9 +149,30 @@ impl Layout<'_> {
         } else {
             SAMPLES / 4
         };
+        let is_new = is_first
+            || d > 1
+            || (group == Group::Model && terms.iter().any(|(term, ..)| term.on_t()));
         with_room(true, |room| {
-            let found = Partition::survey(&mut signals[0], range, (breaks, samples), room)?;
-            self.unresolved_from = self.unresolved_from.or(found.unresolved_from);
+            if is_new {
+                let found = Partition::survey(&mut signals[0], range, (breaks, samples), room)?;
+                self.unresolved_from = self.unresolved_from.or(found.unresolved_from);
+                self.record((group, axis, event), found, &mut signals, meshes)?;
+            }
+            // A peak that lies between the samples gets a survey of its own.
+            let (centre, room_to_end) =
+                (event[axis], min(event[axis] - range[0], range[1] - event[axis]));
+            let widest = min(NARROW * (range[1] - range[0]), room_to_end);
+            let width = if axis == TIME || widest <= 0.0 {
+                None
+            } else {
+                signals[0].peak_width(centre, widest)?
+            };
+            let Some(width) = width else { return Ok(()) };
+            let window = [
+                max(centre - PEAK_WINDOW * width, range[0]),
+                min(centre + PEAK_WINDOW * width, range[1]),
+            ];
+            let found = Partition::survey(&mut signals[0], window, (&[], SAMPLES / 16), room)?;
             self.record((group, axis, event), found, &mut signals, meshes)
         })
     }
@@ -198,6 +221,7 @@ impl Layout<'_> {
             } else {
                 continue;
             };
+            meshes.is_ragged |= !is_aligned && stretch.is_break;
             if axis != TIME {
                 let points = if group == Group::Data {
                     &mut self.averaging.data
@@ -281,7 +305,7 @@ impl Layout<'_> {
                 let size = match sides[axis][side] {
                     // Beside it u may go as the root of the distance.
                     held if held.is_held() && vanishes => {
-                        max(accuracy * accuracy, 1e-16) * (high - low)
+                        max(1e-3 * accuracy * accuracy, 1e-18) * (high - low)
                     }
                     _ if vanishes || self.is_edge[axis][side] => CELL_AT_EDGE * (high - low),
                     held if held.is_held() && motion.outwards[1 - side] > 0.0 => max(
@@ -309,28 +333,34 @@ impl Layout<'_> {
         Ok(())
     }
 
-    /// Whether the initial data differ from the u that a wall gives.
+    /// Whether the initial data break the condition of a wall.
     fn disagrees(&self, axis: usize, side: usize) -> Result<bool> {
         const PLACES: usize = 16;
         let (pde, d, wall) =
             (self.model.pde, self.model.pde.dimension, self.model.pde.sides(axis)[side]);
-        let Some(factor) = wall.u.constant(0).filter(|_| wall.is_held()) else { return Ok(false) };
         let mut x: [f64; AXES * PLACES] = core::array::from_fn(|at| {
             let [low, high] = self.outer[at / PLACES];
             low + scattered(at % PLACES)[at / PLACES] * (high - low)
         });
-        let ([mut data, mut given], [low, high]) = ([[0.0; PLACES]; 2], self.outer[axis]);
-        x[axis * PLACES..][..PLACES].fill(wall.at);
-        wall.value.eval_unchecked(
-            Batch { x: &x[..d * PLACES], t: &[SAME_PLACE * self.end; PLACES] },
-            &mut given,
-        )?;
-        x[axis * PLACES..][..PLACES]
-            .fill(wall.at + SAME_PLACE * (if side == 0 { high } else { low } - wall.at));
-        pde.initial.eval_unchecked(Batch { x: &x[..d * PLACES], t: &[0.0; PLACES] }, &mut data)?;
-        Ok(data
-            .iter()
-            .zip(given)
-            .any(|(data, given)| (data - given / factor).abs() > MISMATCH * self.model.size))
+        let (mut values, inwards) = ([[0.0; PLACES]; 4], self.outer[axis][1 - side] - wall.at);
+        let readings = [
+            (wall.u, 0.0),
+            (wall.value, 0.0),
+            (pde.initial, SAME_PLACE),
+            (pde.initial, SAME_PLACE + MISMATCH),
+        ];
+        for ((term, depth), values) in readings.into_iter().zip(&mut values) {
+            x[axis * PLACES..][..PLACES].fill(wall.at + depth * inwards);
+            let t = if depth == 0.0 { SAME_PLACE * self.end } else { 0.0 };
+            term.eval_unchecked(Batch { x: &x[..d * PLACES], t: &[t; PLACES] }, values)?;
+        }
+        let [factors, given, outer, inner] = values;
+        Ok((0..PLACES).any(|i| {
+            let slope = (outer[i] - inner[i]) / (MISMATCH * inwards.abs());
+            let allowed =
+                MISMATCH * factors[i].abs() + FLUX_MISMATCH * (wall.normal / inwards).abs();
+            (factors[i] * outer[i] + wall.normal * slope - given[i]).abs()
+                > allowed * self.model.size
+        }))
     }
 }

@@ -185,7 +185,7 @@ impl<'m> Mesh<'m> {
             let cells = cells.max(if self.is_time || (start == from && end == to) {
                 LEAST_CELLS
             } else {
-                1
+                2
             });
             for node in 1..cells {
                 let place = low + (high - low) * node as f64 / cells as f64;

@@ -20,7 +20,7 @@ pub(super) use probe::{Bounds, Event, scattered};
 use self::mesh::{Feature, Mesh, Node, Pin};
 use self::reach::reach;
 use super::guide::Shape;
-use super::march::{Averaging, Side};
+use super::march::{Averaging, Damping, Side};
 use super::model::{AXES, Model, TIME};
 use crate::error::Result;
 use crate::kernels::math::{clamp, exp, ln, max, min, sqrt};
@@ -32,8 +32,10 @@ const CORE: f64 = 2.0;
 const FAR: f64 = 12.0;
 /// The share of the tolerance that cutting off a side may cost.
 const CUT_OFF_SHARE: f64 = 1e-3;
-/// A path that comes this share of the deviations towards a cut-off side shows that it is too near.
-const ALARM: f64 = 0.75;
+/// A path that comes as far as this share of those odds against it shows that a cut-off side is too near.
+const ALARM: f64 = 0.6;
+/// Even where paths go nowhere, a cut-off side lies this share of the region of interest away from it.
+const CLEARANCE: f64 = 0.2;
 /// The cells across the region of interest at first, by dimension, and the steps.
 const FIRST_CELLS: [f64; AXES] = [12.0, 6.0, 4.0];
 const FIRST_STEPS: f64 = 4.0;
@@ -43,6 +45,8 @@ const MOST_AT_FIRST: f64 = 16.0;
 const OPENING_STEP: f64 = 1.0 / 32.0;
 /// The lines that are surveyed, besides the first and those through peaks.
 const SCATTERED_LINES: usize = 2;
+/// A jump has settled when √(D·t) is this many of the coarsest cells.
+const SETTLED_CELLS: f64 = 3.0;
 /// Features are not kept if others nearly imply them.
 const NEARLY: f64 = 1.4;
 
@@ -89,6 +93,10 @@ pub(super) struct Layout<'a> {
     /// The time in which the finest detail of the data diffuses.
     first_step: f64,
     pub unresolved_from: Option<f64>,
+    /// Whether a term that depends on x was the same wherever it was read.
+    pub is_blank: bool,
+    /// Whether an audit has refused a guide that the solves agreed on.
+    pub is_suspect: bool,
 }
 
 impl<'a> Layout<'a> {
@@ -103,17 +111,23 @@ impl<'a> Layout<'a> {
     ) -> Result<Self> {
         let (mut layout, d, end) =
             (Self::timed(pde, interest, meshes)?, pde.dimension, interest.end);
-        let from_hull = |layout: &Self, meshes: &Meshes<'_>, deviations: f64| {
-            reach(&layout.model, (&interest.hull, meshes.axis(TIME)), deviations, layout.speeds)
+        let from_hull = |layout: &Self, meshes: &Meshes<'_>, deviations: f64, clearance: f64| {
+            let pads = layout.core.map(|[low, high]| clearance * (high - low));
+            reach(
+                &layout.model,
+                (&interest.hull, meshes.axis(TIME)),
+                deviations,
+                [layout.speeds, pads],
+            )
         };
-        layout.core = from_hull(&layout, meshes, CORE)?.bounds;
+        layout.core = from_hull(&layout, meshes, CORE, 0.0)?.bounds;
         layout.model.length = max(layout.core[0][1] - layout.core[0][0], f64::MIN_POSITIVE);
         let near = layout.model.scan((&layout.core, end))?;
         (layout.model, layout.speeds) =
             (Model { length: layout.model.length, ..Model::new(pde, near.range) }, near.speeds);
-        layout.core = from_hull(&layout, meshes, CORE)?.bounds;
+        layout.core = from_hull(&layout, meshes, CORE, 0.0)?.bounds;
         // What lies z deviations away weighs exp(−z²/2), but may be large, and may grow on its way.
-        let far = layout.model.scan((&from_hull(&layout, meshes, FAR)?.bounds, end))?;
+        let far = layout.model.scan((&from_hull(&layout, meshes, FAR, CLEARANCE)?.bounds, end))?;
         let size = max(max(-far.range[0], far.range[1]), max(far.source * end, layout.model.size));
         let accuracy = tolerance.map_or(accuracy, |tolerance| tolerance / layout.model.size);
         let odds = clamp(
@@ -121,13 +135,15 @@ impl<'a> Layout<'a> {
             0.125 * FAR * FAR,
             0.5 * FAR * FAR,
         );
-        let deviations = widening * sqrt(2.0 * (odds + max(near.growth, far.growth) * end));
-        let outer = from_hull(&layout, meshes, deviations)?;
-        (layout.outer, layout.is_edge, layout.alarm) =
-            (outer.bounds, outer.is_edge, from_hull(&layout, meshes, ALARM * deviations)?.bounds);
+        let deviations =
+            |odds: f64| widening * sqrt(2.0 * (odds + max(near.growth, far.growth) * end));
+        let outer = from_hull(&layout, meshes, deviations(odds), widening * CLEARANCE)?;
+        let alarm =
+            from_hull(&layout, meshes, deviations(ALARM * odds), widening * ALARM * CLEARANCE)?;
+        (layout.outer, layout.is_edge, layout.alarm) = (outer.bounds, outer.is_edge, alarm.bounds);
         layout.settle_sides();
 
-        let scan = layout.model.scan((&layout.outer, end))?;
+        let scan = layout.model.peaks((&layout.outer, end))?;
         let scattered_line = |number: usize| {
             let (unit, core) = (scattered(number), layout.core);
             core::array::from_fn(|k| {
@@ -139,7 +155,15 @@ impl<'a> Layout<'a> {
             })
         };
         let lines: [Event; 1 + SCATTERED_LINES] = core::array::from_fn(scattered_line);
-        for (number, &event) in lines.iter().chain(&scan.peaks).enumerate() {
+        // People put narrow things at the origin, and ask for u at their centres.
+        let origin = core::array::from_fn(|k| {
+            if k == TIME { 0.5 * end } else { clamp(0.0, layout.outer[k][0], layout.outer[k][1]) }
+        });
+        let asked = interest.events().take(2).map(|(_, event)| event);
+        layout.is_blank = scan.is_blank;
+        for (number, event) in
+            lines.into_iter().chain(scan.peaks).chain([origin]).chain(asked).enumerate()
+        {
             layout.survey_through(event, number == 0, meshes)?;
         }
         // Each span of time may have its own peaks.
@@ -185,7 +209,7 @@ impl<'a> Layout<'a> {
                 .axis(TIME)
                 .pins()
                 .chain(interest.t.iter().copied())
-                .filter(|&t| t > start + 1e-9 * end)
+                .filter(|&t| t > start + if start > 0.0 { 1e-11 * end } else { 0.0 })
                 .fold(end, min)
                 - start;
             meshes.add(Feature::new(TIME, Pin::None, [start; 2], OPENING_STEP * span));
@@ -221,6 +245,8 @@ impl<'a> Layout<'a> {
             rough_walls: [false; 2],
             first_step: end,
             unresolved_from: None,
+            is_blank: false,
+            is_suspect: false,
         };
         meshes.clear();
         if pde.diffusion.on_t() || pde.drift.on_t() {
@@ -238,7 +264,8 @@ impl<'a> Layout<'a> {
     ) -> Result<Bounds> {
         let mut layout = Self::timed(pde, interest, meshes)?;
         layout.outer =
-            reach(&layout.model, (&interest.hull, meshes.axis(TIME)), 1.0, [0.0; AXES])?.bounds;
+            reach(&layout.model, (&interest.hull, meshes.axis(TIME)), 1.0, [[0.0; AXES]; 2])?
+                .bounds;
         layout.settle_sides();
         Ok(core::array::from_fn(|axis| {
             let walls = pde.sides(axis).map(|wall| wall.at);
@@ -287,9 +314,19 @@ impl<'a> Layout<'a> {
         })
     }
 
+    /// That of the guide's solves.
+    pub fn damping(&self) -> Damping {
+        let is_averaged =
+            self.averaging.data != [1; AXES] || self.averaging.coefficients != [1; AXES];
+        Damping {
+            reaction: true,
+            short_waves: is_averaged || self.rough_walls.contains(&true) || self.is_suspect,
+        }
+    }
+
     /// Whether anything jumps, so that a scheme must damp short waves.
     pub fn is_rough(&self, meshes: &Meshes<'_>) -> bool {
-        self.averaging.data != [1; AXES] || self.rough_walls[0] || meshes.has_pins(TIME)
+        self.damping().short_waves || meshes.has_pins(TIME)
     }
 
     /// The times that jumps take to spread over a few cells, at the start and after a later break. Until
@@ -301,11 +338,8 @@ impl<'a> Layout<'a> {
             let mut settling = |x: f64| -> Result<f64> {
                 event[axis] = x;
                 let diffusion = self.diffusion(axis, event, meshes)?;
-                Ok(if diffusion > 0.0 {
-                    mesh.width_at(x) * mesh.width_at(x) / diffusion
-                } else {
-                    0.0
-                })
+                let width = SETTLED_CELLS * mesh.width_at(x);
+                Ok(if diffusion > 0.0 { width * width / diffusion } else { 0.0 })
             };
             let pins = meshes
                 .features()
@@ -338,6 +372,8 @@ pub(super) struct Meshes<'w> {
     feature_count: usize,
     /// Whether a feature has found no room.
     pub is_crowded: bool,
+    /// Whether a jump has no pin, since it does not lie along the grid.
+    is_ragged: bool,
 }
 
 impl<'w> Meshes<'w> {
@@ -351,11 +387,17 @@ impl<'w> Meshes<'w> {
         let mut axis =
             |axis: usize| (carver.take(if axis < dimension || axis == TIME { most } else { 1 }), 1);
         let nodes = [(); 2].map(|()| core::array::from_fn(&mut axis));
-        Self { nodes, features: carver.take(most.min(2048)), feature_count: 0, is_crowded: false }
+        Self {
+            nodes,
+            features: carver.take(most.min(2048)),
+            feature_count: 0,
+            is_crowded: false,
+            is_ragged: false,
+        }
     }
 
     fn clear(&mut self) {
-        (self.feature_count, self.is_crowded) = (0, false);
+        (self.feature_count, self.is_crowded, self.is_ragged) = (0, false, false);
         for (nodes, len) in self.nodes.as_flattened_mut() {
             (nodes[0], *len) = (bytemuck::Zeroable::zeroed(), 1);
         }
@@ -379,7 +421,12 @@ impl<'w> Meshes<'w> {
     /// That of their guide.
     pub fn shape(&self) -> Shape {
         let [frames, coarse_frames] = [2, 1].map(|parts| self.axis(TIME).count(parts) as u64);
-        Shape { nodes: self.counts(2).map(|count| count as u64), frames, coarse_frames }
+        Shape {
+            nodes: self.counts(2).map(|count| count as u64),
+            frames,
+            coarse_frames,
+            is_ragged: self.is_ragged.into(),
+        }
     }
 
     fn features(&self) -> &[Feature] {

@@ -12,8 +12,14 @@ use crate::solvers::pde::{Reaction, Solution, TERMS};
 
 /// The places that are read at once. The survey reads no more.
 const BATCH: usize = 64;
-/// The batches of a scan, by dimension. In two, a spot of a 50th of the width holds a place.
-const BATCHES: [usize; AXES] = [4, 32, 64];
+/// The batches of a scan, by dimension.
+const BATCHES: [usize; AXES] = [4, 16, 16];
+/// Those that look for a peak. In two dimensions, a spot of a 64th of the width holds a place.
+const PEAK_BATCHES: [usize; AXES] = [16, 64, 64];
+/// Those that go on looking while a term has been the same everywhere, which take some milliseconds.
+const SEARCH_BATCHES: [usize; AXES] = [1 << 9, 1 << 12, 1 << 14];
+/// The boxes in which a peak is climbed.
+const CLIMBS: usize = 8;
 /// The values of u, across the range of the data, at which a reaction is tried.
 const LEVELS: usize = 5;
 /// D, b, the polynomial, and a general reaction at two values of u.
@@ -66,8 +72,14 @@ pub(super) struct Scan {
     pub fastest: f64,
     /// The largest size of ∂R/∂u_k.
     pub speeds: [f64; AXES],
-    /// Where each term that depends on x is farthest from its first value.
+}
+
+/// Where the terms that depend on x stand out.
+#[derive(Default)]
+pub(super) struct Peaks {
     pub peaks: Vec<Event, { 1 + MAX_COEFFICIENTS }>,
+    /// Whether one of them was the same everywhere.
+    pub is_blank: bool,
 }
 
 /// A batch of scattered places and times.
@@ -227,29 +239,60 @@ impl<'a> Model<'a> {
             model.try_reaction(&places, &[0.0; BATCH], 0.0, &mut values)?;
             scan.source = largest(scan.source, &values[..BATCH]);
         }
-        let frozen = model.frozen();
-        let terms = model.coefficients(&frozen);
-        for (number, (term, rows)) in
-            [(pde.initial, 1)].iter().chain(&terms).enumerate().filter(|(_, (term, _))| term.on_x())
-        {
-            let (mut first, mut farthest, mut peak) = (None, 0.0, None);
-            for mut places in batches.clone().map(|batch| Places::new(d, over, batch)) {
+        Ok(scan)
+    }
+
+    /// Finds where each term is farthest from its first value.
+    pub(super) fn peaks(&self, over: (&Bounds, f64)) -> Result<Peaks> {
+        let (frozen, d, mut found) = (self.frozen(), self.pde.dimension, Peaks::default());
+        let terms = [(self.pde.initial, 1)].into_iter().chain(self.coefficients(&frozen));
+        for (number, (term, rows)) in terms.enumerate().filter(|(_, (term, _))| term.on_x()) {
+            let (mut first, mut best) = (None, (0.0, [0.0; AXES + 1]));
+            let mut look = |mut places: Places, best: &mut (f64, Event)| -> Result {
+                let mut values = [0.0; AXES * BATCH];
                 places.t = if number == 0 { [0.0; BATCH] } else { places.t };
                 term.eval_unchecked(places.batch(), &mut values[..rows * BATCH])?;
                 for i in 0..BATCH {
-                    let sum: f64 = values[i..].iter().step_by(BATCH).take(*rows).sum();
-                    let distance = (sum - *first.get_or_insert(sum)).abs();
-                    if distance > farthest {
-                        let event = core::array::from_fn(|axis| {
-                            if axis == TIME { places.t[i] } else { places.x[axis * BATCH + i] }
-                        });
-                        (farthest, peak) = (distance, Some(event));
+                    let sum = (values[i] + values[BATCH + i]) + values[2 * BATCH + i];
+                    let distance =
+                        if sum.is_finite() { (sum - *first.get_or_insert(sum)).abs() } else { 0.0 };
+                    if distance > best.0 {
+                        *best = (
+                            distance,
+                            core::array::from_fn(|k| {
+                                if k == TIME { places.t[i] } else { places.x[k * BATCH + i] }
+                            }),
+                        );
                     }
                 }
+                Ok(())
+            };
+            for batch in 0..SEARCH_BATCHES[d - 1] {
+                if batch >= PEAK_BATCHES[d - 1] && best.0 > 0.0 {
+                    break;
+                }
+                look(Places::new(d, over, batch), &mut best)?;
             }
-            scan.peaks.extend(peak);
+            // It may have met only the far tail of a peak, so it climbs in ever smaller boxes.
+            let mut radius = 1.0 / [256.0, 16.0, 8.0][d - 1];
+            for _ in 0..if best.0 > 0.0 { CLIMBS } else { 0 } {
+                let near = core::array::from_fn(|k| {
+                    let ([low, high], centre) = (over.0[k], best.1[k]);
+                    [
+                        max(centre - radius * (high - low), low),
+                        min(centre + radius * (high - low), high),
+                    ]
+                });
+                look(
+                    Places { t: [best.1[TIME]; BATCH], ..Places::new(d, (&near, 0.0), 0) },
+                    &mut best,
+                )?;
+                radius *= [0.125, 0.25, 0.5][d - 1];
+            }
+            found.is_blank |= best.0 == 0.0;
+            found.peaks.extend((best.0 > 0.0).then_some(best.1));
         }
-        Ok(scan)
+        Ok(found)
     }
 
     /// The motion along an axis at a place, averaged over the steps of a mesh of time. It is none where

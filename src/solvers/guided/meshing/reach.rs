@@ -22,12 +22,12 @@ pub(super) struct Reach {
     pub is_edge: [[bool; 2]; AXES],
 }
 
-/// `speeds` add to the drift in both directions. Walls stop the paths.
+/// `speeds` add to the drift in both directions, and `pads` to the first move. Walls stop the paths.
 pub(super) fn reach(
     model: &Model<'_>,
     (start, time): (&Bounds, Mesh<'_>),
     deviations: f64,
-    speeds: [f64; AXES],
+    [speeds, pads]: [[f64; AXES]; 2],
 ) -> Result<Reach> {
     let (d, [_, end]) = (model.pde.dimension, time.ends());
     let (mut found, mut fronts) = (Reach { bounds: *start, is_edge: [[false; 2]; AXES] }, *start);
@@ -53,8 +53,16 @@ pub(super) fn reach(
                     }
                     if let Some(motion) = model.mean_motion(axis, &place, time)? {
                         let drifted = (motion.outwards[side] + speeds[axis]) * duration;
+                        let spread = deviations * sqrt(2.0 * motion.diffusion) * root;
+                        // Against a strong drift, the path turns back within its first step.
+                        let turns = step == 0 && spread < -2.0 * drifted;
+                        let moved = if turns {
+                            spread * spread / (-4.0 * drifted)
+                        } else {
+                            drifted + spread
+                        };
                         longest = Some(max(
-                            drifted + deviations * sqrt(2.0 * motion.diffusion) * root,
+                            moved + if step == 0 { pads[axis] } else { 0.0 },
                             longest.unwrap_or(f64::MIN),
                         ));
                     }
