@@ -5,8 +5,8 @@
 //!
 //! | Problem | Solver |
 //! |---|---|
-//! | a semilinear [`Pde`] at points | [`tree::Trees`] |
-//! | the same over an interval | [`pdd::Pdd`] |
+//! | a semilinear [`Pde`] at points | [`choice::Solver`], which takes [`guided::Guided`] or [`tree::Trees`] |
+//! | the same over a box | [`guided::GuidedPdd`]; or on a line [`pdd::Pdd`], with cuts by trees |
 //! | a front or a shock | [`front::Front`] |
 //! | an SDE, and its exits | [`paths::Paths`] |
 //! | a Markov chain | [`chain::Chain`] |

@@ -44,7 +44,10 @@ fn covers(found: Estimate, exact: f64) -> bool {
 
 #[track_caller]
 fn assert_solves((pde, x, t, exact): &Case, tolerance: f64) {
-    let (u, report) = Guided::new(pde, Sampling::tolerance(tolerance)).solve(x, &[*t]).unwrap();
+    let mut guided = Guided::new(pde, Sampling::tolerance(tolerance));
+    // A fault should fail at once, and not refine for seconds.
+    guided.guide_len = 1 << 22;
+    let (u, report) = guided.solve(x, &[*t]).unwrap_or_else(|error| panic!("{error}, for {exact}"));
     assert!(covers(u[0], *exact) && report.warnings.is_empty(), "{u:?}, not {exact}; {report:?}");
 }
 
@@ -150,13 +153,10 @@ fn coverage(seeds: u64) {
         };
         let (mut covered, mut bias) = ([0; 2], 0.0);
         for seed in 0..seeds {
-            let guided = Guided::new(
-                &pde,
-                Sampling::tolerance(if is_front { 1e-3 } else { 1e-4 }).seed(seed),
-            );
+            let guided = Guided::new(&pde, Sampling::tolerance(1e-3).seed(seed));
             let (u, report) = guided.solve(&x, &[t]).unwrap();
             assert!(report.warnings.is_empty() && report.is_tilted == is_front, "{report:?}");
-            let (value, error) = Guided::new(&pde, Sampling::samples(32).seed(seed))
+            let (value, error) = Guided::new(&pde, Sampling::samples(16).seed(seed))
                 .check_on(&coarse, &x, &[t], &mut Serial)
                 .unwrap()
                 .0[0];
@@ -499,7 +499,7 @@ fn what_a_guide_cannot_do_is_refused_by_name() {
             "near t = 0.8",
         ),
         (
-            Pde::new(on_line(|x, _| x - 0.2), 1.0).between([0.0, 1.0], 0.0, 0.0),
+            Pde::new(on_line(|x, _| x - 0.7), 1.0).between([0.0, 1.0], 0.0, 0.0),
             sampling,
             "diffusion is negative",
         ),

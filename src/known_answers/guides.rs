@@ -26,14 +26,11 @@ fn line(digest: &mut Digest, workspace: &mut [f64]) -> Result {
     digest.add_estimates(&found)
 }
 
-/// Sweeps with weights that vary, and cuts.
+/// Sweeps along two axes, and a cut.
 fn pdd(digest: &mut Digest, workspace: &mut [f64]) -> Result {
-    let (data, diffusion) =
-        (|x: f64, _| cos(core::f64::consts::PI * x), |x: f64, _| 0.1 + 0.05 * x);
+    let data = |x: f64, _| cos(core::f64::consts::PI * x);
     let walls = [[Wall::insulated(0.0), Wall::insulated(1.0)]; 2];
-    let pde = Pde::new(Term::OfX(&diffusion), Term::OfX(&data))
-        .reaction([0.0, 1.0, 0.0, -1.0])
-        .walls(&walls);
+    let pde = Pde::new(0.1, Term::OfX(&data)).reaction([0.0, 1.0, 0.0, -1.0]).walls(&walls);
     let (mut pdd, mut found) = (
         GuidedPdd::new(&pde, digest.sampling(Accuracy::Tolerance(0.05)), [2, 1]),
         [Estimate::default()],

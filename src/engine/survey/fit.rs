@@ -72,7 +72,8 @@ impl<'s, 'a> Fitter<'s, 'a> {
     ) -> Result<(Partition<'static>, usize)> {
         let ([start, end], margin, shortest) = (self.range, self.margin, SHORTEST * self.margin);
         let mut outline = Partition { start, margin, ..Partition::default() };
-        if end - start <= 2.0 * shortest {
+        // Without a margin or a finite length, bisection would never end.
+        if end - start <= 2.0 * shortest || !(margin.is_normal() && (end - start).is_finite()) {
             return Ok((outline, 0));
         }
         let mut ends = [0.0; 4];

@@ -24,6 +24,8 @@ const PARTS: [f64; 2] = [1.5, 4096.0];
 /// The error is trusted to fall as the square of the cells over this much refinement.
 const TRUSTED_LEAP: f64 = 4.0;
 const MAX_TRIALS: usize = 6;
+/// A field draws a warning at this many times the tolerance. Its bias is a sum of largest values, and so reads high.
+const ROUGH: f64 = 2.0;
 
 /// One subdomain's field at one time.
 #[derive(Clone, Copy, Debug)]
@@ -190,7 +192,8 @@ impl<'a> GuidedPdd<'a> {
         }
         let mut warnings = settled.warnings(guided, estimates);
         let worst = values[points.len()];
-        let misses = guided.sampling.tolerance_asked().is_some_and(|tolerance| worst > tolerance);
+        let misses =
+            guided.sampling.tolerance_asked().is_some_and(|tolerance| worst > ROUGH * tolerance);
         warnings.raise_if(misses, WarningKind::RoughField, worst);
         Ok(Report { warnings, ..settled.report })
     }

@@ -95,6 +95,18 @@ impl Grid<'_> {
         })
     }
 
+    /// Sets a field to 0 wherever u is given.
+    pub(super) fn clear_held(&self, field: &mut [f64]) {
+        let faces = (0..AXES)
+            .flat_map(|axis| [(axis, 0), (axis, 1)])
+            .filter(|&(axis, side)| self.sides[axis][side].is_held());
+        for line in faces.flat_map(|(axis, side)| self.face(axis, side)) {
+            let nodes =
+                field[self.offset(line.start)..].iter_mut().step_by(self.stride(line.along));
+            nodes.take(self.x[line.along].len()).for_each(|value| *value = 0.0);
+        }
+    }
+
     /// Point `number` of `points` in the cell of a node, and its share of the cell. With no points it is
     /// the node itself, even on a wall.
     fn point(&self, axis: usize, node: usize, [number, points]: [usize; 2]) -> [f64; 2] {

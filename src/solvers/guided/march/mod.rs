@@ -220,14 +220,7 @@ impl<'w> Marcher<'w> {
 
     /// One implicit Euler step of the linearised motion on `right`, which keeps it positive.
     pub fn diffuse(&mut self, grid: &Grid<'_>, length: f64) {
-        for (axis, side) in (0..AXES).flat_map(|axis| [(axis, 0), (axis, 1)]) {
-            for line in grid.face(axis, side).filter(|_| grid.sides[axis][side].is_held()) {
-                let nodes = self.right[grid.offset(line.start)..]
-                    .iter_mut()
-                    .step_by(grid.stride(line.along));
-                nodes.take(grid.x[line.along].len()).for_each(|value| *value = 0.0);
-            }
-        }
+        grid.clear_held(self.right);
         self.stencil.make_monotone();
         self.sweeps.forget();
         self.sweeps.solve(grid, &self.stencil, length, self.right);
@@ -386,6 +379,7 @@ impl<'w> Marcher<'w> {
                 grid,
                 Factors { rate: parameter, reacts: 1.0 / a, memory: parameter / a, implicit: 0.0 },
             );
+            grid.clear_held(residual);
             sweeps.solve(grid, stencil, parameter, residual);
             lanewise!(i in delta.len(), write [delta], read [residual] { delta[i] += residual[i] });
             parameter /= PARAMETER_RATIO * PARAMETER_RATIO;

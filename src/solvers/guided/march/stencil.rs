@@ -51,8 +51,9 @@ impl<'w> Stencil<'w> {
         {
             for (factors, x) in weights.factors[1..].iter_mut().zip(x.windows(3)) {
                 let [before, after] = [x[1] - x[0], x[2] - x[1]];
-                let [low, high] = [before, after].map(|h| 1.0 / (h * (before + after)));
-                *factors = [2.0 * low, -after * low, 2.0 * high, before * high];
+                // The drift adds nothing to the diagonal, which would let sawteeth grow on a graded mesh.
+                let across = 1.0 / (before + after);
+                *factors = [2.0 * across / before, -across, 2.0 * across / after, across];
             }
             let last = x.len() - 1;
             for (side, (node, h)) in

@@ -22,7 +22,7 @@ use self::reach::reach;
 use super::guide::Shape;
 use super::march::{Averaging, Damping, Side};
 use super::model::{AXES, Model, TIME};
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::kernels::math::{clamp, exp, ln, max, min, sqrt};
 use crate::solvers::pde::Pde;
 use crate::workspace::Carver;
@@ -142,7 +142,7 @@ impl<'a> Layout<'a> {
             from_hull(&layout, meshes, deviations(ALARM * odds), widening * ALARM * CLEARANCE)?;
         (layout.outer, layout.is_edge, layout.alarm) = (outer.bounds, outer.is_edge, alarm.bounds);
         layout.settle_sides();
-
+        layout.outer[..d].iter().try_for_each(|[low, high]| require_scale("domain", high - low))?;
         let scan = layout.model.peaks((&layout.outer, end))?;
         let scattered_line = |number: usize| {
             let (unit, core) = (scattered(number), layout.core);
@@ -233,6 +233,7 @@ impl<'a> Layout<'a> {
     /// Only the survey of time, at one point, so that the motion can be averaged over it.
     fn timed(pde: &'a Pde<'a>, interest: &Interest<'_>, meshes: &mut Meshes<'_>) -> Result<Self> {
         let (hull, end) = (interest.hull, interest.end);
+        require_scale("t", end)?;
         let mut layout = Self {
             model: Model::new(pde, [0.0; 2]),
             end,
@@ -362,6 +363,16 @@ impl<'a> Layout<'a> {
         }
         Ok(times)
     }
+}
+
+/// Beyond these scales, the squares of cells and steps would leave the range of doubles.
+fn require_scale(subject: &'static str, length: f64) -> Result {
+    require(
+        (1e-60..=1e60).contains(&length),
+        subject,
+        "must span from 1e-60 to 1e60 for a guide, not {}",
+        length,
+    )
 }
 
 /// The coarsest meshes of a guide, and the features that they follow.

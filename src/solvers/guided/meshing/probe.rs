@@ -306,7 +306,7 @@ impl<'a> Model<'a> {
         let (pde, d, mut mean) = (self.pde, self.pde.dimension, Motion::default());
         let (varies, [_, end]) = (pde.diffusion.on_t() || pde.drift.on_t(), time.ends());
         let (mut x, mut t, mut values) = ([0.0; AXES * 8], [0.0; 8], [[0.0; AXES * 8]; 2]);
-        let steps = if varies { time.cells() } else { 1 };
+        let (steps, mut weakest) = (if varies { time.cells() } else { 1 }, [f64::MAX; 2]);
         for first in (0..steps).step_by(t.len()) {
             let (n, ends) = (t.len().min(steps - first), &time.nodes[first..]);
             (0..d * n).for_each(|at| x[at] = place[at / n]);
@@ -316,19 +316,23 @@ impl<'a> Model<'a> {
             pde.drift.eval_unchecked(at, &mut values[1][..d * n])?;
             for i in 0..n {
                 let [diffusion, drift] = [0, 1].map(|which| values[which][axis * n + i]);
+                // A drift may have a pole on a wall, as in polar coordinates.
+                let is_on_wall = pde.sides(axis).iter().any(|wall| wall.at == place[axis]);
+                let drift = if is_on_wall && !drift.is_finite() { 0.0 } else { drift };
                 if !(diffusion >= 0.0 && (diffusion + drift).is_finite()) {
                     return Ok(None);
                 }
-                // A drift that changes may carry paths out and back again.
-                let (share, least) =
-                    if varies { ((ends[i + 1].x - ends[i].x) / end, 0.0) } else { (1.0, f64::MIN) };
+                let share = if varies { (ends[i + 1].x - ends[i].x) / end } else { 1.0 };
                 mean.diffusion += share * diffusion;
                 mean.outwards = [
-                    mean.outwards[0] + share * max(-drift, least),
-                    mean.outwards[1] + share * max(drift, least),
+                    mean.outwards[0] + share * max(-drift, 0.0),
+                    mean.outwards[1] + share * max(drift, 0.0),
                 ];
+                weakest = [min(weakest[0], max(drift, 0.0)), min(weakest[1], max(-drift, 0.0))];
             }
         }
+        // A drift that changes may carry paths out and back again, so only what always holds them back counts.
+        mean.outwards = [mean.outwards[0] - weakest[0], mean.outwards[1] - weakest[1]];
         Ok(Some(mean))
     }
 }

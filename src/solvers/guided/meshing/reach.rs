@@ -52,8 +52,13 @@ pub(super) fn reach(
                             ([0.5 * (low + high), low, high][choice % 3], choice / 3);
                     }
                     if let Some(motion) = model.mean_motion(axis, &place, time)? {
-                        let drifted = (motion.outwards[side] + speeds[axis]) * duration;
                         let spread = deviations * sqrt(2.0 * motion.diffusion) * root;
+                        // Beside a pole, the drift holds for only an instant.
+                        place[axis] += outwards * spread;
+                        let later =
+                            if step == 0 { model.mean_motion(axis, &place, time)? } else { None };
+                        let drift = later.map_or(f64::MAX, |later| max(later.outwards[side], 0.0));
+                        let drifted = (min(motion.outwards[side], drift) + speeds[axis]) * duration;
                         // Against a strong drift, the path turns back within its first step.
                         let turns = step == 0 && spread < -2.0 * drifted;
                         let moved = if turns {
