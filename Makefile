@@ -74,7 +74,13 @@ api:
 	$(call record-api,$(OUT)/api)
 	python3 tools/public_api.py extend api "$(OUT)/api"
 
-test: packages lint test-installed test-rust test-mpi test-targets test-package
+# Much of each stage keeps only one core busy, so two run side by side. The tests of lost ranks go by
+# the clock, and run alone.
+test: packages
+	cargo fetch --locked
+	$(MAKE) lint test-package & checks=$$!; \
+		$(MAKE) test-installed test-targets; builds=$$?; wait $$checks && test $$builds = 0
+	$(MAKE) test-rust test-mpi
 
 packages:
 	tools/install-packages test

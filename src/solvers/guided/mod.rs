@@ -15,7 +15,7 @@
 //! | extrapolate and interpolate | `guide` |
 //! | measure the error by paths | `audit` |
 //! | repeat until the tolerance is met | `refinement` |
-//! | solve subdomains, with data from the guide | `pdd`, `subdomains` |
+//! | solve subdomains, with data from the guide | `pdd` |
 //! | serve a host that has its own solver, or its own guide | `host` |
 //!
 //! ```
@@ -39,7 +39,6 @@ mod model;
 mod pdd;
 mod refinement;
 mod sites;
-mod subdomains;
 
 pub use guide::Guide;
 pub use host::Coarse;

@@ -237,7 +237,9 @@ impl<'a, 'r, 'w> Refinement<'a, 'r, 'w> {
     }
 
     fn begin(&mut self) -> Result {
-        if self.room.meshes.begin(&self.layout) && self.words_needed() <= self.room.words.len() {
+        if self.room.meshes.begin((self.layout.outer, self.layout.end))
+            && self.words_needed() <= self.room.words.len()
+        {
             return self.guided.sampling.require_affordable(self.guide_work());
         }
         let complaint =
@@ -281,7 +283,7 @@ impl<'a, 'r, 'w> Refinement<'a, 'r, 'w> {
 
     fn follow_plan(&mut self) -> bool {
         POWERS.into_iter().any(|power| {
-            let is_made = self.room.meshes.refine(&self.layout, power);
+            let is_made = self.room.meshes.refine((self.layout.outer, self.layout.end), power);
             let fits = is_made
                 && self.words_needed() <= self.room.words.len()
                 && self.guide_work() <= self.guided.sampling.max_work;

@@ -28,6 +28,7 @@ use crate::engine::estimate::evidence::{Evidence, Spread};
 use crate::engine::estimate::{Estimate, Sampling};
 use crate::engine::job::{self, Executor, Job};
 use crate::error::{Error, ErrorKind, Result};
+use crate::kernels::math::batch::all_within;
 use crate::kernels::math::{max, min};
 use crate::kernels::points::word_at;
 use crate::workspace::Carver;
@@ -164,7 +165,12 @@ impl<'a> Audit<'a> {
         if paths.start == 0 {
             totals.fill(0.0);
         }
-        executor.execute(&Round { audit: self, paths }, scratch, totals)
+        executor.execute(&Round { audit: self, paths }, scratch, totals)?;
+        if all_within(totals, f64::MIN, f64::MAX) {
+            return Ok(());
+        }
+        let complaint = "overflowed on a path: the solution is too unstable to audit";
+        Err(Error::new(ErrorKind::InfiniteVariance, "the variance", complaint))
     }
 }
 
@@ -263,11 +269,7 @@ impl Job for Round<'_, '_> {
                 tally.extremes = [min(value, tally.extremes[0]), max(value, tally.extremes[1])];
             }
         }
-        if tally.squares.is_finite() {
-            return Ok(());
-        }
-        let complaint = "overflowed on a path from t = {}: the solution is too unstable to audit";
-        Err(Error::new(ErrorKind::InfiniteVariance, "the variance", complaint).with([start[TIME]]))
+        Ok(())
     }
 
     fn merge(&self, task: u64, output: &[f64], totals: &mut [f64]) -> Result {

@@ -5,7 +5,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f64x4, f64x8};
 
 use super::Guide;
-use super::spline::{FRAMES, ORDER, WIDTH, locate};
+use super::spline::{FRAMES, GROUP, ORDER, WIDTH, locate, locate_all};
 use crate::solvers::guided::model::AXES;
 
 /// The guide and its derivatives at one point.
@@ -58,31 +58,43 @@ impl Guide<'_> {
         jets: &mut [Jet],
     ) {
         let (n, d) = (t.len(), x.len() / t.len());
-        dispatch!(simd => for (i, jet) in jets[..n].iter_mut().enumerate() {
-            *jet = match d {
-                _ if weights[i] == 0.0 => continue,
-                1 => self.jet_in(simd, [x[i]], t[i]),
-                2 => self.jet_in(simd, [x[i], x[n + i]], t[i]),
-                _ => self.jet_in(simd, [x[i], x[n + i], x[2 * n + i]], t[i]),
-            };
+        dispatch!(simd => for (first, jets) in (0..).step_by(GROUP).zip(jets[..n].chunks_mut(GROUP)) {
+            let (len, weights) = (jets.len(), &weights[first..][..jets.len()]);
+            let (mut cells, frames) = ([[0; GROUP]; AXES], locate_all(self.times, &t[first..][..len]));
+            for axis in 0..d {
+                cells[axis] = locate_all(self.x[axis], &x[axis * n + first..][..len]);
+            }
+            for (lane, jet) in jets.iter_mut().enumerate() {
+                let (i, [a, b, c]) = (first + lane, [cells[0][lane], cells[1][lane], cells[2][lane]]);
+                let time = (frames[lane], t[i]);
+                *jet = match d {
+                    _ if weights[lane] == 0.0 => continue,
+                    1 => self.jet_in(simd, [(a, x[i])], time),
+                    2 => self.jet_in(simd, [(a, x[i]), (b, x[n + i])], time),
+                    _ => self.jet_in(simd, [(a, x[i]), (b, x[n + i]), (c, x[2 * n + i])], time),
+                };
+            }
         });
     }
 
-    /// Sums over time, and then over the later axes, on rows of six coefficients along the first.
+    /// Sums over time, and then over the later axes, on rows of six coefficients along the first. Each
+    /// place and the time come after their cell.
     #[cfg_attr(vectors, inline(always))]
-    fn jet_in<S: Simd, const D: usize>(&self, simd: S, x: [f64; D], t: f64) -> Jet {
+    fn jet_in<S: Simd, const D: usize>(
+        &self,
+        simd: S,
+        x: [(usize, f64); D],
+        (frame, t): (usize, f64),
+    ) -> Jet {
         let strides = [1, self.x[0].len(), self.x[0].len() * self.x[1].len()];
-        let (time_cell, nodes, zero) = (
-            &self.time_cells[locate(self.times, t)],
-            strides[2] * self.x[2].len(),
-            f64x8::splat(simd, 0.0),
-        );
+        let (time_cell, nodes, zero) =
+            (&self.time_cells[frame], strides[2] * self.x[2].len(), f64x8::splat(simd, 0.0));
         let [in_time, rates, _] = time_cell.basis::<S, f64x4<S>>(simd, t);
         let (mut first, mut bases) = (time_cell.first() * nodes, [[zero; 3]; AXES]);
         for axis in 0..D {
-            let cell = &self.cells[axis][locate(self.x[axis], x[axis])];
+            let cell = &self.cells[axis][x[axis].0];
             (first, bases[axis]) =
-                (first + cell.first() * strides[axis], cell.basis(simd, x[axis]));
+                (first + cell.first() * strides[axis], cell.basis(simd, x[axis].1));
         }
         let [
             [x_values, x_slopes, x_bends],

@@ -67,6 +67,23 @@ pub(in crate::solvers::guided) fn locate(nodes: &[f64], x: f64) -> usize {
     nodes[1..nodes.len() - 1].partition_point(|&node| node < x)
 }
 
+/// The places that [`locate_all`] takes at once.
+pub(super) const GROUP: usize = 16;
+
+/// As [`locate`], for up to a group of places. Their searches overlap, where each alone would wait on its loads.
+#[inline(always)]
+pub(super) fn locate_all(nodes: &[f64], places: &[f64]) -> [usize; GROUP] {
+    let (mut cells, mut len) = ([0; GROUP], nodes.len() - 1);
+    while len > 1 {
+        let half = len / 2;
+        for (cell, x) in cells.iter_mut().zip(places) {
+            *cell = core::hint::select_unpredictable(nodes[*cell + half] < *x, *cell + half, *cell);
+        }
+        len -= half;
+    }
+    cells
+}
+
 /// A polynomial times (`constant` + `slope`·s).
 fn times_linear<const N: usize>(polynomial: [f64; N], constant: f64, slope: f64) -> [f64; N] {
     core::array::from_fn(|p| {

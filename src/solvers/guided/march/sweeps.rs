@@ -4,7 +4,7 @@
 //! their side, eight at a time.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Simd, f64x4};
+use fearless_simd::{Simd, f64x4, f64x8};
 
 use super::grid::Grid;
 use super::stencil::{Stencil, Weights};
@@ -104,33 +104,35 @@ impl<'w> Sweeps<'w> {
         let (tile, lower, upper) = (&mut **tile, &mut **lower, &mut **upper);
         dispatch!(simd => {
             turn(simd, r, starts, tile);
-            let mut carried = [0.0; LANES];
+            let zero = f64x8::splat(simd, 0.0);
+            let mut carried = zero;
             if stencil.is_shared {
                 for (y, factor) in tile.iter_mut().zip(factors) {
-                    carried = core::array::from_fn(|l| factor.scale * y[l] + factor.down * carried[l]);
-                    *y = carried;
+                    carried = f64x8::from_slice(simd, y) * factor.scale + carried * factor.down;
+                    carried.store_slice(y);
                 }
-                carried = [0.0; LANES];
+                carried = zero;
                 for (y, factor) in tile.iter_mut().zip(factors).rev() {
-                    carried = core::array::from_fn(|l| y[l] + factor.up * carried[l]);
-                    *y = carried;
+                    carried = f64x8::from_slice(simd, y) + carried * factor.up;
+                    carried.store_slice(y);
                 }
             } else {
                 turn(simd, stencil.axes[0].lower, starts, lower);
                 turn(simd, stencil.axes[0].upper, starts, upper);
-                let mut slack = [1.0; LANES];
-                for ((y, lower), upper) in tile.iter_mut().zip(&*lower).zip(upper.iter_mut()) {
-                    let mut ups = *upper;
-                    for l in 0..LANES {
-                        let factor = eliminate(a * lower[l], a * ups[l], &mut slack[l]);
-                        (carried[l], ups[l]) = (factor.scale * y[l] + factor.down * carried[l], factor.up);
-                    }
-                    (*y, *upper) = (carried, ups);
+                // This is `eliminate`, on eight rows.
+                let (one, mut slack) = (zero + 1.0, zero + 1.0);
+                for ((y, lower), ups) in tile.iter_mut().zip(&*lower).zip(upper.iter_mut()) {
+                    let [lower, upper] = [f64x8::from_slice(simd, lower) * a, f64x8::from_slice(simd, ups) * a];
+                    let rest = lower * slack + 1.0;
+                    let scale = one / (rest + upper);
+                    (slack, carried) = (rest * scale, (f64x8::from_slice(simd, y) + lower * carried) * scale);
+                    carried.store_slice(y);
+                    (upper * scale).store_slice(ups);
                 }
-                carried = [0.0; LANES];
+                carried = zero;
                 for (y, up) in tile.iter_mut().zip(&*upper).rev() {
-                    carried = core::array::from_fn(|l| y[l] + up[l] * carried[l]);
-                    *y = carried;
+                    carried = f64x8::from_slice(simd, y) + f64x8::from_slice(simd, up) * carried;
+                    carried.store_slice(y);
                 }
             }
             turn_back(simd, tile, starts, r);

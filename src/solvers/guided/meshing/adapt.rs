@@ -3,8 +3,9 @@
 //! The truncation error of a cell, times its share of space and time, is its part e of the error at a
 //! point. Dividing the cell by f leaves e/f², so the fewest cells for a given sum have f ∝ e^(1/3).
 
+use super::layout::Layout;
+use super::meshes::Meshes;
 use super::probe::{Bounds, Event};
-use super::{Layout, Meshes};
 use crate::error::Result;
 use crate::kernels::math::{clamp, exp, ln, max, min, sqrt};
 use crate::solvers::guided::guide::{Draft, Shape};

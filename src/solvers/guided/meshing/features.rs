@@ -2,9 +2,10 @@
 
 use heapless::Vec;
 
+use super::layout::Layout;
 use super::mesh::{Feature, Pin};
+use super::meshes::Meshes;
 use super::probe::{Event, MAX_COEFFICIENTS, scattered};
-use super::{Layout, Meshes};
 use crate::engine::model::{Batch, Term};
 use crate::engine::survey::{Axis, Partition, SAMPLES, Signal, Surveyed, with_room};
 use crate::error::Result;

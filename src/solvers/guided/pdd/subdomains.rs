@@ -2,16 +2,16 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::guide::{Basis, locate};
-use super::march::{Damping, Grid, Marcher, Scheme, Side};
-use super::meshing::{Bounds, Interest, Meshes, Spacing};
-use super::model::{AXES, TIME};
-use super::pdd::{GuidedPdd, Patch};
-use super::refinement::Settled;
+use super::{GuidedPdd, Patch};
 use crate::engine::job::{Executor, Job};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::batch::all_within;
 use crate::kernels::math::{ceil_count, exp, ln, max};
+use crate::solvers::guided::guide::{Basis, locate};
+use crate::solvers::guided::march::{Damping, Grid, Marcher, Scheme, Side};
+use crate::solvers::guided::meshing::{Bounds, Interest, Meshes, Spacing};
+use crate::solvers::guided::model::{AXES, TIME};
+use crate::solvers::guided::refinement::Settled;
 use crate::workspace::Carver;
 
 /// A reaction is stepped implicitly once a step times its rate of decay passes this.

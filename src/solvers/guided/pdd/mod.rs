@@ -1,11 +1,13 @@
 //! PDD on a grid of subdomains, whose cuts take their data from an audited guide.
 
+mod subdomains;
+
+use self::subdomains::{Point, Subdomains};
 use super::audit::Audit;
 use super::meshing::{Bounds, Interest, Layout, Spacing};
 use super::model::{AXES, Model};
 use super::refinement::{NODES_PER_WORK, Refinement, Room, Settled};
 use super::sites::{self, AUDITED, COMPARED};
-use super::subdomains::{self, Point, Subdomains};
 use super::{Guided, Report};
 use crate::engine::estimate::{Bias, Estimate, Sampling, WarningKind};
 use crate::engine::job::{self, Executor, Fingerprint, WorkspaceLen};
@@ -339,12 +341,12 @@ impl<'a> GuidedPdd<'a> {
     }
 
     /// Where the subdomain of this number starts along an axis.
-    pub(super) fn edge(&self, window: &Bounds, axis: usize, number: usize) -> f64 {
+    fn edge(&self, window: &Bounds, axis: usize, number: usize) -> f64 {
         let ([low, high], count) = (window[axis], self.subdomains[axis]);
         if number == count { high } else { low + (high - low) * (number as f64 / count as f64) }
     }
 
-    pub(super) fn model(&self) -> Model<'a> {
+    fn model(&self) -> Model<'a> {
         Model::new(self.guided.pde, [0.0; 2])
     }
 
