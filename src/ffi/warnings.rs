@@ -48,6 +48,12 @@ pub const QW_WARNING_LOWER_WELL: i32 = 16;
 pub const QW_WARNING_THIN_TRIAL: i32 = 17;
 /// Warning: the figure is the number of interacting particles in an ensemble.
 pub const QW_WARNING_FEW_PARTICLES: i32 = 18;
+/// Warning: paths of an audit came to where the guide ends without a wall.
+pub const QW_WARNING_LEFT_GUIDE: i32 = 19;
+/// Warning: the figure is an error in a host's own solution that is too large to measure well.
+pub const QW_WARNING_FAR_GUIDE: i32 = 20;
+/// Warning: the figure is the largest bias of the field that was handed over.
+pub const QW_WARNING_ROUGH_FIELD: i32 = 21;
 
 const _: () = {
     assert!(QW_WARNING_MISSED_TOLERANCE == WarningKind::MissedTolerance as i32);
@@ -69,6 +75,9 @@ const _: () = {
     assert!(QW_WARNING_LOWER_WELL == WarningKind::LowerWell as i32);
     assert!(QW_WARNING_THIN_TRIAL == WarningKind::ThinTrial as i32);
     assert!(QW_WARNING_FEW_PARTICLES == WarningKind::FewParticles as i32);
+    assert!(QW_WARNING_LEFT_GUIDE == WarningKind::LeftGuide as i32);
+    assert!(QW_WARNING_FAR_GUIDE == WarningKind::FarGuide as i32);
+    assert!(QW_WARNING_ROUGH_FIELD == WarningKind::RoughField as i32);
 };
 
 /// A doubt about the results of a solve that succeeded.

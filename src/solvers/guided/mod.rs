@@ -12,7 +12,7 @@
 //! |---|---|
 //! | survey the model, and grade the meshes | `meshing` |
 //! | solve on a grid | `march` |
-//! | extrapolate and interpolate | `guide` |
+//! | extrapolate and interpolate | `extrapolation`, `guide` |
 //! | measure the error by paths | `audit` |
 //! | repeat until the tolerance is met | `refinement` |
 //! | solve subdomains, with data from the guide | `pdd` |
@@ -31,6 +31,7 @@
 //! ```
 
 mod audit;
+mod extrapolation;
 mod guide;
 mod host;
 mod march;

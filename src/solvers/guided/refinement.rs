@@ -1,7 +1,8 @@
 //! Refining a guide until its three solves agree, and its audit agrees with them.
 
 use super::audit::{Audit, FIRST_PATHS, Findings, Terms};
-use super::guide::{Diverged, Draft, Guide, extrapolate, extrapolation_len};
+use super::extrapolation::{Diverged, extrapolate, extrapolation_len};
+use super::guide::{Draft, Guide};
 use super::meshing::{Event, Interest, Layout, Meshes};
 use super::model::TIME;
 use super::{Guided, Report};

@@ -1,14 +1,14 @@
 //! The guide: a coarse solution, joined by a spline in space and time.
 //!
 //! It is one block of plain words, so that a host can keep it or send it. `spline` has the basis
-//! functions, `eval` sums them, and `extrapolate` makes the values.
+//! functions, and `eval` sums them.
 
 mod eval;
-mod extrapolate;
+
 mod spline;
 
 pub(super) use eval::{Basis, Jet};
-pub(super) use extrapolate::{Diverged, extrapolate, extrapolation_len};
+
 pub(super) use spline::{FRAMES, ORDER, locate};
 
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};

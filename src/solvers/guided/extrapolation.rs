@@ -3,13 +3,13 @@
 //! The guide is (4·u₄ − u₂)/3 at the nodes of the second. The first solve costs little, and tells how far
 //! that can be trusted.
 
-use super::{Draft, Shape};
+use super::guide::{Draft, Shape};
+use super::march::{Grid, Marcher, Scheme};
+use super::meshing::{Layout, Meshes};
+use super::model::{AXES, TIME};
 use crate::error::Result;
 use crate::kernels::math::batch::all_within;
 use crate::kernels::math::lanes::sum_of;
-use crate::solvers::guided::march::{Grid, Marcher, Scheme};
-use crate::solvers::guided::meshing::{Layout, Meshes};
-use crate::solvers::guided::model::{AXES, TIME};
 use crate::workspace::Carver;
 
 /// A solution is taken to explode while its size grows by more than this factor in each coarse step.
@@ -19,20 +19,17 @@ const LARGEST: f64 = 1e150;
 
 /// A solve has overflowed at the second time, and grew explosively from the first.
 #[derive(Clone, Copy)]
-pub(in crate::solvers::guided) struct Diverged(pub [f64; 2]);
+pub(super) struct Diverged(pub [f64; 2]);
 
 /// The words that [`extrapolate`] takes besides the guide's own.
-pub(in crate::solvers::guided) fn extrapolation_len(
-    layout: &Layout<'_>,
-    meshes: &Meshes<'_>,
-) -> usize {
+pub(super) fn extrapolation_len(layout: &Layout<'_>, meshes: &Meshes<'_>) -> usize {
     let (counts, frames) = (meshes.counts(4), meshes.axis(TIME).count(4));
     Marcher::len(&layout.model, counts, layout.damping())
         .saturating_add(counts.iter().sum::<usize>() + frames)
 }
 
 /// Writes the values of the guide of these meshes into `words`.
-pub(in crate::solvers::guided) fn extrapolate(
+pub(super) fn extrapolate(
     layout: &Layout<'_>,
     meshes: &Meshes<'_>,
     words: &mut [f64],
