@@ -556,6 +556,21 @@
 #define QW_WARNING_FEW_PARTICLES 18
 
 /**
+ * Warning: paths of an audit came to where the guide ends without a wall.
+ */
+#define QW_WARNING_LEFT_GUIDE 19
+
+/**
+ * Warning: the figure is an error in a host's own solution that is too large to measure well.
+ */
+#define QW_WARNING_FAR_GUIDE 20
+
+/**
+ * Warning: the figure is the largest bias of the field that was handed over.
+ */
+#define QW_WARNING_ROUGH_FIELD 21
+
+/**
  * A table of Sobol' direction numbers. Tables differ only in length: none changes a result.
  */
 typedef struct qw_directions qw_directions;

@@ -1,6 +1,6 @@
 """Times the command's guided solver beside revision 1, and beside SciPy on the method of lines.
 
-Usage: guided.py COMMAND [PATTERN]. Each of our times is the least of five runs of the whole command.
+Usage: guided.py COMMAND [PATTERN]. Our times are the least of five runs of the whole command.
 """
 
 import json
@@ -103,7 +103,9 @@ def main() -> None:
             ours = command(problem, exact, 5)
             peer = command("revision = 1\n" + problem, exact, 1)
             over = "over " * (peer == PATIENCE)
-            print(f"| {name} | {ours:.2g} | revision 1 | {over}{peer:.2g} | {over}{peer / ours:.0f} |")
+            print(
+                f"| {name} | {ours:.2g} | revision 1 | {over}{peer:.2g} | {over}{peer / ours:.0f} |"
+            )
     if pattern.search(name := "Guided: three points of that problem, to 1e-5"):
         ours, (peer, setting) = command(KPP_POINTS, kpp, 5), best_of_scipy()
         print(f"| {name} | {ours:.2g} | SciPy, {setting} | {peer:.2g} | {peer / ours:.2g} |")

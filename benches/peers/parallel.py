@@ -1,4 +1,4 @@
-"""PDD beside ScaLAPACK, PETSc and ADI on two ranks, its own scaling, and models of it on many ranks.
+"""PDD beside ScaLAPACK, PETSc and ADI on two ranks, its own scaling, and models of many ranks.
 
 Usage: parallel.py FOLDER [PART]. PART is grid, error, ranks or model for cuts by trees, and plane,
 plane-error or plane-model for guided PDD.
@@ -117,7 +117,9 @@ def plane() -> None:
     """PETSc's error is that of a grid with an eighth of the cells, beside ADI's on the same."""
     _, _, cells, steps = PLANE
     sides = [(2, "ranks", 6, *PLANE), (1, "ranks", 6, *PLANE), (1, "adi", cells, steps)]
-    times = [[run(int(side[0]), str(side[1]), *side[2:])[0][:2] for side in sides] for _ in range(3)]
+    times = [
+        [run(int(side[0]), str(side[1]), *side[2:])[0][:2] for side in sides] for _ in range(3)
+    ]
     two, one, adi = (min(side) for side in zip(*times, strict=True))
     if petsc(cells // 8, steps, steps)[1] > 1.5 * run(1, "adi", cells // 8, steps)[0][1]:
         raise SystemExit("PETSc's solves are too loose")
@@ -140,14 +142,16 @@ def plane_error() -> None:
 
 
 def plane_model() -> None:
-    """The problem and its guide stay, and each rank keeps the subdomains that it has in the run on two."""
+    """The guide stays, and each rank keeps the subdomains that it has in the run on two."""
     (seconds, _, messages, _), *jobs = run(2, "ranks", 6, *PLANE)
     per_task = min(run(2, "ranks", 0, 0, 0)[0][0] for _ in range(3))
     (tasks, field, *_), all_tasks = jobs[-1], sum(job[0] for job in jobs)
     guide = seconds - sum(job[1] for job in jobs)
     print(f"\nMeasured: {guide:.2g} s for the guide on every rank; {tasks / 2:.0f} subdomains and")
     print(f"{messages:.0f} messages for each rank; {per_task:.2g} s a task on rank 0.")
-    heading("Ranks (a model)", "Subdomains, s", "Guide", "Waiting on rank 0", "Totals", "Efficiency")
+    heading(
+        "Ranks (a model)", "Subdomains, s", "Guide", "Waiting on rank 0", "Totals", "Efficiency"
+    )
     for ranks in (1024, 65536):
         serving = ranks * (tasks / 2 * per_task + messages * tasks / all_tasks * OVERHEAD)
         waiting = max(serving - field, 0) + 2 * ranks * OVERHEAD * len(jobs)

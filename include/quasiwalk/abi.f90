@@ -108,6 +108,9 @@ module quasiwalk_abi
   integer(c_int32_t), parameter :: QW_WARNING_LOWER_WELL = 16
   integer(c_int32_t), parameter :: QW_WARNING_THIN_TRIAL = 17
   integer(c_int32_t), parameter :: QW_WARNING_FEW_PARTICLES = 18
+  integer(c_int32_t), parameter :: QW_WARNING_LEFT_GUIDE = 19
+  integer(c_int32_t), parameter :: QW_WARNING_FAR_GUIDE = 20
+  integer(c_int32_t), parameter :: QW_WARNING_ROUGH_FIELD = 21
   integer(c_int32_t), parameter :: QW_OK = 0
   integer(c_int32_t), parameter :: QW_INVALID_ARGUMENT = 1
   integer(c_int32_t), parameter :: QW_SHORT_WORKSPACE = 2
