@@ -1,12 +1,15 @@
 //! Markov chains, and what the paths of SDEs share with them.
 
 use super::arguments::{Growable, checked, growable, put, require_apart};
-use super::ensemble::{Settings, qw_ensemble_options, qw_ensemble_report, with_settings};
+use super::ensemble::{
+    QW_METHOD_ARRAY_RQMC, QW_METHOD_WHOLE_PATHS, Settings, qw_ensemble_options, qw_ensemble_report,
+    with_settings,
+};
 use super::model::{Callback, qw_term};
 use super::run::{Call, Measure, put_workspace_size, qw_run, qw_workspace_size, with_workspace};
 use super::sampling::{qw_estimate, qw_sampling};
 use super::status::{guard, qw_status};
-use crate::engine::ensemble::Step;
+use crate::engine::ensemble::{Method, Step};
 use crate::engine::estimate::Estimate;
 use crate::engine::job::{Executor, WorkspaceLen};
 use crate::error::{Result, require_that};
@@ -89,9 +92,15 @@ pub(super) unsafe fn observe(
     let trace = call.output("trace", trace.cast(), lens[1], &[])?;
     qw_ensemble_report::fill(report, |report| {
         call.solve(measure, &[], &mut |workspace, executor| {
-            let Report { effort, span, alive, undefined, warnings } =
+            let Report { effort, span, alive, undefined, warnings, method, levels } =
                 solve(workspace, executor, [means, trace])?;
-            *report = qw_ensemble_report { span, alive, undefined, ..effort.into() };
+            let method = if method == Method::WholePaths {
+                QW_METHOD_WHOLE_PATHS
+            } else {
+                QW_METHOD_ARRAY_RQMC
+            };
+            *report =
+                qw_ensemble_report { span, alive, undefined, method, levels, ..effort.into() };
             Ok(warnings)
         })
     })

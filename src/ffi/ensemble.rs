@@ -36,6 +36,13 @@ pub const QW_FORM_NIEDERREITER: i32 = 3;
 /// Form: deterministic blocks of Faure's points.
 pub const QW_FORM_FAURE: i32 = 4;
 
+/// Method of paths: the solver's choice, which the report names.
+pub const QW_METHOD_AUTO: i32 = 0;
+/// Method of paths: particles step together, and are sorted before each step.
+pub const QW_METHOD_ARRAY_RQMC: i32 = 1;
+/// Method of paths: one point makes a whole path, through a Brownian bridge, on coupled levels.
+pub const QW_METHOD_WHOLE_PATHS: i32 = 2;
+
 /// A given step's bias is estimated from a second run at twice that.
 pub const QW_STEP_CHECKED: i32 = 0;
 /// A given step and twice it are combined to cancel the leading error.
@@ -98,8 +105,13 @@ pub struct qw_ensemble_report {
     pub is_collapsed: i32,
     /// 0 if its energy had not stopped drifting.
     pub is_converged: i32,
+    /// The `QW_METHOD_` that ran. With whole paths, `particles` is those of one replicate at the coarsest
+    /// level, and `step` the finest.
+    pub method: i32,
+    /// The levels of steps whose results were added up.
+    pub levels: u32,
 }
-growable!(qw_ensemble_report as "report" { resolving_step: f64::INFINITY, is_converged: 1 });
+growable!(qw_ensemble_report as "report" { resolving_step: f64::INFINITY, is_converged: 1, method: QW_METHOD_ARRAY_RQMC, levels: 1 });
 
 impl From<Effort> for qw_ensemble_report {
     fn from(Effort { particles, ensembles, step }: Effort) -> Self {

@@ -2,14 +2,17 @@
 
 use super::arguments::{Growable, choice, flag, growable, input};
 use super::chain::{observe, step_once};
-use super::ensemble::{Settings, qw_ensemble_options, qw_ensemble_report, with_settings};
+use super::ensemble::{
+    QW_METHOD_ARRAY_RQMC, QW_METHOD_AUTO, QW_METHOD_WHOLE_PATHS, Settings, qw_ensemble_options,
+    qw_ensemble_report, with_settings,
+};
 use super::model::{Callback, qw_term};
 use super::run::{Call, put_workspace_size, qw_run, qw_workspace_size};
 use super::sampling::{qw_estimate, qw_sampling};
 use super::status::{guard, qw_status};
-use crate::error::Result;
+use crate::error::{Result, require_that};
 use crate::solvers::chain::Observables;
-use crate::solvers::paths::{Paths, Scheme, System};
+use crate::solvers::paths::{Method, Paths, Scheme, System};
 
 /// Scheme of paths: weak order 2 without derivatives.
 pub const QW_PATHS_SECOND_ORDER: i32 = 0;
@@ -70,6 +73,34 @@ pub struct qw_paths {
     pub breaks: *const f64,
     /// Their number.
     pub break_count: usize,
+    /// If it has a function: that is positive inside, and falls continuously to 0 on a wall at which paths end.
+    pub region: qw_term,
+    /// Null, or both ends of each coordinate's reflecting interval in turn.
+    pub reflect: *const f64,
+    /// Null, or increasing times from 0 at which the state becomes `date_set` of it.
+    pub dates: *const f64,
+    /// Their number, up to a million.
+    pub date_count: usize,
+    /// Writes every coordinate of the new state. Its t is exactly one of the dates.
+    pub date_set: qw_term,
+    /// The Poisson processes at whose times the state jumps, up to 1,000; none by default.
+    pub jump_kinds: usize,
+    /// A row for each: its mean number of jumps in a unit of time.
+    pub jump_rate: qw_term,
+    /// Writes every coordinate of the new state. Its own are the old state's, a fresh normal, a fresh
+    /// uniform, and the kind, which counts from 0 and is the same throughout a batch.
+    pub jump_set: qw_term,
+    /// Null, or the coordinates, counted from 0, whose least value over the continuous path is kept.
+    /// Observables, keys and a host's states have these straight after the coordinates of X.
+    pub lowest: *const usize,
+    /// Their number.
+    pub lowest_count: usize,
+    /// Null, or those whose greatest value is kept, which come after the least values.
+    pub highest: *const usize,
+    /// Their number.
+    pub highest_count: usize,
+    /// A `QW_METHOD_` constant.
+    pub method: i64,
 }
 growable!(qw_paths as "paths" { dimension: 1, noises: 1, bridge: 1, count: 1 });
 
@@ -103,6 +134,34 @@ unsafe fn with_paths(
     if !given.inside.is_null() {
         system.inside = input("inside", given.inside.cast(), dimension)?;
     }
+    if !given.reflect.is_null() {
+        system.reflect = input("reflect", given.reflect.cast(), dimension)?;
+    }
+    system.lowest = input("lowest", given.lowest, given.lowest_count)?;
+    system.highest = input("highest", given.highest, given.highest_count)?;
+    let [region, date_set, rate, jump_set] = Callback::each([
+        (&given.region, "region"),
+        (&given.date_set, "date_set"),
+        (&given.jump_rate, "jump_rate"),
+        (&given.jump_set, "jump_set"),
+    ]);
+    system.region = region.optional()?.map(|_| region.term()).transpose()?;
+    date_set.require_if(given.date_count > 0)?;
+    if given.date_count > 0 {
+        system = system.dates(input("dates", given.dates, given.date_count)?, &date_set);
+    }
+    jump_set.require_if(given.jump_kinds > 0)?;
+    if given.jump_kinds > 0 {
+        system = system.jumps(given.jump_kinds, rate.term()?, &jump_set);
+    } else {
+        require_that(rate.term()?.is_zero(), "jump_rate", "is given, but jump_kinds is 0")?;
+    }
+    let methods = [
+        (QW_METHOD_AUTO, Method::Auto),
+        (QW_METHOD_ARRAY_RQMC, Method::ArrayRqmc),
+        (QW_METHOD_WHOLE_PATHS, Method::WholePaths),
+    ];
+    let method = choice("method", given.method.try_into().unwrap_or(i32::MAX), &methods)?;
     let schemes = [
         (QW_PATHS_SECOND_ORDER, Scheme::SecondOrder),
         (QW_PATHS_EULER, Scheme::Euler),
@@ -118,7 +177,7 @@ unsafe fn with_paths(
     let observables = Observables::new(&observed, given.count).frames(given.frames);
     with_settings(settings, &mut |sampling, options, step| {
         let paths = Paths::new(system, time, observables, sampling).stepping(scheme, step);
-        body(&Paths { max_time, bridge, options, ..paths })
+        body(&Paths { max_time, bridge, method, options, ..paths })
     })
 }
 
@@ -182,7 +241,7 @@ pub unsafe extern "C" fn qw_paths_step(
 ) -> qw_status {
     guard(|| {
         with_paths(paths, (sampling, options), &mut |paths| {
-            let lens = [paths.step_workspace_len(n)?, n.saturating_mul(paths.system.dimension)];
+            let lens = [paths.step_workspace_len(n)?, n.saturating_mul(paths.system.rows())];
             step_once(run, lens, (states, live), |states, workspace| {
                 paths.step(index, [t, h], states, workspace)
             })

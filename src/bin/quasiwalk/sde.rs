@@ -1,6 +1,7 @@
 //! Running a problem of the kind `sde`.
 
-use quasiwalk::chain::Solution;
+use quasiwalk::chain::{Report, Solution};
+use quasiwalk::ensemble::{Effort, Method};
 use quasiwalk::files::SdeProblem;
 use quasiwalk::job::Executor;
 use quasiwalk::{Estimate, Result};
@@ -26,7 +27,7 @@ pub fn solve(
     let column = |k: usize| trace.iter().skip(k).step_by(width).copied();
     let mut columns: Vec<(String, Vec<Estimate>)> =
         problem.names().iter().cloned().zip((0..).map(|k| column(k).collect())).collect();
-    if paths.system.inside.as_flattened().iter().any(|wall| wall.is_finite()) {
+    if paths.system.has_exits() {
         let density = column(width - 1).map(|mut share| {
             (share.value, share.stderr) = (share.value / interval, share.stderr / interval);
             share.bias.stepping /= interval;
@@ -38,12 +39,29 @@ pub fn solve(
     let (means, density) = figure.series.split_at_mut(results.len());
     density.iter_mut().for_each(|density| bring_into_view(density, means));
     Ok(Outcome {
-        summary: describe_effort(report.effort, "paths"),
+        summary: describe(&report, paths.sampling.revision),
         results,
         warnings,
         table,
         figure,
     })
+}
+
+/// Which method ran, and how. Revision 1 has only one, and its output does not name it.
+fn describe(report: &Report, revision: u32) -> String {
+    let Effort { ensembles, particles, step, .. } = report.effort;
+    match (report.method, report.levels) {
+        (Method::WholePaths, 1) => {
+            format!("{ensembles} replicates of {particles} whole paths in steps of {step:.2e}")
+        }
+        (Method::WholePaths, levels) => {
+            format!(
+                "{ensembles} replicates of {particles} whole paths, on {levels} levels down to steps of {step:.2e}"
+            )
+        }
+        _ if revision == 1 => describe_effort(report.effort, "paths"),
+        _ => format!("{}, by Array-RQMC", describe_effort(report.effort, "paths")),
+    }
 }
 
 /// Scales a series by a power of ten if it would lie flat beside the others, or flatten them.

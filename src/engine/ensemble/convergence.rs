@@ -9,7 +9,7 @@ const ROWS: usize = 4;
 /// What a halving divides the bias by at the orders ½, 1, 1½ and 2. Rough models fall short of
 /// their scheme's order.
 const RATIOS: [f64; 4] = [HALF_ORDER_RATIO, 2.0, 2.0 * HALF_ORDER_RATIO, 4.0];
-pub(super) const HALF_ORDER_RATIO: f64 = core::f64::consts::SQRT_2;
+pub(crate) const HALF_ORDER_RATIO: f64 = core::f64::consts::SQRT_2;
 /// The share of a coarse result's distance from the finest that higher orders may account for.
 const LEEWAY: f64 = 0.1;
 /// Results that differ by less than this share of their size differ by rounding alone.
@@ -22,7 +22,7 @@ const STEADY_FACTOR: f64 = 8.0;
 /// One result at the latest few steps, each half the one before.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct ConvergenceTable {
+pub(crate) struct ConvergenceTable {
     /// Values and standard errors, from the finest step.
     rows: [[f64; 2]; ROWS],
     len: u64,

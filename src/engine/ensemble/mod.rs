@@ -19,10 +19,14 @@ mod study;
 pub use ordering::Ordering;
 pub use step_points::Form;
 
-pub(crate) use controller::{Controller, halved};
+pub(crate) use controller::{
+    Controller, DEFAULT_PRECISION, DRAFT_SLACK, LAST_TENTATIVE_LEVEL, STEPPING_SHARE, halved,
+    ratio_of_given_step,
+};
+pub(crate) use convergence::{ConvergenceTable, HALF_ORDER_RATIO};
 pub(crate) use hilbert::{MAX_AXES, hilbert_keys};
 pub(crate) use ordering::moments;
-pub(crate) use particles::{Block, MAX_BLOCK, Particles, Shape, at_time};
+pub(crate) use particles::{Block, MAX_BLOCK, Particles, SPARE_ROWS, Shape, at_time};
 pub(crate) use round::{Experiment, Trial};
 pub(crate) use sort::extremes;
 pub(crate) use spread::{PackedSpread, Scouted};
@@ -52,6 +56,19 @@ impl Options<'_> {
     pub(crate) fn most_particles(&self, rows: usize) -> usize {
         self.max_particles.unwrap_or((1 << 23) / rows.clamp(8, 1 << 13).next_power_of_two())
     }
+}
+
+/// How the paths of an SDE take their points.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// The solver's choice, which its report names.
+    #[default]
+    Auto,
+    /// Particles step together, and are sorted before each step.
+    ArrayRqmc,
+    /// One point makes a whole path, through a Brownian bridge, and levels of steps are coupled.
+    WholePaths,
 }
 
 /// The time step.

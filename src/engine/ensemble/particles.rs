@@ -15,6 +15,9 @@ use crate::workspace::{Carver, rows};
 pub(crate) const MAX_BLOCK: usize = 512;
 /// Words that a block's rows should fit in, to stay in the first cache.
 const BLOCK_WORDS: usize = 4096;
+/// The rows of a block's scratch beyond those asked for, besides one for each draw. They hold the
+/// points until the step begins.
+pub(crate) const SPARE_ROWS: usize = MAX_SKIPPED;
 
 /// What an ensemble needs room for.
 #[derive(Clone, Copy)]

@@ -73,13 +73,13 @@ impl Study {
             .numbers(&[step])
     }
 
-    pub(super) fn is_extrapolated(&self) -> bool {
+    pub fn is_extrapolated(&self) -> bool {
         let asked = matches!(self.step, Step::Extrapolated(_));
         self.order > 0 && (asked || (self.step == Step::Auto && self.extrapolates))
     }
 
     /// What halving the step divides the bias by, at best.
-    pub(super) fn fastest(&self) -> f64 {
+    pub fn fastest(&self) -> f64 {
         if self.is_extrapolated() { 4.0 } else { f64::from(1 << self.order) }
     }
 }

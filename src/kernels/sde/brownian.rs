@@ -73,7 +73,12 @@ fn add_multiple(sum: &mut [f64], weight: f64, row: &[f64]) {
 }
 
 /// Times are numbered from 1 here, with 0 for the start.
-fn bridge(count: usize, time: &dyn Fn(usize) -> f64, normals: &[f64], paths: &mut [f64]) {
+pub(crate) fn bridge(
+    count: usize,
+    time: &dyn Fn(usize) -> f64,
+    normals: &[f64],
+    paths: &mut [f64],
+) {
     let n = paths.len() / count;
     let mut normals = normals.chunks_exact(n);
     fill(paths, 0.0);

@@ -3,6 +3,7 @@
 mod brownian;
 mod exponential;
 mod gaussian;
+mod square_root;
 mod walls;
 
 pub use brownian::{Construction, brownian_paths};
@@ -10,7 +11,9 @@ pub use exponential::{exponential_step, exponential_test};
 pub use gaussian::gaussian_step;
 pub use walls::{Side, Walls, bridge_test, touching_times};
 
-pub(crate) use walls::{touching_fraction, touching_probability};
+pub(crate) use brownian::bridge;
+pub(crate) use square_root::match_moments;
+pub(crate) use walls::{bridge_extreme, touching_fraction, touching_probability};
 
 use crate::error::{Error, Result, require_len};
 use crate::kernels::math::batch::all_within;

@@ -66,6 +66,18 @@ pub(crate) fn touching_probability(wall: f64, from: f64, to: f64, variance: f64)
     if distances > 0.0 { exp(-2.0 * distances / variance) } else { 1.0 }
 }
 
+/// The lowest point of a bridge if `side` is −1, and the highest if it is 1. `exponential` is −ln u,
+/// so it lies past a wall just when u is below the [`touching_probability`].
+#[cfg_attr(vectors, inline(always))]
+pub(crate) fn bridge_extreme(
+    side: f64,
+    [from, to]: [f64; 2],
+    variance: f64,
+    exponential: f64,
+) -> f64 {
+    0.5 * (from + to + side * sqrt((to - from) * (to - from) + 2.0 * variance * exponential))
+}
+
 /// The fraction of the step at which a bridge first touched `wall`, given that it did: an inverse
 /// Gaussian variate by the method of Michael, Schucany and Haas.
 pub(crate) fn touching_fraction(

@@ -1,8 +1,31 @@
 //! When an ensemble steps.
 
+use core::iter::successors;
+
 use crate::engine::ensemble::halved;
 use crate::engine::survey::Partition;
-use crate::kernels::math::{ceil_count, max};
+use crate::kernels::math::{ceil_count, max, min};
+
+/// It keeps a count that is whole but for rounding from being rounded up.
+const JUST_UNDER_ONE: f64 = 1.0 - 1e-12;
+
+/// The times at which a process changes its state, and on which steps must therefore end.
+pub(crate) trait Calendar {
+    /// The first date that a step which ends at `t` has not reached, or infinity.
+    fn next_date(&self, _t: f64) -> f64 {
+        f64::INFINITY
+    }
+
+    /// The last, or 0.
+    fn last_date(&self) -> f64 {
+        0.0
+    }
+
+    /// How far before a date a step may end and still reach it.
+    fn slack(&self) -> f64 {
+        0.0
+    }
+}
 
 /// When an ensemble steps, and when it is observed.
 #[derive(Clone, Copy)]
@@ -20,31 +43,75 @@ pub(crate) struct Clock<'s> {
     pub timeline: Partition<'s>,
     /// The times that the steps of level 0 may be doubled and still land on the stretches' ends.
     pub doublings: i32,
+    /// If it is not 0, the steps of each stretch shrink steadily, from 1 + this times their mean.
+    pub grading: f64,
 }
 
 impl Clock<'_> {
     pub fn until(horizon: f64, step: f64) -> Self {
         let (span, lifetime, timeline) = (horizon, horizon, Partition::default());
-        Self { step, horizon, is_cap: false, span, lifetime, timeline, doublings: 0 }
+        Self { step, horizon, is_cap: false, span, lifetime, timeline, doublings: 0, grading: 0.0 }
+    }
+
+    /// The spans that have steps of their own, each with their number at level 0, and where the last ends.
+    fn legs(&self, calendar: &dyn Calendar) -> (impl Iterator<Item = ([f64; 2], u64)>, f64) {
+        let (Self { horizon, timeline, step, .. }, surveyed) = (*self, self.timeline.end());
+        let last = if self.grading > 0.0 { horizon } else { min(calendar.last_date(), horizon) };
+        let rest = ([surveyed, last], ceil_count((last - surveyed) / step * JUST_UNDER_ONE));
+        let stretches =
+            timeline.legs([0.0, horizon], step).chain((last > surveyed).then_some(rest));
+        let legs = stretches.flat_map(move |([start, end], count)| {
+            let start =
+                if start <= timeline.margin && !timeline.jumps_at_ends { 0.0 } else { start };
+            let cut = move |from: f64| {
+                let date = calendar.next_date(from);
+                [from, if date < end - calendar.slack() { date } else { end }]
+            };
+            successors(Some(cut(start)), move |&[_, to]| (to < end).then(|| cut(to))).map(
+                move |[from, to]| {
+                    let share = (to - from) / (end - start);
+                    ([from, to], ceil_count(count as f64 * share * JUST_UNDER_ONE).max(1))
+                },
+            )
+        });
+        (legs, max(surveyed, last))
     }
 
     /// The start and the length of each step.
-    pub fn steps(&self, level: i32) -> impl Iterator<Item = [f64; 2]> {
-        let (Self { horizon, timeline, doublings, .. }, surveyed) = (*self, self.timeline.end());
-        let uneven =
-            timeline.legs([0.0, horizon], self.step).flat_map(move |([start, end], count)| {
-                let start =
-                    if start <= timeline.margin && !timeline.jumps_at_ends { 0.0 } else { start };
-                let count = count.div_ceil(1 << doublings) << (level + doublings);
-                let h = (end - start) / count as f64;
-                (0..count).map(move |step| [start + step as f64 * h, h])
-            });
-        let h = halved(self.mean_step(), level);
-        let count = ceil_count(max(horizon - surveyed, 0.0) / h * (1.0 - 1e-12));
+    pub fn steps(&self, level: i32, calendar: &dyn Calendar) -> impl Iterator<Item = [f64; 2]> {
+        let (Self { horizon, doublings, grading, .. }, (legs, surveyed)) =
+            (*self, self.legs(calendar));
+        let uneven = legs.flat_map(move |([start, end], count)| {
+            let count = count.div_ceil(1 << doublings) << (level + doublings);
+            let (h, bend) = ((end - start) / count as f64, grading / count as f64);
+            (0..count).map(move |step| {
+                let [before, after] = [step as f64, (count - step) as f64];
+                [
+                    start + before * (1.0 + bend * after) * h,
+                    (1.0 + bend * (after - before - 1.0)) * h,
+                ]
+            })
+        });
+        let (h, count) = self.even_steps(level, surveyed);
         uneven.chain((0..count).map(move |step| {
             let t = surveyed + step as f64 * h;
             [t, if step + 1 < count { h } else { horizon - t }]
         }))
+    }
+
+    /// The length and the number of the steps after the time `from`.
+    fn even_steps(&self, level: i32, from: f64) -> (f64, u64) {
+        let h = halved(self.mean_step(), level);
+        (h, ceil_count(max(self.horizon - from, 0.0) / h * JUST_UNDER_ONE))
+    }
+
+    /// The number of [`steps`](Self::steps).
+    pub fn step_count(&self, level: i32, calendar: &dyn Calendar) -> u64 {
+        let (legs, end) = self.legs(calendar);
+        let counts = legs.map(|(_, count)| {
+            count.div_ceil(1 << self.doublings).saturating_mul(1 << (level + self.doublings))
+        });
+        counts.fold(self.even_steps(level, end).1, u64::saturating_add)
     }
 
     /// At level 0.

@@ -1,15 +1,25 @@
 //! The trace: sums at the steps, interpolated to equal intervals of time.
 
+use super::Observables;
 use crate::kernels::math::ceil_count;
 
 /// The rows of the trace, each of which has the means and then the share that ended.
-pub(super) struct Frames<'o> {
-    pub rows: &'o mut [f64],
-    pub width: usize,
-    pub interval: f64,
+pub(crate) struct Frames<'o> {
+    rows: &'o mut [f64],
+    width: usize,
+    interval: f64,
 }
 
 impl Frames<'_> {
+    /// The trace of `observables` up to the time `span`, in `rows`.
+    pub fn new<'o>(rows: &'o mut [f64], observables: &Observables<'_>, span: f64) -> Frames<'o> {
+        Frames {
+            rows,
+            width: observables.count + 1,
+            interval: span / observables.frames.max(1) as f64,
+        }
+    }
+
     fn len(&self) -> usize {
         self.rows.len() / self.width
     }

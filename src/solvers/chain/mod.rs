@@ -30,11 +30,12 @@ mod frames;
 mod scouts;
 mod simulation;
 
-pub(crate) use clock::Clock;
+pub(crate) use clock::{Calendar, Clock};
+pub(crate) use frames::Frames;
 pub(crate) use simulation::{Ensemble, Process, Simulation, Timing};
 
-use crate::engine::ensemble::{Block, Draws, Effort, Options, Step, Study, at_time};
-use crate::engine::estimate::{Estimate, Sampling, Warnings};
+use crate::engine::ensemble::{Block, Draws, Effort, Method, Options, Step, Study, at_time};
+use crate::engine::estimate::{Estimate, Sampling, WarningKind, Warnings};
 use crate::engine::job::{self, Executor, WorkspaceLen};
 use crate::engine::model::{Function, Term, require_numbers};
 use crate::engine::motion::Singularities;
@@ -86,6 +87,11 @@ impl<'a> Observables<'a> {
 pub struct Report {
     /// The particles and the step.
     pub effort: Effort,
+    /// The method that ran. With whole paths, `effort` has the paths of one replicate at the coarsest
+    /// level, and the finest step.
+    pub method: Method,
+    /// The levels of steps whose results were added up.
+    pub levels: u32,
     /// The time of the trace's last row.
     pub span: f64,
     /// The share of the particles that never stopped.
@@ -94,6 +100,21 @@ pub struct Report {
     pub undefined: f64,
     /// Doubts about the results.
     pub warnings: Warnings,
+}
+
+impl Report {
+    /// Warns if steps could not follow the model, or its noise was mostly undefined.
+    pub(crate) fn warn_of_model(&mut self, clock: &Clock<'_>) {
+        if let Some(t) = clock.timeline.unresolved_from {
+            self.warnings.raise(WarningKind::UnresolvedModel, None, t);
+        }
+        let is_mostly = self.undefined > Singularities::MOSTLY_UNDEFINED;
+        self.warnings.raise_if(
+            is_mostly,
+            WarningKind::UndefinedCoefficient,
+            100.0 * self.undefined,
+        );
+    }
 }
 
 /// All that a run finds.
@@ -269,6 +290,8 @@ impl<'a> Chain<'a> {
         self.simulation()?.0.step_in([index as f64, 1.0], index, states, workspace)
     }
 }
+
+impl Calendar for Chain<'_> {}
 
 impl Process for Chain<'_> {
     fn dimension(&self) -> usize {

@@ -4,7 +4,7 @@
 //! only on where they end, and does not degenerate however many steps it takes.
 
 use super::Simulation;
-use crate::engine::ensemble::{Block, Draws, Scouted, Trial, at_time, halved};
+use crate::engine::ensemble::{Block, Draws, SPARE_ROWS, Scouted, Trial, at_time, halved};
 use crate::engine::estimate::evidence::{Widening, stratified_normal, uniform_of};
 use crate::engine::model::{Batch, Term};
 use crate::engine::motion::Singularities;
@@ -41,7 +41,7 @@ struct Group<'w> {
 
 impl Simulation<'_> {
     /// Sends out as many scouts as the trial has particles. They live for about `lifetime`.
-    pub(super) fn send_scouts(
+    pub(crate) fn send_scouts(
         &self,
         scouts: Trial,
         lifetime: f64,
@@ -49,7 +49,8 @@ impl Simulation<'_> {
         scratch: &mut [f64],
     ) {
         let (d, m) = (self.process.dimension(), self.process.driving_draws());
-        let (kept, working) = (d + 2 * m + 1, 4 * d + self.process.draws().len() + 1);
+        let (kept, working) =
+            (d + 2 * m + 1, 4 * d + 2 * self.process.draws().len() + SPARE_ROWS + 1);
         let working = working + self.process.scratch_rows().max(self.observables.count + d + 1);
         let size = (scratch.len() / (kept + working)).min(GROUP);
         if size == 0 {
@@ -104,19 +105,19 @@ impl Simulation<'_> {
         fill(motions, 0.0);
         fill(weights, 1.0 / scouts.particles as f64);
 
-        let (each, widening) =
-            (if self.initial.varies() { 2 * d } else { 0 }, Widening::new(2 * d));
+        let (each, normals) = (self.start_draws().len(), self.start_draws().normals);
+        let widening = Widening::new(each);
         let ([draws], [times]) = (rows(&mut scratch, each * n), rows(&mut scratch, n));
         for (i, weight) in weights.iter_mut().enumerate().filter(|_| each > 0) {
             let mut squared_norm = 0.0;
             for k in 0..each {
                 let z = widening.factor * normal(i, m + k);
                 (draws[k * n + i], squared_norm) =
-                    (if k < d { z } else { uniform_of(z) }, squared_norm + z * z);
+                    (if k < normals { z } else { uniform_of(z) }, squared_norm + z * z);
             }
             *weight *= widening.weight(squared_norm, 1.0);
         }
-        self.initial.eval("initial", at_time(draws, times, 0.0), x)
+        self.first_states(at_time(draws, times, 0.0), x)
     }
 
     fn follow(
@@ -130,7 +131,7 @@ impl Simulation<'_> {
         let (d, m, draws) =
             (self.process.dimension(), self.process.driving_draws(), self.process.draws());
         let (horizon, widening) = (self.clock.horizon, Widening::new(m));
-        let mut steps = self.clock.steps(scouts.level).peekable();
+        let mut steps = self.clock.steps(scouts.level, self.process).peekable();
         for step in 0.. {
             let Some([t, h]) = steps.next().filter(|&[t, _]| t < span[1] && group.len > 0) else {
                 break;

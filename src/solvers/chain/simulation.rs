@@ -1,10 +1,10 @@
 //! Taking an ensemble through time and observing it, for any process.
 
 use super::frames::Frames;
-use super::{Clock, Observables, Report};
+use super::{Calendar, Clock, Observables, Report};
 use crate::engine::ensemble::{
-    Block, Draws, Experiment, Form, Options, Ordering, PackedSpread, Particles, Scouted, Shape,
-    Step, StepPoints, Study, Trial, at_time, extremes, halved,
+    Block, Draws, Experiment, Form, Method, Options, Ordering, PackedSpread, Particles, Scouted,
+    Shape, Step, StepPoints, Study, Trial, at_time, extremes, halved,
 };
 use crate::engine::estimate::{Estimate, Sampling, WarningKind};
 use crate::engine::job::{Executor, WorkspaceLen};
@@ -33,8 +33,22 @@ const SINGULAR: usize = 3;
 const TALLIES: usize = 4;
 
 /// A Markov process that moves blocks of states.
-pub(crate) trait Process: Sync {
+pub(crate) trait Process: Calendar + Sync {
+    /// The rows of a state.
     fn dimension(&self) -> usize;
+
+    /// The leading rows, which the start gives. The others record a path's past.
+    fn coordinates(&self) -> usize {
+        self.dimension()
+    }
+
+    /// Begins those records, for `n` states.
+    fn begin_records(&self, _n: usize, _states: &mut [f64]) {}
+
+    /// Whether two particles can take different steps from one state.
+    fn is_random(&self) -> bool {
+        self.driving_draws() > 0
+    }
 
     fn draws(&self) -> Draws;
 
@@ -86,9 +100,23 @@ impl<'a> Simulation<'a> {
         let (dimension, draws) = (self.process.dimension(), self.process.draws().len());
         Shape {
             rows: dimension,
-            draws: if self.initial.varies() { draws.max(2 * dimension) } else { draws },
+            draws: draws.max(self.start_draws().len()),
             scratch: self.process.scratch_rows().max(self.observables.count + 1),
         }
+    }
+
+    /// What the start takes.
+    pub fn start_draws(&self) -> Draws {
+        let each = if self.initial.varies() { self.process.coordinates() } else { 0 };
+        Draws { normals: each, uniforms: each }
+    }
+
+    /// Writes the states at the start, from their draws.
+    pub fn first_states(&self, draws: Batch<'_>, states: &mut [f64]) -> Result {
+        let n = draws.len();
+        self.initial.eval("initial", draws, &mut states[..self.process.coordinates() * n])?;
+        self.process.begin_records(n, states);
+        Ok(())
     }
 
     fn trace_start(&self) -> usize {
@@ -100,7 +128,7 @@ impl<'a> Simulation<'a> {
         require_count("dimension", dimension as u64, 1, MAX_DIMENSION as u64)?;
         require_count("observables", count as u64, 1, MAX_OBSERVABLES as u64)?;
         require_count("frames", self.observables.frames as u64, 0, MAX_FRAMES as u64)?;
-        self.initial.validate("initial", dimension)?;
+        self.initial.validate("initial", self.process.coordinates())?;
         Ok(Study {
             sampling: self.sampling,
             form: self.options.form,
@@ -108,7 +136,7 @@ impl<'a> Simulation<'a> {
             order,
             extrapolates,
             has_rare_events: true,
-            is_random: self.process.driving_draws() > 0 || self.initial.varies(),
+            is_random: self.process.is_random() || self.initial.varies(),
             max_particles: self.options.most_particles(dimension),
             results: self.trace_start() + self.observables.trace_len(),
             judged: count,
@@ -162,13 +190,10 @@ impl<'a> Simulation<'a> {
     }
 
     pub fn start<'w>(&self, trial: Trial, carver: &mut Carver<'w>) -> Result<Ensemble<'_, 'w>> {
-        let (mut ensemble, dimension) =
-            (self.ensemble(trial.particles, trial.key, carver)?, self.process.dimension());
-        let each = if self.initial.varies() { dimension } else { 0 };
-        let draws = Draws { normals: each, uniforms: each };
-        ensemble.particles.start(&ensemble.step_points, draws, &mut |block| {
+        let mut ensemble = self.ensemble(trial.particles, trial.key, carver)?;
+        ensemble.particles.start(&ensemble.step_points, self.start_draws(), &mut |block| {
             let at = at_time(&block.inputs[block.to.len()..], block.ends, 0.0);
-            self.initial.eval("initial", at, block.to).map(|()| false)
+            self.first_states(at, block.to).map(|()| false)
         })?;
         Ok(ensemble)
     }
@@ -235,16 +260,17 @@ impl<'a> Simulation<'a> {
             let samples = effort.ensembles as f64 * effort.particles as f64;
             warnings.raise(WarningKind::NeverVaried, Some(result), samples);
         }
-        if let Some(t) = clock.timeline.unresolved_from {
-            warnings.raise(WarningKind::UnresolvedModel, None, t);
-        }
-        let undefined = tally(UNDEFINED);
-        warnings.raise_if(
-            undefined > Singularities::MOSTLY_UNDEFINED,
-            WarningKind::UndefinedCoefficient,
-            100.0 * undefined,
-        );
-        Ok(Report { warnings, effort, span: clock.span, alive: tally(ALIVE), undefined })
+        let mut report = Report {
+            warnings,
+            effort,
+            method: Method::ArrayRqmc,
+            levels: 1,
+            span: clock.span,
+            alive: tally(ALIVE),
+            undefined: tally(UNDEFINED),
+        };
+        report.warn_of_model(&clock);
+        Ok(report)
     }
 
     /// The mean time for which a small ensemble lives.
@@ -339,10 +365,9 @@ impl Experiment for Simulation<'_> {
             carver.take(if self.sampling.has(Improvement::UnseenMass) { count } else { 0 });
         let (sums, rest) = out.split_at_mut(2 * count);
         let (tallies, rows) = rest.split_at_mut(TALLIES);
-        let interval = span / self.observables.frames.max(1) as f64;
-        let mut frames = Frames { rows, width: count + 1, interval };
+        let mut frames = Frames::new(rows, &self.observables, span);
         let (mut ensemble, mut moves) = (self.start(trial, &mut carver)?, 0);
-        let (mut steps, mut before) = (self.clock.steps(trial.level).peekable(), -h);
+        let (mut steps, mut before) = (self.clock.steps(trial.level, self.process).peekable(), -h);
         stopped.fill(0.0);
         ranges.fill([f64::MAX, f64::MIN]);
         for step in 0.. {
@@ -394,7 +419,14 @@ impl Experiment for Simulation<'_> {
     }
 
     fn work(&self) -> f64 {
-        max(self.clock.lifetime / self.clock.mean_step(), 1.0) * self.process.dimension() as f64
+        let Clock { lifetime, horizon, .. } = self.clock;
+        let has_dates = self.process.last_date() > 0.0;
+        let dated = if has_dates {
+            self.clock.step_count(0, self.process) as f64 * lifetime / horizon
+        } else {
+            1.0
+        };
+        max(lifetime / self.clock.mean_step(), max(dated, 1.0)) * self.process.dimension() as f64
     }
 
     fn has_low_order(&self, results: &dyn Fn(usize) -> Estimate) -> bool {

@@ -1,7 +1,7 @@
 //! Which paths of a block left in their step, when, and where.
 
 use super::System;
-use super::schemes::Start;
+use super::schemes::{Start, dot};
 use crate::engine::ensemble::{MAX_BLOCK, at_time};
 use crate::engine::model::Batch;
 use crate::error::{Error, ErrorKind, Result};
@@ -16,7 +16,7 @@ use crate::workspace::rows;
 /// The uniforms that each walled coordinate takes: one for the test, and two for the time.
 pub(super) const UNIFORMS_PER_WALL: usize = 3;
 /// From this product of distances over the variance, the chance of touching is below any uniform.
-const NEVER_TOUCHES: f64 = 19.0;
+pub(super) const NEVER_TOUCHES: f64 = 19.0;
 
 impl System<'_> {
     /// Each coordinate that has a wall.
@@ -122,7 +122,7 @@ impl System<'_> {
 
     /// The variance of coordinate `k` over the step. Where the noise varies, it is the product of
     /// its sizes halfway from each end to the wall; that at the start would leave a bias of order h.
-    fn bridge_variance(
+    pub(super) fn bridge_variance(
         &self,
         from: &Start<'_>,
         to: &[f64],
@@ -136,10 +136,8 @@ impl System<'_> {
             (rows(&mut scratch, from.noise.len()), rows(&mut scratch, to.len()));
         let [times, second] = rows(&mut scratch, n);
         let square = |noise: &[f64], out: &mut [f64]| {
-            fill(out, 0.0);
-            for entry in noise[k * width..][..width].chunks_exact(n) {
-                lanewise!(i in n, write [out], read [entry] { out[i] += entry[i] * entry[i] * h });
-            }
+            let own = &noise[k * width..][..width];
+            dot(own, own, h, out);
         };
         if !self.noise.varies() {
             square(from.noise, variance);
@@ -156,6 +154,14 @@ impl System<'_> {
             square(noise, out);
         }
         lanewise!(i in n, write [variance], read [second] { variance[i] = sqrt(variance[i] * second[i]) });
+        // The step of a root has already decided whether it reached an edge.
+        for [low, high] in
+            from.roots.iter().filter(|root| root.coordinate == k).map(|root| root.edges)
+        {
+            lanewise!(i in n, write [variance], read [wall] {
+                variance[i] = if (wall[i] == low) | (wall[i] == high) { 0.0 } else { variance[i] };
+            });
+        }
         Ok(())
     }
 

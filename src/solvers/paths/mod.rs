@@ -1,12 +1,15 @@
-//! Means over the paths of a system of SDEs, and their exits, by Array-RQMC.
+//! Means over the paths of a system of SDEs, with walls, dates, jumps and running extremes.
 //!
-//! A scheme turns dX = a dt + B dW into a Markov chain, which runs as in [`chain`](crate::chain). The
-//! step h is halved until its bias, of order h² by default, is small. Between its ends x and y, a step of
+//! A scheme turns dX = a dt + B dW into a Markov chain. Its paths take their points by one of two
+//! [`Method`]s: Array-RQMC, as in [`chain`](crate::chain), or one point for each whole path. The step h is
+//! halved until its bias, of order h² by default, is small. Between its ends x and y, a step of
 //! variance v touched the wall w with the chance of a Brownian bridge,
 //!
 //! > exp(−2(x − w)(y − w)/v).
 //!
-//! `schemes` has the steps, `timing` their lengths, and `exits` the tests at the walls.
+//! `stepper` is the one step that both methods take. It calls on `schemes` and `roots` to move,
+//! on `exits`, `region` and `bridges` for what lies between the ends, and on `events` and `jumps`.
+//! `timing` has the lengths of the steps, and `whole` the method of whole paths.
 //!
 //! ```
 //! use quasiwalk::paths::{Paths, System};
@@ -20,127 +23,48 @@
 //! # Ok::<(), quasiwalk::Error>(())
 //! ```
 
+mod bridges;
+mod edges;
+mod events;
 mod exits;
+mod jumps;
+mod region;
+mod roots;
 mod schemes;
+mod stepper;
+mod system;
 mod timing;
+mod whole;
 
-use self::exits::UNIFORMS_PER_WALL;
-use self::schemes::Start;
+pub use self::system::{Dates, Jumps, System};
+#[doc(no_inline)]
+pub use crate::engine::ensemble::Method;
+
+use self::stepper::Stepper;
 use self::timing::FEWEST_STEPS;
-use crate::engine::ensemble::{Block, Draws, Options, Step, Study, at_time};
+use self::whole::WholePaths;
+use crate::engine::ensemble::{Form, Options, Ordering, Step, Study};
 use crate::engine::estimate::{Estimate, Sampling};
 use crate::engine::job::{self, Executor, WorkspaceLen};
-use crate::engine::model::{Function, Term};
-use crate::engine::motion::Singularities;
+use crate::engine::model::Function;
 use crate::engine::revision::{self, Improvement};
-use crate::engine::survey::{require_breaks, with_room};
-use crate::error::{
-    Error, Result, require_count, require_finite, require_len, require_positive, require_that,
-};
-use crate::solvers::chain::{Clock, Observables, Process, Report, Simulation, Timing};
-
-use crate::kernels::sde::Walls;
+use crate::engine::survey::with_room;
+use crate::error::{Result, require_finite, require_len, require_positive, require_that};
 #[cfg(feature = "std")]
 use crate::solvers::chain::Solution;
-use crate::workspace::rows;
+use crate::solvers::chain::{Clock, Observables, Report, Timing};
+use crate::workspace::require_workspace;
 
-const MAX_NOISES: usize = 1000;
-const MAX_NOISE_ENTRIES: usize = 10_000;
-
-/// dX = a(X, t) dt + B(X, t) dW in Itô's sense, with independent Brownian motions W.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct System<'a> {
-    /// The coordinates of X, up to 1,000.
-    pub dimension: usize,
-    /// The Brownian motions. B has at most 10,000 entries.
-    pub noises: usize,
-    /// a, with a row for each coordinate.
-    pub drift: Term<'a>,
-    /// B: row k·`noises` + r is the response of coordinate k to motion r. Once paths have started,
-    /// it counts as 0 where it is NaN, as just below the zero of a square root.
-    pub noise: Term<'a>,
-    /// X at time 0, by default 0. A function's coordinates are `dimension` normals and then as many
-    /// uniforms.
-    pub initial: Term<'a>,
-    /// Empty, or each coordinate's interval, which may be infinite. A path ends when it leaves.
-    pub inside: &'a [[f64; 2]],
-    /// Up to 256 times at which the drift or the noise jumps, in any order. The solver finds jumps by
-    /// itself, and needs these only for a pulse shorter than about a 2,000th of the time.
-    pub breaks: &'a [f64],
-}
-
-impl<'a> System<'a> {
-    /// One coordinate and one Brownian motion, from 0.
-    pub fn new(drift: impl Into<Term<'a>>, noise: impl Into<Term<'a>>) -> Self {
-        let (drift, noise) = (drift.into(), noise.into());
-        Self {
-            dimension: 1,
-            noises: 1,
-            drift,
-            noise,
-            initial: Term::Constant(0.0),
-            inside: &[],
-            breaks: &[],
-        }
-    }
-
-    /// With more coordinates or Brownian motions.
-    #[must_use]
-    pub const fn shape(self, dimension: usize, noises: usize) -> Self {
-        Self { dimension, noises, ..self }
-    }
-
-    /// From another start.
-    #[must_use]
-    pub fn initial(self, initial: impl Into<Term<'a>>) -> Self {
-        Self { initial: initial.into(), ..self }
-    }
-
-    /// Between walls.
-    #[must_use]
-    pub const fn inside(self, inside: &'a [[f64; 2]]) -> Self {
-        Self { inside, ..self }
-    }
-
-    /// With times at which the equations jump.
-    #[must_use]
-    pub const fn breaks(self, breaks: &'a [f64]) -> Self {
-        Self { breaks, ..self }
-    }
-
-    pub(crate) fn validate_shape(&self) -> Result {
-        require_count("dimension", self.dimension as u64, 1, 1000)?;
-        let most = MAX_NOISES.min(MAX_NOISE_ENTRIES / self.dimension);
-        require_count("noises", self.noises as u64, 1, most as u64)
-    }
-
-    fn validate(&self) -> Result {
-        self.validate_shape()?;
-        self.drift.validate("drift", self.dimension)?;
-        self.noise.validate("noise", self.dimension * self.noises)?;
-        self.initial.validate("initial", self.dimension)?;
-        require_breaks(self.breaks)?;
-        if !self.inside.is_empty() {
-            require_len("inside", self.inside.len(), self.dimension)?;
-        }
-        for (k, &[left, right]) in self.inside.iter().enumerate() {
-            Walls::new(left, right).map_err(|error| error.about("inside"))?;
-            if let Some(x) = self.initial.constant(k).filter(|x| !(left..=right).contains(x)) {
-                let complaint = "is {}, which is outside the interval from {} to {}";
-                return Err(Error::invalid("initial", complaint).with([x, left, right]));
-            }
-        }
-        Ok(())
-    }
-}
+/// Up to this many coordinates, sorting the states gains much.
+const SORTABLE_DIMENSION: usize = 3;
 
 /// How a path takes a step.
 #[derive(Clone, Copy, Default)]
 #[non_exhaustive]
 pub enum Scheme<'a> {
     /// Weak order 2 without derivatives. It evaluates the drift twice, and noise that varies with
-    /// the state 2·`noises` + 3 times.
+    /// the state 2·`noises` + 3 times. A coordinate whose noise vanishes at an edge, as a square root
+    /// does, is found and kept in its domain, unless the step is [`Step::Unchecked`].
     #[default]
     SecondOrder,
     /// Euler's, of weak order 1.
@@ -178,7 +102,9 @@ pub struct Paths<'a> {
     pub bridge: bool,
     /// What is averaged.
     pub observables: Observables<'a>,
-    /// The ordering and the points.
+    /// Array-RQMC or whole paths; by default the solver's choice.
+    pub method: Method,
+    /// The ordering and the points of Array-RQMC.
     pub options: Options<'a>,
     /// The accuracy, the replicates and the seed.
     pub sampling: Sampling,
@@ -192,7 +118,7 @@ impl<'a> Paths<'a> {
         observables: Observables<'a>,
         sampling: Sampling,
     ) -> Self {
-        let (scheme, step, options) = Default::default();
+        let (scheme, step, method, options) = Default::default();
         Self {
             system,
             time,
@@ -201,6 +127,7 @@ impl<'a> Paths<'a> {
             step,
             bridge: true,
             observables,
+            method,
             options,
             sampling,
         }
@@ -212,8 +139,10 @@ impl<'a> Paths<'a> {
         Self { scheme, step, ..self }
     }
 
-    fn has_walls(&self) -> bool {
-        self.system.walled().next().is_some()
+    /// By a method of the caller's choice.
+    #[must_use]
+    pub const fn method(self, method: Method) -> Self {
+        Self { method, ..self }
     }
 
     fn validate_scheme(&self) -> Result {
@@ -227,55 +156,113 @@ impl<'a> Paths<'a> {
                 complaint,
             )?;
         }
-        let is_exponential = matches!(self.scheme, Scheme::Exponential);
-        let complaint = "with exponential steps needs a wall and no time, since they keep no clock";
-        require_that(
-            !is_exponential || (self.has_walls() && self.time.is_none()),
-            "scheme",
-            complaint,
-        )
+        let (is_exponential, system) = (matches!(self.scheme, Scheme::Exponential), &self.system);
+        let is_walk = matches!(self.scheme, Scheme::RandomWalk);
+        refuse(&[
+            (
+                is_exponential && (system.has_events() || system.needs_bridges()),
+                "scheme",
+                "with exponential steps keeps no clock and no bridge, so it cannot go with dates, jumps, \
+                 extremes, reflection or a region",
+            ),
+            (
+                is_exponential && (!system.has_exits() || self.time.is_some()),
+                "scheme",
+                "with exponential steps needs a wall and no time, since they keep no clock",
+            ),
+            (
+                is_walk && system.needs_bridges(),
+                "scheme",
+                "is a random walk, whose steps are no Brownian bridges, so it cannot go with extremes, \
+                 reflection or a region",
+            ),
+            (
+                !self.bridge && system.needs_bridges(),
+                "bridge",
+                "is needed by extremes, reflection and a region, which look between the steps",
+            ),
+            (
+                self.options.form.is_deterministic() && system.jumps.is_some(),
+                "form",
+                "is deterministic, with a fixed number of draws a step, while a step may hold any number of jumps",
+            ),
+        ])
     }
 
-    fn simulation(&self, clock: Clock<'static>) -> Simulation<'_> {
-        let Self { observables, options, sampling, .. } = *self;
-        Simulation {
-            process: self,
-            initial: self.system.initial,
-            observables,
-            options,
-            sampling,
-            clock,
-        }
+    /// Refuses what the method of whole paths cannot do.
+    fn require_whole_paths(&self) -> Result {
+        let Options { ordering, form, max_particles } = self.options;
+        let sorts_nothing = "has no use with whole paths, which form no ensembles";
+        refuse(&[
+            (
+                !self.sampling.has(Improvement::WholePaths),
+                "method",
+                "cannot be whole paths under revision 1",
+            ),
+            (
+                self.time.is_none(),
+                "time",
+                "is needed by whole paths, whose bridge begins with its end",
+            ),
+            (
+                matches!(self.scheme, Scheme::RandomWalk),
+                "scheme",
+                "is a random walk, which takes no normals from the bridge of whole paths",
+            ),
+            (!matches!(ordering, Ordering::Auto), "ordering", sorts_nothing),
+            (form != Form::Randomized, "form", sorts_nothing),
+            (max_particles.is_some(), "max_particles", sorts_nothing),
+        ])
     }
 
-    fn plan(&self) -> Result<(Simulation<'_>, Study)> {
+    /// The clock before any survey, and what is asked of the ensembles.
+    fn plan(&self) -> Result<(Clock<'static>, Study)> {
         self.validate_scheme()?;
         self.max_time.map_or(Ok(()), |cap| require_positive("max_time", cap))?;
+        let system = &self.system;
         let clock = if let Some(time) = self.time {
             require_positive("time", time)?;
             require_that(self.max_time.is_none(), "max_time", "has a use only without a time")?;
             Clock::until(time, self.step.given().unwrap_or(time / FEWEST_STEPS))
         } else {
-            require_that(self.has_walls(), "time", "is needed, since no coordinate has a wall")?;
+            require_that(system.has_exits(), "time", "is needed, since no coordinate has a wall")?;
             Clock::until(1.0, 1.0)
         };
         let order = match self.scheme.order() {
-            // Tests for exits have errors of their own.
-            _ if self.has_walls() && !self.bridge => 1,
-            0 if self.has_walls() => 2,
+            // Tests for exits have errors of their own, and so has all else that lies between steps.
+            _ if system.has_exits() && !self.bridge => 1,
+            0 if system.has_exits() || system.needs_bridges() || system.jumps.is_some() => 2,
             order => order,
         };
-        let simulation = self.simulation(clock);
-        Ok((
-            simulation,
-            simulation.study(self.step, order, matches!(self.scheme, Scheme::Exponential))?,
-        ))
+        let is_exponential = matches!(self.scheme, Scheme::Exponential);
+        Ok((clock, Stepper::new(self).simulation(clock).study(self.step, order, is_exponential)?))
     }
 
-    /// The workspace that an executor of `workers` workers needs. It is linear in the paths, and
-    /// does not depend on the steps.
+    /// The workspace that an executor of `workers` workers needs, which does not depend on the steps.
+    /// It is linear in the paths of an ensemble, unless the method is named as whole paths.
     pub fn workspace_len(&self, workers: usize) -> Result<WorkspaceLen> {
-        self.plan().and_then(|(simulation, study)| simulation.workspace_len(&study, workers))
+        let ((clock, study), stepper) = (self.plan()?, Stepper::new(self));
+        if self.method != Method::WholePaths {
+            return stepper.simulation(clock).workspace_len(&study, workers);
+        }
+        self.require_whole_paths()?;
+        study.capacity()?;
+        let len = WholePaths::new(&stepper, clock, study).workspace_len(workers);
+        Ok(WorkspaceLen { least: len, best: len })
+    }
+
+    /// Whether the solver tries whole paths when it has the choice. Beside walls their levels couple
+    /// poorly, and Array-RQMC is better wherever its sort is.
+    fn favours_whole_paths(&self, whole: &WholePaths<'_>) -> bool {
+        // This holds for any number of workers if it holds for these.
+        let fits = [1, 2, 1 << 12].into_iter().all(|workers| {
+            self.workspace_len(workers).is_ok_and(|len| whole.workspace_len(workers) <= len.least)
+        });
+        self.require_whole_paths().is_ok()
+            && self.sampling.tolerance_asked().is_some()
+            && self.step == Step::Auto
+            && !(self.system.has_exits() && self.system.rows() <= SORTABLE_DIMENSION)
+            && fits
     }
 
     /// Estimates the mean of each observable at the moment when each path ends, and their trace,
@@ -306,12 +293,32 @@ impl<'a> Paths<'a> {
         [means, trace]: [&mut [Estimate]; 2],
     ) -> Result<Report> {
         job::concluding(executor, |executor| {
-            let (simulation, study) = self.plan()?;
+            let ((clock, study), len) = (self.plan()?, self.workspace_len(executor.workers())?);
+            require_len("means", means.len(), self.observables.count)?;
+            require_len("trace", trace.len(), self.observables.trace_len())?;
+            require_workspace(workspace.len(), len.least)?;
+            let stepper = Stepper::surveyed(self, workspace)?;
             with_room(self.needs_timeline(), |room| {
+                let (whole, is_named) =
+                    (WholePaths::new(&stepper, clock, study), self.method == Method::WholePaths);
+                if is_named || (self.method == Method::Auto && self.favours_whole_paths(&whole)) {
+                    let whole = whole.timed(workspace, room)?;
+                    let is_optional = !is_named && self.system.rows() <= SORTABLE_DIMENSION;
+                    let pilot = whole.pilot(is_optional, workspace)?;
+                    if pilot.is_easy || !is_optional {
+                        return whole.solve(pilot, workspace, executor, [means, trace]);
+                    }
+                }
                 let capacity = study.capacity()?;
                 let timing: &Timing<'_> =
                     &|simulation, scratch, room| self.clock(simulation, capacity, scratch, room);
-                simulation.solve(study, (timing, room), workspace, executor, [means, trace])
+                stepper.simulation(clock).solve(
+                    study,
+                    (timing, room),
+                    workspace,
+                    executor,
+                    [means, trace],
+                )
             })
         })
     }
@@ -334,11 +341,11 @@ impl<'a> Paths<'a> {
     /// The words of workspace that [`step`](Self::step) needs for this many states.
     pub fn step_workspace_len(&self, states: usize) -> Result<usize> {
         self.validate_scheme()?;
-        self.simulation(Clock::until(1.0, 1.0)).step_workspace_len(states)
+        Stepper::new(self).simulation(Clock::until(1.0, 1.0)).step_workspace_len(states)
     }
 
     /// Takes step number `index`, from `t` to `t + h`, on a host's own `states`, as
-    /// [`Chain::step`](crate::solvers::chain::Chain::step) does.
+    /// [`Chain::step`](crate::solvers::chain::Chain::step) does. Dates within it act at its end.
     pub fn step(
         &self,
         index: u64,
@@ -350,79 +357,18 @@ impl<'a> Paths<'a> {
         require_finite("t", t)?;
         require_positive("h", h)?;
         let given = Self { step: Step::Unchecked(h), ..*self };
-        given.simulation(Clock::until(1.0, 1.0)).step_in([t, h], index, states, workspace)
+        Stepper::new(&given).simulation(Clock::until(1.0, 1.0)).step_in(
+            [t, h],
+            index,
+            states,
+            workspace,
+        )
     }
 }
 
-impl Process for Paths<'_> {
-    fn dimension(&self) -> usize {
-        self.system.dimension
-    }
-
-    fn draws(&self) -> Draws {
-        let mut draws = self.scheme.draws(&self.system);
-        if self.bridge && !matches!(self.scheme, Scheme::Exponential) {
-            draws.uniforms += UNIFORMS_PER_WALL * self.system.walled().count();
-        }
-        draws
-    }
-
-    fn may_stop(&self) -> bool {
-        self.has_walls()
-    }
-
-    fn driving_draws(&self) -> usize {
-        let is_still = self.system.noise.is_zero() && !matches!(self.scheme, Scheme::Exact(_));
-        if is_still { 0 } else { self.system.noises }
-    }
-
-    fn scratch_rows(&self) -> usize {
-        let exits = if self.has_walls() { self.system.exit_rows() } else { 0 };
-        self.system.dimension * (self.system.noises + 1)
-            + self.scheme.scratch_rows(&self.system).max(exits)
-    }
-
-    fn advance(
-        &self,
-        t: f64,
-        h: f64,
-        block: Block<'_>,
-        singularities: &mut Singularities,
-    ) -> Result<bool> {
-        let (Block { inputs, to, ends, mut scratch }, system) = (block, &self.system);
-        let (n, (x, draws)) = (ends.len(), inputs.split_at(to.len()));
-        let ([drift], [noise]) =
-            (rows(&mut scratch, x.len()), rows(&mut scratch, x.len() * system.noises));
-        if self.has_walls() || !matches!(self.scheme, Scheme::Exact(_)) {
-            let at = at_time(x, ends, t);
-            if t == 0.0 {
-                system.drift.eval("drift", at, drift)?;
-                system.noise.eval("noise", at, noise)?;
-            } else {
-                singularities.undefined += system.coefficients_at(
-                    at,
-                    self.sampling.has(Improvement::LowOrders),
-                    drift,
-                    noise,
-                )?;
-            }
-        }
-        // A step that the caller vouches for is the plain scheme.
-        let tames_poles =
-            self.sampling.has(Improvement::LowOrders) && !matches!(self.step, Step::Unchecked(_));
-        let from = Start { t, h, n, x, drift, noise, tames_poles };
-        if t == 0.0 && self.step == Step::Auto && system.drift.on_x() {
-            system.require_slow_start(&from)?;
-        }
-        if let Scheme::Exponential = self.scheme {
-            return system.step_exponentially(&from, draws, [to, ends], scratch);
-        }
-        let (own, for_walls) = draws.split_at(self.scheme.draws(system).len() * n);
-        singularities.kinked += self.scheme.step(system, &from, own, to, scratch)?;
-        if self.has_walls() {
-            system.find_exits(&from, for_walls, [to, ends], scratch)
-        } else {
-            Ok(false)
-        }
-    }
+/// Refuses the first of these that holds: each has a subject and a complaint.
+fn refuse(faults: &[(bool, &'static str, &'static str)]) -> Result {
+    faults
+        .iter()
+        .try_for_each(|&(holds, subject, complaint)| require_that(!holds, subject, complaint))
 }

@@ -1,5 +1,6 @@
 //! One step of a system of SDEs, for a block of states.
 
+use super::edges::Root;
 use super::{Scheme, System};
 use crate::engine::ensemble::{Draws, at_time};
 use crate::engine::model::{Batch, Term, require_from};
@@ -23,19 +24,38 @@ pub(super) struct Start<'b> {
     pub noise: &'b [f64],
     /// Whether the push of a drift is limited next to its pole.
     pub tames_poles: bool,
+    /// The coordinates that are kept in the domain of their noise.
+    pub roots: &'b [Root],
 }
 
-fn is_finite(values: &[f64]) -> bool {
+impl Start<'_> {
+    /// The entries of the noise that move coordinate `k`.
+    pub fn noise_of(&self, k: usize) -> &[f64] {
+        let width = self.noise.len() / self.x.len() * self.n;
+        &self.noise[k * width..][..width]
+    }
+}
+
+/// Writes `scale` times the sum over the rows of their products, each as long as `out`.
+pub(super) fn dot(a: &[f64], b: &[f64], scale: f64, out: &mut [f64]) {
+    let n = out.len();
+    fill(out, 0.0);
+    for (a, b) in a.chunks_exact(n).zip(b.chunks_exact(n)) {
+        lanewise!(i in n, write [out], read [a, b] { out[i] += a[i] * b[i] * scale });
+    }
+}
+
+pub(super) fn is_finite(values: &[f64]) -> bool {
     all_within(values, f64::MIN, f64::MAX)
 }
 
 /// to = x + scale·direction.
-fn shifted(x: &[f64], scale: f64, direction: &[f64], to: &mut [f64]) {
+pub(super) fn shifted(x: &[f64], scale: f64, direction: &[f64], to: &mut [f64]) {
     lanewise!(i in to.len(), write [to], read [x, direction] { to[i] = x[i] + scale * direction[i] });
 }
 
 /// Adds `scale` times the product of each state's matrix and vector.
-fn add_product(n: usize, scale: f64, matrix: &[f64], vector: &[f64], to: &mut [f64]) {
+pub(super) fn add_product(n: usize, scale: f64, matrix: &[f64], vector: &[f64], to: &mut [f64]) {
     for (to, row) in to.chunks_exact_mut(n).zip(matrix.chunks_exact(vector.len())) {
         for (entry, w) in row.chunks_exact(n).zip(vector.chunks_exact(n)) {
             lanewise!(i in n, write [to], read [entry, w] { to[i] += entry[i] * (scale * w[i]) });
@@ -116,12 +136,16 @@ impl Scheme<'_> {
                 }
             }
         }
-        if is_finite(to) {
-            return Ok(kinked);
-        }
-        let complaint = "overflows at t = {}: it blows up, or the step {} is too long";
-        Err(Error::new(ErrorKind::BlowUp, "the state", complaint).with([t, h]))
+        require_bounded(from, to).map(|()| kinked)
     }
+}
+
+pub(super) fn require_bounded(from: &Start<'_>, to: &[f64]) -> Result {
+    if is_finite(to) {
+        return Ok(());
+    }
+    let complaint = "overflows at t = {}: it blows up, or the step {} is too long";
+    Err(Error::new(ErrorKind::BlowUp, "the state", complaint).with([from.t, from.h]))
 }
 
 /// The weak Taylor step of order 2, with the term in g″ that Acebrón and Spigler's lacks.

@@ -2,7 +2,7 @@
 
 use super::{Paths, Scheme};
 use crate::engine::ensemble::{Step, Trial};
-use crate::engine::model::Batch;
+
 use crate::engine::revision::Improvement;
 use crate::engine::survey::{Axis, Partition, SAMPLES, Signal, Stretch, Surveyed};
 use crate::error::{ErrorKind, Result, require_that};
@@ -30,8 +30,8 @@ const DOUBLINGS_OF_GIVEN_STEP: i32 = 2;
 
 impl Paths<'_> {
     pub(super) fn needs_timeline(&self) -> bool {
-        let has_time =
-            self.system.drift.on_t() || self.system.noise.on_t() || !self.system.breaks.is_empty();
+        let has_time = self.system.terms().iter().any(|(term, _)| term.on_t())
+            || !self.system.breaks.is_empty();
         let keeps_time = !matches!(self.scheme, Scheme::Exponential);
         has_time
             && keeps_time
@@ -52,7 +52,13 @@ impl Paths<'_> {
             None => self.clock_of_exits(simulation, capacity.min(PILOT_PATHS), scratch)?,
         };
         if room.is_empty() {
-            return Ok(clock);
+            let doublings = match self.step {
+                _ if self.system.dates.is_none() => 0,
+                Step::Fixed(_) => 1,
+                Step::Extrapolated(_) => DOUBLINGS_OF_GIVEN_STEP,
+                _ => 0,
+            };
+            return Ok(Clock { doublings, ..clock });
         }
         let lifetime = max(clock.lifetime, FEWEST_STEPS * clock.step);
         let end = if clock.is_cap {
@@ -66,10 +72,7 @@ impl Paths<'_> {
         let (lines, scratch) =
             scratch.split_at_mut((spare / (d + 1)).clamp(1, 1 + 2 * SURVEY_PAIRS) * (d + 1));
         self.typical_states(simulation, pilot, min(lifetime, end), lines, scratch)?;
-        let terms = [
-            Surveyed { term: self.system.drift, rows: d, lines },
-            Surveyed { term: self.system.noise, rows: d * self.system.noises, lines },
-        ];
+        let terms = self.system.terms().map(|(term, rows)| Surveyed { term, rows, lines });
         let mut signal = Signal::new(Axis::Time, d, &terms, scratch);
         let timeline =
             Partition::survey(&mut signal, [0.0, end], (self.system.breaks, SAMPLES), room)?;
@@ -88,11 +91,8 @@ impl Paths<'_> {
     ) -> Result {
         let d = self.system.dimension;
         let (start, later) = lines.split_at_mut(d + 1);
-        let medians = &mut scratch[..2 * d];
-        medians[..d].fill(0.0);
-        medians[d..].fill(0.5);
         start[d] = 0.0;
-        self.system.initial.eval("initial", Batch { x: medians, t: &[0.0] }, &mut start[..d])?;
+        self.system.median_start(&mut start[..d], scratch)?;
         later.chunks_exact_mut(d + 1).for_each(|line| line.copy_from_slice(start));
         if later.is_empty() {
             return Ok(());

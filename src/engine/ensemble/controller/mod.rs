@@ -20,14 +20,14 @@ use crate::kernels::math::{exp, ln, max, min, pow, sqrt};
 use crate::workspace::Carver;
 
 /// The level from which a failure is the model's, and not the step's.
-const LAST_TENTATIVE_LEVEL: i32 = 13;
+pub(crate) const LAST_TENTATIVE_LEVEL: i32 = 13;
 const MAX_LEVEL: i32 = 30;
 /// The part of the tolerance that the stepping bias may take; the population's needs room too.
-const STEPPING_SHARE: f64 = 0.5;
+pub(crate) const STEPPING_SHARE: f64 = 0.5;
 /// Without noise or a tolerance, the relative bias that is aimed at.
-const DEFAULT_PRECISION: f64 = 1e-6;
+pub(crate) const DEFAULT_PRECISION: f64 = 1e-6;
 /// In a round that more samples will replace, the bias may be this many standard errors.
-const DRAFT_SLACK: f64 = 4.0;
+pub(crate) const DRAFT_SLACK: f64 = 4.0;
 /// The halvings before a bias is believed: two show an order, but at a low order the bias can
 /// stand still for a few before it falls.
 const FEWEST_HALVINGS: i32 = 2;
@@ -366,11 +366,7 @@ impl Controller<'_> {
     fn check_step(&mut self, experiment: &dyn Experiment, executor: &mut dyn Executor) -> Result {
         let has_low_order =
             experiment.has_low_order(&|result| self.measurements[result].estimate());
-        let ratio = if has_low_order {
-            HALF_ORDER_RATIO
-        } else {
-            min(self.study.fastest(), CAUTIOUS_RATIO)
-        };
+        let ratio = ratio_of_given_step(self.study.fastest(), has_low_order);
         let is_coarser = self.measure(experiment, executor, self.samples, -1, true)?;
         if !is_coarser {
             self.measure(experiment, executor, self.samples, 1, false)?;
@@ -417,6 +413,11 @@ impl Controller<'_> {
         }
         Ok(self.judged().iter().fold(0.0, |worst, found| max(found.population_bias, worst)))
     }
+}
+
+/// What doubling a given step is taken to multiply its bias by.
+pub(crate) fn ratio_of_given_step(fastest: f64, has_low_order: bool) -> f64 {
+    if has_low_order { HALF_ORDER_RATIO } else { min(fastest, CAUTIOUS_RATIO) }
 }
 
 /// `step` after `level` halvings, which may be negative.
