@@ -22,6 +22,10 @@ FUNCTION(gradient, out[i] = -1.1 * x[i])
 FUNCTION(curvature, out[i] = -1.1)
 FUNCTION(local_energy, out[i] = 0.55 - 0.105 * x[i] * x[i])
 FUNCTION(size_of, out[i] = fabs(x[i]))
+FUNCTION(add_time, out[i] = x[i] + t[i])
+FUNCTION(add_mark, out[i] = x[i] + x[2 * n + i] + x[3 * n + i])
+FUNCTION(range, out[i] = x[2 * n + i] - x[n + i])
+FUNCTION(below_one, out[i] = 1 - x[i] * x[i] * x[i])
 
 static qw_sampling of_samples(uint64_t samples) {
     qw_sampling sampling = to_tolerance(0);
@@ -96,6 +100,42 @@ static void paths(void) {
     paths.dimension = 2, paths.drift_vector = drift;
     OK(qw_paths_step(&paths, &sampling, NULL, NULL, 0, 0, 0.5, 3, *states, &live));
     for (int i = 0; i < 3; i++) CHECK(states[1][i] + 0.5 == 10 * (states[0][i] - 0.5));
+}
+
+static void whole_paths_and_events(void) {
+    const double dates[] = {0.25, 1}, half_line[] = {0, INFINITY};
+    const size_t first = 0;
+    qw_sampling sampling = to_tolerance(5e-3);
+    qw_ensemble_report report;
+    qw_paths plain, paths;
+    qw_estimate means[2];
+    OK(qw_paths_init(sizeof plain, &plain));
+    OK(qw_ensemble_report_init(sizeof report, &report));
+    plain.noise.constant = 1, plain.time = 1;
+
+    /* The two kinds of jump add 1/2 and 3/2 in the mean. */
+    paths = plain, paths.observables.function = place;
+    paths.dates = dates, paths.date_count = 2, paths.date_set.function = add_time;
+    paths.jump_kinds = 2, paths.jump_rate.constant = 0.5, paths.jump_set.function = add_mark;
+    OK(qw_paths_solve(&paths, &sampling, NULL, NULL, means, NULL, &report));
+    CHECK(fabs(means[0].value - 2.25) < 0.02 && report.method == QW_METHOD_WHOLE_PATHS && report.levels >= 1);
+    paths.jump_kinds = 0;
+    REFUSED(qw_paths_solve(&paths, &sampling, NULL, NULL, means, NULL, NULL), "jump_set");
+    paths.date_set.function = NULL;
+    REFUSED(qw_paths_solve(&paths, &sampling, NULL, NULL, means, NULL, NULL), "date_set has no function");
+
+    /* The range of Brownian motion has the mean sqrt(8/pi). */
+    paths = plain, paths.observables.function = range, paths.method = QW_METHOD_ARRAY_RQMC;
+    paths.lowest = paths.highest = &first, paths.lowest_count = paths.highest_count = 1;
+    OK(qw_paths_solve(&paths, &sampling, NULL, NULL, means, NULL, &report));
+    CHECK(fabs(means[0].value - 1.595769) < 0.02 && report.method == QW_METHOD_ARRAY_RQMC);
+    paths.method = 7;
+    REFUSED(qw_paths_solve(&paths, &sampling, NULL, NULL, means, NULL, NULL), "method");
+
+    paths = plain, paths.time = 0, paths.count = 2, paths.observables.function = square_and_time;
+    paths.reflect = half_line, paths.region.function = below_one, paths.region.depends = QW_ON_X;
+    OK(qw_paths_solve(&paths, &sampling, NULL, NULL, means, NULL, NULL));
+    CHECK(fabs(means[0].value - 1) < 1e-4 && fabs(means[1].value - 1) < 0.02);
 }
 
 static void fronts(void) {
@@ -185,6 +225,7 @@ static void declared_breaks(void) {
 int main(void) {
     chains();
     paths();
+    whole_paths_and_events();
     fronts();
     ground_states();
     declared_breaks();

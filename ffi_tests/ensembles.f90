@@ -27,6 +27,14 @@ contains
     status = 0
   end subroutine
 
+  subroutine add_one(x, t, values, status)
+    real(c_double), intent(in) :: x(:, :), t(:)
+    real(c_double), intent(out) :: values(:)
+    integer, intent(out) :: status
+    values = x(:size(t), 1) + 1
+    status = 0
+  end subroutine
+
   subroutine spring(x, t, values, status)
     real(c_double), intent(in) :: x(:, :), t(:)
     real(c_double), intent(out) :: values(:)
@@ -60,7 +68,8 @@ program ensembles_test
   type(qw_ground_state) :: ground
   type(qw_estimate) :: means(2), trace(3, 5)
   real(dp) :: states(3, 2), x(1024, 2), u(1025, 2)
-  real(dp), target :: drift(2) = [1, -1]
+  real(dp), target :: drift(2) = [1, -1], dates(2) = [0.25_dp, 0.5_dp], walls(2) = [0, 100]
+  integer(c_size_t), target :: kept(1) = 0
   integer :: status, live
 
   call qw_init(sampling)
@@ -100,6 +109,26 @@ program ensembles_test
   states = 0
   call qw_paths_step(paths, sampling, 0, 0.0_dp, 0.5_dp, states, live, status)
   call check(all(abs(states - spread(drift/2, 1, 3)) < 1e-12), 'a step of paths')
+
+  ! A Poisson count with the mean 3, two dates, and the count again as its own greatest value.
+  first%eval => add_one
+  second%eval => walk
+  second%rows = 1
+  call qw_init(paths)
+  paths%time = 1
+  paths%jump_kinds = 1
+  paths%jump_rate%constant = 3
+  paths%jump_set = qw_term_of(first)
+  paths%dates = qw_address(dates)
+  paths%date_count = 2
+  paths%date_set = qw_term_of(first)
+  paths%reflect = qw_address(walls)
+  paths%highest = c_loc(kept)
+  paths%highest_count = 1
+  paths%observables = qw_term_of(second)
+  paths%method = QW_METHOD_WHOLE_PATHS
+  call qw_paths_solve(paths, sampling, means(:1), status, report=report)
+  call check(abs(means(1)%value - 10) < 0.1 .and. report%method == QW_METHOD_WHOLE_PATHS, 'whole paths')
 
   first%eval => step_down
   call qw_init(front)

@@ -145,7 +145,7 @@ fn a_singular_drift_at_the_start_does_not_fool_the_choice_of_step() {
 }
 
 #[test]
-fn square_roots_that_touch_zero_are_stepped_finely_enough_however_they_are_spelt() {
+fn square_roots_are_absorbed_at_zero_however_they_are_spelt() {
     let roots: [&dyn Function; 3] =
         [&|x: f64, _| x.sqrt(), &|x: f64, _| x.max(0.0).sqrt(), &|x: f64, _| x.abs().sqrt()];
     for root in roots {
@@ -155,7 +155,7 @@ fn square_roots_that_touch_zero_are_stepped_finely_enough_however_they_are_spelt
         paths.sampling = Sampling::tolerance(1e-3);
         let solution = paths.solve().unwrap();
         assert_near(solution.means[0], (-1_f64).exp(), 1e-3);
-        assert!(solution.report.effort.step < 0.01);
+        assert_eq!(solution.report.undefined, 0.0);
     }
 }
 

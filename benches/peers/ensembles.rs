@@ -9,6 +9,9 @@ mod fronts;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../tests/common/ground_states.rs"]
 mod ground_states;
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../../tests/common/sdes.rs"]
+mod sdes;
 
 use quasiwalk::chain::{Chain, Observables};
 use quasiwalk::dmc::{GroundState, Symmetry};
@@ -156,6 +159,27 @@ fn helium_step() -> f64 {
     seconds / f64::from(300 << 14)
 }
 
+/// The mean seconds for an option with nothing but a tolerance, from a name such as `call-0.001`. It prints
+/// the RMS of the true errors.
+fn option_to_tolerance(name: &str, seeds: u32) -> Option<f64> {
+    let (priced, tolerance) = match name.split_once('-')? {
+        ("call", tolerance) => (sdes::call(), tolerance),
+        ("asian", tolerance) => (sdes::asian(), tolerance),
+        ("basket", tolerance) => (sdes::basket(), tolerance),
+        ("heston", tolerance) => (sdes::heston(), tolerance),
+        _ => return None,
+    };
+    let (sampling, mut squares) = (Sampling::tolerance(tolerance.parse().ok()?), 0.0);
+    let seconds = least_seconds(1, || {
+        for seed in 0..seeds {
+            let found = priced.paths(sampling.seed(seed.into())).solve().expect("it solves");
+            squares += (found.means[0].value - priced.exact).powi(2);
+        }
+    });
+    println!("{:e}", (squares / f64::from(seeds)).sqrt());
+    Some(seconds / f64::from(seeds))
+}
+
 /// The seconds for the named work, if it is one of these.
 pub fn time(work: &str, number: usize) -> Option<f64> {
     let source = if number == 0 { Source::PseudoRandom } else { Source::Sobol };
@@ -171,6 +195,6 @@ pub fn time(work: &str, number: usize) -> Option<f64> {
         "step-hilbert" => stepping(2, Ordering::Hilbert, 1 << number),
         "asian-array" => asian_by_array(),
         "asian-bridge" => asian_by_bridge(),
-        _ => return None,
+        _ => option_to_tolerance(work.strip_prefix("sde-")?, number as u32)?,
     })
 }

@@ -371,7 +371,14 @@ impl Motion<'_> {
     }
 }
 
+/// For how many of the numbers below `n` it holds.
 #[cfg_attr(vectors, inline(always))]
-fn count(n: usize, holds: impl Fn(usize) -> bool) -> u64 {
-    dispatch!(_ => (0..n).map(|i| u64::from(holds(i))).sum())
+pub(crate) fn count(n: usize, holds: impl Fn(usize) -> bool) -> u64 {
+    dispatch!(_ => {
+        let mut total = 0;
+        for i in 0..n {
+            total += u64::from(holds(i));
+        }
+        total
+    })
 }

@@ -20,7 +20,7 @@ pub use ordering::Ordering;
 pub use step_points::Form;
 
 pub(crate) use controller::{
-    Controller, DEFAULT_PRECISION, DRAFT_SLACK, LAST_TENTATIVE_LEVEL, STEPPING_SHARE, halved,
+    Controller, DEFAULT_PRECISION, LAST_TENTATIVE_LEVEL, STEPPING_SHARE, halved,
     ratio_of_given_step,
 };
 pub(crate) use convergence::{ConvergenceTable, HALF_ORDER_RATIO};
@@ -47,7 +47,8 @@ pub struct Options<'a> {
     /// The points.
     pub form: Form,
     /// The largest ensemble, which sizes the workspace of a run to a tolerance. A replicate of more
-    /// samples has several. The default is 2^20, and fewer above eight dimensions.
+    /// samples has several. The default is 2^20, and fewer above eight dimensions. Whole paths move
+    /// in blocks of a few hundred, and of no more than this.
     pub max_particles: Option<usize>,
 }
 

@@ -1,6 +1,6 @@
 //! How the particles behind a result lie about it, in the one word that a trial has for that.
 
-use crate::engine::estimate::evidence::{Spread, Unseen};
+use crate::engine::estimate::evidence::{CANCELLATION, Spread, Unseen};
 use crate::kernels::math::{max, min};
 
 /// Larger values would overflow when squared.
@@ -42,6 +42,10 @@ pub(super) fn pooled(mean: f64, samples: f64, means: &[f64], spreads: &[f64]) ->
         all.samples += samples;
         all.deviations += samples * (variance + offset * offset);
         all.farthest = max(farthest + offset, all.farthest);
+    }
+    // Below this the ensembles' own variances were lost to cancellation, and the rest would look thin.
+    if all.deviations <= CANCELLATION * all.samples * mean * mean {
+        all.deviations = 0.0;
     }
     all
 }

@@ -43,7 +43,7 @@ pub(crate) struct Clock<'s> {
     pub timeline: Partition<'s>,
     /// The times that the steps of level 0 may be doubled and still land on the stretches' ends.
     pub doublings: i32,
-    /// If it is not 0, the steps of each stretch shrink steadily, from 1 + this times their mean.
+    /// If it is not 0, each halving makes the first part this share longer than half, and the second shorter.
     pub grading: f64,
 }
 
@@ -83,13 +83,19 @@ impl Clock<'_> {
             (*self, self.legs(calendar));
         let uneven = legs.flat_map(move |([start, end], count)| {
             let count = count.div_ceil(1 << doublings) << (level + doublings);
-            let (h, bend) = ((end - start) / count as f64, grading / count as f64);
+            let h = (end - start) / count as f64;
             (0..count).map(move |step| {
-                let [before, after] = [step as f64, (count - step) as f64];
-                [
-                    start + before * (1.0 + bend * after) * h,
-                    (1.0 + bend * (after - before - 1.0)) * h,
-                ]
+                if grading == 0.0 {
+                    return [start + step as f64 * h, h];
+                }
+                let whole = halved(h, -level);
+                (0..level).rev().fold(
+                    [start + (step >> level) as f64 * whole, whole],
+                    |[t, h], digit| {
+                        let first = 0.5 * (1.0 + grading) * h;
+                        if step >> digit & 1 == 0 { [t, first] } else { [t + first, h - first] }
+                    },
+                )
             })
         });
         let (h, count) = self.even_steps(level, surveyed);

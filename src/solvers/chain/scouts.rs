@@ -10,7 +10,7 @@ use crate::engine::model::{Batch, Term};
 use crate::engine::motion::Singularities;
 use crate::error::Result;
 use crate::kernels::math::lanes::fill;
-use crate::kernels::math::{clamp, quick_normals, sqrt};
+use crate::kernels::math::{clamp, exp, ln, max, quick_normals, sqrt};
 use crate::kernels::points::{open_unit, word_at};
 use crate::workspace::rows;
 
@@ -21,6 +21,9 @@ const PATIENCE: f64 = 16.0;
 /// An early stop needs a strong push for a short time, as ruin does against a drift. Stops before this
 /// share of a lifetime are left to a second party of scouts, whose drifts are that strong.
 const EARLY: f64 = 1.0 / 8.0;
+/// A third party looks for rare jumps. At one step, its waits are spread evenly in their logarithm, from the
+/// first of these chances for a whole path to the second. The sample itself meets likelier jumps.
+const RARE: [f64; 2] = [1e-12, 1e-2];
 
 /// What one party of scouts looks for.
 #[derive(Clone, Copy)]
@@ -29,6 +32,8 @@ struct Party {
     unit: f64,
     /// Only scouts that end between these times count.
     span: [f64; 2],
+    /// For rare jumps, the steps among which one is chosen to bring them on.
+    hastened: Option<u64>,
 }
 
 /// Some scouts that have not ended.
@@ -59,9 +64,19 @@ impl Simulation<'_> {
         let (horizon, step) = (self.clock.horizon, halved(self.clock.step, scouts.level));
         let unit = clamp(2.0 * lifetime, step.min(horizon), horizon);
         let early = if self.process.may_stop() { EARLY * unit } else { 0.0 };
+        let steps = || {
+            self.clock.steps(scouts.level, self.process).take_while(|&[t, _]| t < unit).count()
+                as u64
+        };
+        let hastened = self.process.waiting_draw().map(|_| steps());
         let parties = [
-            Party { unit, span: [early, PATIENCE * unit] },
-            Party { unit: 0.5 * early, span: [0.0, early] },
+            Party { unit, span: [early, PATIENCE * unit], hastened: None },
+            Party { unit: 0.5 * early, span: [0.0, early], hastened: None },
+            Party {
+                unit: hastened.map_or(0.0, |_| f64::INFINITY),
+                span: [f64::INFINITY, PATIENCE * unit],
+                hastened,
+            },
         ];
         let parties = parties.into_iter().filter(|party| party.unit > 0.0);
         for (party, first) in parties
@@ -124,7 +139,7 @@ impl Simulation<'_> {
         &self,
         mut group: Group<'_>,
         scouts: Trial,
-        Party { unit, span }: Party,
+        Party { unit, mut span, hastened }: Party,
         found: &mut [Scouted],
         scratch: &mut [f64],
     ) -> Result {
@@ -148,6 +163,12 @@ impl Simulation<'_> {
                 [drifts, motions],
                 &mut inputs[d * n..],
             );
+            if let Some((steps, row)) = hastened.zip(self.process.waiting_draw())
+                && step == word_at(!scouts.key, 0) % steps
+            {
+                hasten(steps as f64, &mut inputs[(d + row) * n..][..n], weights);
+                span[0] = t;
+            }
             let block = Block { inputs, to: x, ends, scratch };
             let any_stopped = self.process.advance(t, h, block, &mut Singularities::default())?;
             let is_last = steps.peek().is_none();
@@ -196,6 +217,16 @@ fn draw_widened(
     for (at, (drift, motion)) in drifts.iter().zip(motions).enumerate() {
         let z = out[at] + drift * root;
         (*motion, out[at]) = (*motion + z * root, if at < normals { z } else { uniform_of(z) });
+    }
+}
+
+/// Turns `uniforms` into those of short waits, and gives the scouts their `weights`. The step was one of
+/// so many `steps`.
+fn hasten(steps: f64, uniforms: &mut [f64], weights: &mut [f64]) {
+    let range = ln(RARE[1] / RARE[0]);
+    for (uniform, weight) in uniforms.iter_mut().zip(weights) {
+        let chance = RARE[0] * exp(range * *uniform);
+        (*uniform, *weight) = (1.0 - max(chance / steps, f64::EPSILON), *weight * chance * range);
     }
 }
 

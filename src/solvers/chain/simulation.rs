@@ -58,6 +58,11 @@ pub(crate) trait Process: Calendar + Sync {
     /// The leading draws, which move the state, and which scouts therefore widen.
     fn driving_draws(&self) -> usize;
 
+    /// The draw that brings on a jump if it is close enough to 1.
+    fn waiting_draw(&self) -> Option<usize> {
+        None
+    }
+
     /// Rows of a block that a step works in.
     fn scratch_rows(&self) -> usize;
 

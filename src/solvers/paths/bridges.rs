@@ -4,11 +4,12 @@
 //! survives has a least value beyond its wall.
 
 use super::System;
+use super::algebra::dot;
 use super::exits::UNIFORMS_PER_WALL;
-use super::schemes::{Start, dot};
+use super::schemes::Start;
 use crate::engine::ensemble::at_time;
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernels::math::lanes::sum_of;
+use crate::kernels::math::lanes::{fill, sum_of};
 use crate::kernels::math::{clamp, exp, ln_of_normal, max, min, sqrt};
 use crate::kernels::sde::{Walls, bridge_extreme};
 use crate::workspace::rows;
@@ -155,7 +156,7 @@ impl System<'_> {
 
     /// Writes the uniforms with which a coarse step from `states` at time `t` goes as far as its halves did.
     ///
-    /// The halves give the extreme of the Brownian motion that drives a coordinate, on the side that is
+    /// The halves give the extreme that a coordinate would have with its coefficients frozen, on the side that is
     /// nearest to mattering. Its chance under the coarse bridge is uniform, and independent of the coarse
     /// normals, so the coarse path keeps its own law exactly.
     pub(super) fn merge_uniforms(
@@ -170,8 +171,9 @@ impl System<'_> {
         let ((x, extremes), width) = (states.split_at(self.dimension * n), self.noises * n);
         let ([noise], [outwards]) =
             (rows(&mut scratch, x.len() * self.noises), rows(&mut scratch, width));
-        let [times, below, above] = rows(&mut scratch, n);
-        self.noise_at(at_time(x, times, t), noise)?;
+        let ([drift], [times, below, above, push]) =
+            (rows(&mut scratch, x.len()), rows(&mut scratch, n));
+        self.coefficients_at(at_time(x, times, t), true, drift, noise)?;
         merged.copy_from_slice(halves.uniforms[0]);
         for (k, row) in self.watched() {
             let (Walls { left, right }, x) = (self.bounds(k), &x[k * n..]);
@@ -186,29 +188,41 @@ impl System<'_> {
                     out[i] = if below[i] <= above[i] { -b[i] } else { b[i] };
                 });
             }
-            halves.merge(row, outwards, &mut merged[row * n..][..n], scratch);
+            let drift = &drift[k * n..];
+            lanewise!(i in n, write [push], read [drift, below, above] {
+                push[i] = if below[i] <= above[i] { -drift[i] } else { drift[i] };
+            });
+            halves.merge(row, [push, outwards], &mut merged[row * n..][..n], scratch);
         }
         if let Some(region) = &self.region {
             let (row, h) = (merged.len() / n - UNIFORMS_PER_WALL, halves.lengths[0]);
             self.slopes(region, at_time(x, times, t), (noise, h), [below, outwards], scratch)?;
             lanewise!(i in width, write [outwards], read [] { outwards[i] = -outwards[i] });
-            halves.merge(row, outwards, &mut merged[row * n..][..n], scratch);
+            fill(push, 0.0);
+            halves.merge(row, [push, outwards], &mut merged[row * n..][..n], scratch);
         }
         Ok(())
     }
 }
 
 impl Halves<'_> {
-    /// The uniform in `row`, for the greatest excursion along `outwards`. Without noise it stays as it is.
-    fn merge(&self, row: usize, outwards: &[f64], merged: &mut [f64], mut scratch: &mut [f64]) {
+    /// The uniform in `row`, for the peak of a motion with this drift and noise. Without noise it stays as it is.
+    fn merge(
+        &self,
+        row: usize,
+        [push, outwards]: [&[f64]; 2],
+        merged: &mut [f64],
+        mut scratch: &mut [f64],
+    ) {
         let (n, [early, late]) = (merged.len(), self.lengths);
         let ([variance, first, second], [u, v]) =
             (rows(&mut scratch, n), self.uniforms.map(|all| &all[row * n..]));
         dot(outwards, outwards, 1.0, variance);
         dot(outwards, self.normals[0], sqrt(early), first);
         dot(outwards, self.normals[1], sqrt(late), second);
-        lanewise!(i in n, write [first, second], read [variance, u, v] {
-            let (middle, end) = (first[i], first[i] + second[i]);
+        lanewise!(i in n, write [first, second], read [variance, push, u, v] {
+            let middle = push[i] * early + first[i];
+            let end = middle + push[i] * late + second[i];
             let top = max(
                 bridge_extreme(1.0, [0.0, middle], variance[i] * early, -ln_of_normal(u[i])),
                 bridge_extreme(1.0, [middle, end], variance[i] * late, -ln_of_normal(v[i])),

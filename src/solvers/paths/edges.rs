@@ -34,6 +34,8 @@ pub(super) struct Root {
     /// Whether it is a Cox–Ingersoll–Ross process by itself, and the others take up its noise in a
     /// proportion that does not depend on it, as Heston's price does.
     pub is_factor: bool,
+    /// Whether Feller's condition fails, so that paths reach an edge.
+    pub is_reached: bool,
 }
 
 /// The model at one state.
@@ -124,6 +126,15 @@ impl Probe<'_> {
         2 * shown > PROBES
     }
 
+    /// Whether the variance beside `edge` is ever over twice the distance times the drift away from it.
+    fn fails_feller(&mut self, k: usize, [edge, inside]: [f64; 2], horizon: f64) -> bool {
+        let way = 1e-6 * (inside - edge);
+        (0..PROBES).any(|number| {
+            self.scatter(number, horizon);
+            self.variance(k, edge + way) > 2.0 * way * self.drift(k, edge)
+        })
+    }
+
     /// Tests for [`Root::is_factor`]. `slopes` is scratch for a row.
     fn is_factor(&mut self, root: &Root, roots: &[Root], horizon: f64, slopes: &mut [f64]) -> bool {
         let (k, [low, high]) = (root.coordinate, root.edges);
@@ -198,7 +209,11 @@ pub(super) fn find_roots(
         let edges = [low.unwrap_or(f64::NEG_INFINITY), high.unwrap_or(f64::INFINITY)];
         let scale = min(inside - edges[0], edges[1] - inside);
         if scale.is_finite() {
-            roots.extend([Root { coordinate: k, edges, scale, is_factor: false }]);
+            let is_reached = [low, high]
+                .into_iter()
+                .flatten()
+                .any(|edge| probe.fails_feller(k, [edge, inside], horizon));
+            roots.extend([Root { coordinate: k, edges, scale, is_factor: false, is_reached }]);
         }
     }
     // Factors work in the spare rows of a block.

@@ -1,7 +1,8 @@
 //! Which paths of a block left in their step, when, and where.
 
 use super::System;
-use super::schemes::{Start, dot};
+use super::algebra::dot;
+use super::schemes::Start;
 use crate::engine::ensemble::{MAX_BLOCK, at_time};
 use crate::engine::model::Batch;
 use crate::error::{Error, ErrorKind, Result};

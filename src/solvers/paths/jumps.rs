@@ -5,18 +5,19 @@
 //! that its coarse and fine forms meet the same jumps.
 
 use super::{Jumps, System};
-use crate::engine::ensemble::{MAX_BLOCK, at_time};
+use crate::engine::ensemble::at_time;
 use crate::engine::model::{Batch, Term, require_from};
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernels::math::lanes::{fill, gather, list, scatter};
-use crate::kernels::math::{clamp, ln_of_normal, max, min, quick_normals};
+use crate::kernels::math::batch::all;
+use crate::kernels::math::lanes::{compress, fill, list, scatter};
+use crate::kernels::math::{ROUNDER, clamp, ln_of_normal, max, min, quick_normals};
 use crate::kernels::points::{open_unit, word_at};
 use crate::workspace::rows;
 
 /// The uniforms of a jump: for the wait before it, for its normal, and for its kind. What is left of
 /// the last is its own uniform.
 pub(super) const DRAWS_PER_JUMP: usize = 3;
-const WAIT: usize = 0;
+pub(super) const WAIT: usize = 0;
 const NORMAL: usize = 1;
 const KIND: usize = 2;
 /// The jumps of one path in half a step, past which the process is taken to explode.
@@ -42,37 +43,97 @@ impl<'a> Arrivals<'a> {
         lanewise!(i in waits.len(), write [waits], read [table] { waits[i] = -ln_of_normal(table[i]) });
         Self { table, waits, counts }
     }
+}
 
-    /// One of the uniforms of the next jump of each of the `lanes`.
-    fn draw(&self, which: usize, lanes: &[u64], out: &mut [f64]) {
-        let n = self.counts.len();
-        for (out, &lane) in out.iter_mut().zip(lanes) {
-            let row = self.counts[lane as usize] as u32 as usize * DRAWS_PER_JUMP + which;
-            *out = match self.table.get(row * n + lane as usize) {
-                Some(&uniform) => uniform,
-                None => open_unit(word_at(self.table[lane as usize].to_bits(), row as u64)),
-            };
+/// The paths of a block that may still jump in this part of the step. They lie side by side, so that
+/// each pass is over whole vectors.
+struct Queue<'q> {
+    x: &'q mut [f64],
+    /// For each kind, the sum of the rates up to it.
+    sums: &'q mut [f64],
+    /// As in [`Arrivals`].
+    waits: &'q mut [f64],
+    counts: &'q mut [f64],
+    /// The first uniform of each, from which later ones are hashed.
+    keys: &'q mut [f64],
+    /// Where each lies in the block.
+    lanes: &'q mut [f64],
+    /// The time that it has left, and that at which it ended, or NaN.
+    left: &'q mut [f64],
+    ends: &'q mut [f64],
+}
+
+impl<'q> Queue<'q> {
+    fn rows(states: usize, kinds: usize) -> usize {
+        states + kinds + 6
+    }
+
+    fn new(mut words: &'q mut [f64], [states, kinds]: [usize; 2], len: usize) -> Self {
+        let ([x], [sums]) = (rows(&mut words, states * len), rows(&mut words, kinds * len));
+        let [waits, counts, keys, lanes, left, ends] = rows(&mut words, len);
+        Self { x, sums, waits, counts, keys, lanes, left, ends }
+    }
+
+    /// One of the uniforms of each path's next jump. `table` has rows of length `n`.
+    fn draw(&self, which: usize, (table, n): (&[f64], usize), out: &mut [f64]) {
+        let (counts, keys, tabled) =
+            (&*self.counts, &*self.keys, (table.len() / n / DRAWS_PER_JUMP) as f64);
+        if !all(counts, move |count| count < tabled) {
+            lanewise!(i in out.len(), write [out], read [counts, keys] {
+                let number = (counts[i] * DRAWS_PER_JUMP as f64 + which as f64 + ROUNDER).to_bits();
+                out[i] = open_unit(word_at(keys[i].to_bits(), number));
+            });
+        }
+        if !all(counts, move |count| count >= tabled) {
+            for ((out, &count), &lane) in out
+                .iter_mut()
+                .zip(counts)
+                .zip(&*self.lanes)
+                .filter(|((_, count), _)| **count < tabled)
+            {
+                *out = table
+                    [(count as u32 as usize * DRAWS_PER_JUMP + which) * n + lane as u32 as usize];
+            }
         }
     }
-}
 
-/// Writes rows of `from` to the `lanes` of rows of length `n`.
-fn scatter_rows(lanes: &[u64], from: &[f64], n: usize, to: &mut [f64]) {
-    from.chunks_exact(lanes.len())
-        .zip(to.chunks_exact_mut(n))
-        .for_each(|(from, to)| scatter(lanes, from, to));
-}
+    /// Waits for each path's next jump, or to the end of its time. `due` is positive for those that jump.
+    fn wait(&mut self, jumps: &Jumps<'_>, at: (usize, f64), due: &mut [f64]) -> Result {
+        let ((dimension, t), n, waits, left) = (at, due.len(), &mut *self.waits, &mut *self.left);
+        jumps.rates(at_time(&self.x[..dimension * n], due, t), self.sums)?;
+        let total = &self.sums[self.sums.len() - n..];
+        lanewise!(i in n, write [waits, due, left], read [total] {
+            due[i] = left[i] * total[i] - waits[i];
+            waits[i] = max(-due[i], 0.0);
+            left[i] = due[i] / max(total[i], f64::MIN_POSITIVE);
+        });
+        Ok(())
+    }
 
-/// Keeps the `lanes` at the `places`, which increase.
-fn narrow<'l>(lanes: &'l mut [u64], places: &[u64]) -> &'l mut [u64] {
-    places.iter().enumerate().for_each(|(to, &from)| lanes[to] = lanes[from as usize]);
-    &mut lanes[..places.len()]
+    /// Hands the paths in these `places` back to their block.
+    fn release(
+        &self,
+        places: &[u64],
+        arrivals: &mut Arrivals<'_>,
+        [states, ends]: [&mut [f64]; 2],
+    ) {
+        for i in places.iter().map(|&place| place as usize) {
+            let lane = self.lanes[i] as u32 as usize;
+            (arrivals.waits[lane], arrivals.counts[lane], ends[lane]) =
+                (self.waits[i], self.counts[i], self.ends[i]);
+            let pairs =
+                states.chunks_exact_mut(ends.len()).zip(self.x.chunks_exact(self.lanes.len()));
+            pairs.for_each(|(to, from)| to[lane] = from[i]);
+        }
+    }
 }
 
 impl System<'_> {
     /// The scratch of [`jump`](Self::jump), which is more than dates need.
     pub(super) fn jump_rows(&self) -> usize {
-        self.rows() + 2 * self.dimension + 2 * self.jumps.map_or(0, |jumps| jumps.kinds) + 16
+        2 * Queue::rows(self.rows(), self.jumps.map_or(0, |jumps| jumps.kinds))
+            + 2 * self.dimension
+            + 11
     }
 
     /// Makes the jumps from `t` to `t + h` of the `states` that have no end yet. Rates are read at the
@@ -85,61 +146,61 @@ impl System<'_> {
         mut scratch: &mut [f64],
     ) -> Result {
         let Some(jumps) = &self.jumps else { return Ok(()) };
-        let (n, kinds) = (ends.len(), jumps.kinds);
-        let [lanes, places, left] = rows(&mut scratch, n);
-        let [mut lanes, places] = [lanes, places].map(bytemuck::cast_slice_mut::<f64, u64>);
-        lanes.iter_mut().zip(0..).for_each(|(lane, i)| *lane = i);
-        lanewise!(i in n, write [left], read [ends] { left[i] = if ends[i].is_nan() { h } else { 0.0 } });
-        let [x] = rows(&mut scratch, states.len());
+        let (n, shape, table) =
+            (ends.len(), [self.rows(), jumps.kinds], (arrivals.table, ends.len()));
+        let (width, mut len) = (Queue::rows(self.rows(), jumps.kinds), n);
+        let ([mut words, mut spare], [due, places]) =
+            (rows(&mut scratch, width * n), rows(&mut scratch, n));
+        let Queue { x, waits, counts, keys, lanes, left, ends: own_ends, .. } =
+            Queue::new(words, shape, n);
+        for (to, from) in [
+            (x, &*states),
+            (waits, arrivals.waits),
+            (counts, arrivals.counts),
+            (keys, &table.0[..n]),
+            (own_ends, ends),
+        ] {
+            to.copy_from_slice(from);
+        }
+        lanewise!(i in n, write [lanes, left], read [ends] {
+            (lanes[i], left[i]) = (f64::from(i as u32), if ends[i].is_nan() { h } else { 0.0 });
+        });
         for round in 0..MOST_JUMPS {
-            // The paths that may yet jump have their states in `x`, and the time that they have `left`.
-            let (count, mut scratch) = (lanes.len(), &mut *scratch);
-            let ([rates], [times, total, waits, due]) =
-                (rows(&mut scratch, kinds * count), rows(&mut scratch, count));
-            let (now, own) = (if round == 0 { &*states } else { &*x }, self.dimension * count);
-            jumps.rates(at_time(&now[..own], times, t + 0.5 * h), rates, total)?;
-            gather(lanes, arrivals.waits, n, waits);
-            lanewise!(i in count, write [waits, due, left], read [total] {
-                due[i] = left[i] * total[i] - waits[i];
-                waits[i] = max(-due[i], 0.0);
-                left[i] = due[i] / max(total[i], f64::MIN_POSITIVE);
-            });
-            scatter(lanes, waits, arrivals.waits);
-            let places = list::<true>(due, places);
-            if places.is_empty() {
+            let (mut queue, due) = (Queue::new(words, shape, len), &mut due[..len]);
+            queue.wait(jumps, (self.dimension, t + 0.5 * h), due)?;
+            let done = list::<false>(due, bytemuck::cast_slice_mut(places));
+            if round == 0 {
+                arrivals.waits.copy_from_slice(queue.waits);
+            } else {
+                queue.release(done, arrivals, [states, ends]);
+            }
+            if done.len() == len {
                 return Ok(());
+            } else if !done.is_empty() {
+                let kept = len - done.len();
+                for (row, from) in words[..width * len].chunks_exact(len).enumerate() {
+                    compress(
+                        due,
+                        bytemuck::cast_slice(from),
+                        bytemuck::cast_slice_mut(&mut spare[row * kept..]),
+                    );
+                }
+                (words, spare, len) = (spare, words, kept);
             }
-            lanes = narrow(lanes, places);
-            let (jumping, x) = (lanes.len(), &mut x[..self.rows() * lanes.len()]);
-            let ([shares], [draws, stops]) =
-                (rows(&mut scratch, kinds * jumping), rows(&mut scratch, jumping));
-            gather(places, rates, count, shares);
-            gather(places, &left[..count], count, due);
-            left[..jumping].copy_from_slice(&due[..jumping]);
-            gather(lanes, states, n, x);
-            let times = &mut times[..jumping];
-            lanewise!(i in jumping, write [times], read [left] { times[i] = t + (h - left[i]) });
 
-            jumps.make(
-                (arrivals, lanes),
-                shares,
-                times,
-                &mut x[..self.dimension * jumping],
-                scratch,
-            )?;
-            fill(stops, f64::NAN);
-            self.settle(times, [x, stops], scratch)?;
-            scatter_rows(lanes, x, n, states);
-            if self.has_exits() {
-                scatter(lanes, stops, ends);
-                lanewise!(i in jumping, write [left], read [stops] {
-                    left[i] = if stops[i].is_nan() { left[i] } else { 0.0 };
-                });
-            }
-            lanes.iter().for_each(|&lane| arrivals.counts[lane as usize] += 1.0);
-            arrivals.draw(WAIT, lanes, draws);
-            lanewise!(i in jumping, write [draws], read [] { draws[i] = -ln_of_normal(draws[i]) });
-            scatter(lanes, draws, arrivals.waits);
+            let (mut queue, times) = (Queue::new(words, shape, len), &mut due[..len]);
+            let left = &*queue.left;
+            lanewise!(i in len, write [times], read [left] { times[i] = t + (h - left[i]) });
+            jumps.make(&mut queue, table, (self.dimension, times), scratch)?;
+            self.settle(times, [queue.x, queue.ends], scratch)?;
+            let (counts, left, own_ends) = (&mut *queue.counts, &mut *queue.left, &*queue.ends);
+            lanewise!(i in len, write [counts, left], read [own_ends] {
+                (counts[i], left[i]) = (counts[i] + 1.0, if own_ends[i].is_nan() { left[i] } else { 0.0 });
+            });
+            let uniforms = times;
+            queue.draw(WAIT, table, uniforms);
+            let waits = queue.waits;
+            lanewise!(i in len, write [waits], read [uniforms] { waits[i] = -ln_of_normal(uniforms[i]) });
         }
         let complaint =
             "gives a path over {} jumps after t = {}: they explode, or the step {} is too long";
@@ -148,35 +209,33 @@ impl System<'_> {
 }
 
 impl Jumps<'_> {
-    /// Writes the running sums of the rates over the kinds, and their total.
-    fn rates(&self, at: Batch<'_>, sums: &mut [f64], total: &mut [f64]) -> Result {
+    /// Writes the running sums of the rates over the kinds.
+    fn rates(&self, at: Batch<'_>, sums: &mut [f64]) -> Result {
         self.rate.eval_unchecked(at, sums)?;
         require_from(0.0, "rate", at, sums)?;
-        fill(total, 0.0);
-        for sum in sums.chunks_exact_mut(at.len()) {
-            lanewise!(i in at.len(), write [sum, total], read [] {
-                (total[i], sum[i]) = (total[i] + sum[i], total[i] + sum[i]);
-            });
+        for kind in 1..self.kinds {
+            let (before, sum) = sums[(kind - 1) * at.len()..].split_at_mut(at.len());
+            lanewise!(i in at.len(), write [sum], read [before] { sum[i] += before[i] });
         }
         Ok(())
     }
 
-    /// Picks a kind for each of the states `x` from the running `sums` of its rates, and changes it.
+    /// Picks a kind for each path in the `queue`, and changes its `d` coordinates at these `times`.
     fn make(
         &self,
-        (arrivals, lanes): (&Arrivals<'_>, &[u64]),
-        sums: &[f64],
-        times: &[f64],
-        x: &mut [f64],
+        queue: &mut Queue<'_>,
+        table: (&[f64], usize),
+        (d, times): (usize, &[f64]),
         mut scratch: &mut [f64],
     ) -> Result {
         const CLOSEST: f64 = f64::EPSILON;
 
-        let (n, d, mut chosen) = (lanes.len(), x.len() / lanes.len(), [0; MAX_BLOCK]);
-        let ([picks, marks], [fresh]) = (rows(&mut scratch, n), rows(&mut scratch, 2 * n));
-        arrivals.draw(KIND, lanes, picks);
-        arrivals.draw(NORMAL, lanes, &mut fresh[..n]);
+        let n = times.len();
+        let ([picks, marks, lanes], [fresh]) = (rows(&mut scratch, n), rows(&mut scratch, 2 * n));
+        queue.draw(KIND, table, picks);
+        queue.draw(NORMAL, table, &mut fresh[..n]);
         quick_normals(&mut fresh[..n]);
+        let (sums, x) = (&*queue.sums, &mut queue.x[..d * n]);
         let total = &sums[sums.len() - n..];
         for (kind, above) in sums.chunks_exact(n).enumerate() {
             let (below, uniforms) = (&sums[kind.saturating_sub(1) * n..], &mut fresh[n..]);
@@ -185,7 +244,8 @@ impl Jumps<'_> {
                 marks[i] = f64::from((below <= pick) & (pick < above[i]));
                 uniforms[i] = clamp((pick - below) / max(above[i] - below, f64::MIN_POSITIVE), CLOSEST, 1.0 - CLOSEST);
             });
-            let (chosen, mut scratch) = (list::<true>(marks, &mut chosen), &mut *scratch);
+            let (chosen, mut scratch) =
+                (list::<true>(marks, bytemuck::cast_slice_mut(lanes)), &mut *scratch);
             let count = chosen.len();
             if count == 0 {
                 continue;
@@ -195,12 +255,20 @@ impl Jumps<'_> {
                 rows(&mut scratch, d * count),
                 rows(&mut scratch, count),
             );
-            gather(chosen, x, n, inputs);
+            for (row, from) in x.chunks_exact(n).chain(fresh.chunks_exact(n)).enumerate() {
+                compress(
+                    marks,
+                    bytemuck::cast_slice(from),
+                    bytemuck::cast_slice_mut(&mut inputs[row * count..]),
+                );
+            }
             fill(&mut inputs[(d + 2) * count..], kind as f64);
-            gather(chosen, fresh, n, &mut inputs[d * count..]);
-            gather(chosen, times, n, t);
+            compress(marks, bytemuck::cast_slice(times), bytemuck::cast_slice_mut(t));
             Term::OfXT(self.set).eval("a jump's new state", Batch { x: inputs, t }, changed)?;
-            scatter_rows(chosen, changed, n, x);
+            changed
+                .chunks_exact(count)
+                .zip(x.chunks_exact_mut(n))
+                .for_each(|(from, to)| scatter(chosen, from, to));
         }
         Ok(())
     }

@@ -23,6 +23,7 @@
 //! # Ok::<(), quasiwalk::Error>(())
 //! ```
 
+mod algebra;
 mod bridges;
 mod edges;
 mod events;
@@ -191,7 +192,7 @@ impl<'a> Paths<'a> {
 
     /// Refuses what the method of whole paths cannot do.
     fn require_whole_paths(&self) -> Result {
-        let Options { ordering, form, max_particles } = self.options;
+        let Options { ordering, form, .. } = self.options;
         let sorts_nothing = "has no use with whole paths, which form no ensembles";
         refuse(&[
             (
@@ -211,7 +212,6 @@ impl<'a> Paths<'a> {
             ),
             (!matches!(ordering, Ordering::Auto), "ordering", sorts_nothing),
             (form != Form::Randomized, "form", sorts_nothing),
-            (max_particles.is_some(), "max_particles", sorts_nothing),
         ])
     }
 
@@ -254,15 +254,17 @@ impl<'a> Paths<'a> {
     /// Whether the solver tries whole paths when it has the choice. Beside walls their levels couple
     /// poorly, and Array-RQMC is better wherever its sort is.
     fn favours_whole_paths(&self, whole: &WholePaths<'_>) -> bool {
-        // This holds for any number of workers if it holds for these.
-        let fits = [1, 2, 1 << 12].into_iter().all(|workers| {
+        let fits = |workers| {
             self.workspace_len(workers).is_ok_and(|len| whole.workspace_len(workers) <= len.least)
-        });
+        };
         self.require_whole_paths().is_ok()
             && self.sampling.tolerance_asked().is_some()
             && self.step == Step::Auto
+            && self.options.max_particles.is_none()
             && !(self.system.has_exits() && self.system.rows() <= SORTABLE_DIMENSION)
-            && fits
+
+// Its workspace fits for any number of workers if it does for these.
+&& [1, 2, 1 << 12].into_iter().all(fits)
     }
 
     /// Estimates the mean of each observable at the moment when each path ends, and their trace,
@@ -298,6 +300,7 @@ impl<'a> Paths<'a> {
             require_len("trace", trace.len(), self.observables.trace_len())?;
             require_workspace(workspace.len(), len.least)?;
             let stepper = Stepper::surveyed(self, workspace)?;
+            let study = stepper.adapt(study);
             with_room(self.needs_timeline(), |room| {
                 let (whole, is_named) =
                     (WholePaths::new(&stepper, clock, study), self.method == Method::WholePaths);

@@ -1,12 +1,13 @@
 //! Exits through a wall that is the zero of a function g(x, t).
 //!
 //! Along a path, g is itself a diffusion, with the noise ∇g·B. So it takes the bridge test of a wall at 0.
-//! As for any wall, its variance is read halfway from each end of the step to the wall. That makes
+//! As for any wall, its variance is that on the way from each end of the step to the wall. That makes
 //! g/|∇g·B| the distance to second order, however the function is scaled.
 
 use super::System;
+use super::algebra::{TINY, add_product, dot, shifted};
 use super::exits::NEVER_TOUCHES;
-use super::schemes::{Start, add_product, dot, shifted};
+use super::schemes::Start;
 use super::stepper::keep_ended;
 use crate::engine::ensemble::at_time;
 use crate::engine::model::{Batch, Term, require_from};
@@ -28,7 +29,7 @@ const SECANT_STEPS: usize = 4;
 impl System<'_> {
     pub(super) fn region_rows(&self) -> usize {
         let (d, m) = (self.dimension, self.noises);
-        d * m + 6 * d + m + 16
+        2 * d * m + 6 * d + m + 16
     }
 
     /// Writes g, and a row of its `slopes` for each column of `noise`. One that is not finite is 0.
@@ -100,8 +101,8 @@ impl System<'_> {
             rows(&mut scratch, self.noises * n),
         );
         self.slopes(region, at_time(x, times, t), (noise, h), [before, slopes], scratch)?;
+        require_from(f64::MIN, NAME, Batch { x, t: times }, before)?;
         region.eval(NAME, at_time(to, times, t + h), after)?;
-        require_from(f64::MIN, NAME, at_time(x, times, t), before)?;
         if t == 0.0 && !self.initial.varies() && !self.has_events() && before[0] < 0.0 {
             let complaint = "is outside the region, whose function is {} there";
             return Err(Error::invalid("initial", complaint).with([before[0]]));
@@ -114,20 +115,27 @@ impl System<'_> {
         if all_within(chance, f64::MIN_POSITIVE, f64::INFINITY) {
             return Ok(false);
         }
-        // The way in which noise crosses the wall, scaled to one deviation of the step.
-        fill(inwards, 0.0);
-        lanewise!(i in n, write [chance], read [variance] { chance[i] = h / max(sqrt(variance[i]), 1e-150) });
-        for slope in slopes.chunks_exact_mut(n) {
-            lanewise!(i in n, write [slope], read [chance] { slope[i] *= chance[i] });
-        }
-        add_product(n, 1.0, noise, slopes, inwards);
-        self.halfway_variance(
+        self.deviation_to_wall(
             region,
-            from,
-            inwards, [(x, before), (to, after)],
-            variance,
+            (at_time(x, times, t), before),
+            (noise, h),
+            [slopes, inwards, variance],
             scratch,
         )?;
+        {
+            let (mut scratch, at) = (&mut *scratch, at_time(to, times, t + h));
+            let ([later], [way]) = (rows(&mut scratch, noise.len()), rows(&mut scratch, x.len()));
+            self.noise_at(at, later)?;
+            self.slopes(region, at, (later, h), [after, slopes], scratch)?;
+            self.deviation_to_wall(
+                region,
+                (at, after),
+                (later, h),
+                [slopes, way, chance],
+                scratch,
+            )?;
+        }
+        lanewise!(i in n, write [variance], read [chance] { variance[i] *= chance[i] });
         lanewise!(i in n, write [chance], read [before, after, variance, uniforms] {
             let touching = touching_probability(0.0, before[i], after[i], variance[i]);
             chance[i] = if before[i] > 0.0 { touching - uniforms[i] } else { 1.0 };
@@ -182,48 +190,56 @@ impl System<'_> {
         Ok(true)
     }
 
-    /// Turns the `variance` of g at the start into the product of its deviations halfway from each end to
-    /// the wall. `inwards` is a move that raises g by one deviation, and each end comes with its g.
-    fn halfway_variance(
+    /// The mean `deviation` of g in a step, on the way to the wall from places where it has these `values` and
+    /// `slopes`. `inwards` is the move that raises g most for one deviation of the noise.
+    ///
+    /// The deviation is read again about halfway there, and is taken to change evenly.
+    fn deviation_to_wall(
         &self,
         region: &Term<'_>,
-        from: &Start<'_>,
-        inwards: &[f64], ends: [(&[f64], &[f64]); 2],
-        variance: &mut [f64],
+        (at, values): (Batch<'_>, &[f64]),
+        (noise, h): (&[f64], f64),
+        [slopes, inwards, deviation]: [&mut [f64]; 3],
         mut scratch: &mut [f64],
     ) -> Result {
-        let Start { t, h, n, .. } = *from;
-        let ([halfway], [noise], [slopes]) = (
-            rows(&mut scratch, inwards.len()),
-            rows(&mut scratch, from.noise.len()),
-            rows(&mut scratch, self.noises * n),
-        );
-        let [times, moves, first, second] = rows(&mut scratch, n);
-        for ((x, values), (out, when)) in
-            ends.into_iter().zip([(&mut *first, t), (&mut *second, t + h)])
-        {
-            lanewise!(i in n, write [moves], read [values, variance] {
-                moves[i] = clamp(0.5 * values[i] / max(sqrt(variance[i]), 1e-150), -FARTHEST_MOVE, FARTHEST_MOVE);
-            });
-            for ((halfway, x), way) in
-                halfway.chunks_exact_mut(n).zip(x.chunks_exact(n)).zip(inwards.chunks_exact(n))
-            {
-                lanewise!(i in n, write [halfway], read [x, way, moves] { halfway[i] = x[i] - moves[i] * way[i] });
-            }
-            if self.noise.varies() {
-                self.noise_at(at_time(halfway, times, t + 0.5 * h), noise)?;
-            }
-            let noise = if self.noise.varies() { &*noise } else { from.noise };
-            self.slopes(
-                region,
-                at_time(halfway, times, when),
-                (noise, h),
-                [moves, slopes],
-                scratch,
-            )?;
-            dot(slopes, slopes, h, out);
+        let n = at.len();
+        let ([halfway], [there]) =
+            (rows(&mut scratch, at.x.len()), rows(&mut scratch, noise.len()));
+        let [moves, scale, variance] = rows(&mut scratch, n);
+        dot(slopes, slopes, h, variance);
+        lanewise!(i in n, write [deviation, scale, moves], read [variance, values] {
+            deviation[i] = sqrt(variance[i]);
+            scale[i] = 1.0 / max(deviation[i], TINY);
+            moves[i] = clamp(0.5 * values[i] * scale[i], -FARTHEST_MOVE, FARTHEST_MOVE);
+        });
+        for slope in slopes.chunks_exact_mut(n) {
+            lanewise!(i in n, write [slope], read [scale] { slope[i] *= scale[i] });
         }
-        lanewise!(i in n, write [variance], read [first, second] { variance[i] = sqrt(first[i] * second[i]) });
+        fill(inwards, 0.0);
+        add_product(n, h, noise, slopes, inwards);
+        for ((halfway, x), way) in
+            halfway.chunks_exact_mut(n).zip(at.coordinates()).zip(inwards.chunks_exact(n))
+        {
+            lanewise!(i in n, write [halfway], read [x, way, moves] { halfway[i] = x[i] - moves[i] * way[i] });
+        }
+        let halfway = Batch { x: halfway, ..at };
+        if self.noise.on_x() {
+            self.noise_at(halfway, there)?;
+        }
+        self.slopes(
+            region,
+            halfway,
+            (if self.noise.on_x() { there } else { noise }, h),
+            [scale, slopes],
+            scratch,
+        )?;
+        dot(slopes, slopes, h, variance);
+        lanewise!(i in n, write [deviation], read [variance, values, moves] {
+            // It is g over the move, without dividing 0 by 0.
+            let reach = if moves[i].abs() < FARTHEST_MOVE { 2.0 * deviation[i] } else { values[i] / moves[i] };
+            let squared_on_wall = deviation[i] * deviation[i] + 2.0 * (sqrt(variance[i]) - deviation[i]) * reach;
+            deviation[i] = 0.5 * (deviation[i] + sqrt(max(squared_on_wall, 0.0)));
+        });
         Ok(())
     }
 }

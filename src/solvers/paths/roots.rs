@@ -10,8 +10,9 @@
 //! increment that v truly made in place of its normal: Andersen's scheme for Heston's model, without the
 //! logarithm. Any other root takes the usual scheme too, and this law only beside its edge.
 
+use super::algebra::{TINY, dot};
 use super::edges::Root;
-use super::schemes::{Start, dot, require_bounded};
+use super::schemes::{Start, require_bounded};
 use super::{Scheme, System};
 use crate::engine::ensemble::at_time;
 use crate::engine::model::{Batch, Function, Term};
@@ -28,8 +29,6 @@ const BESIDE: f64 = 4.0;
 const NUDGE: f64 = 1e-3;
 /// Where a factor has next to no noise, the normal that stands for its increment is cut off here.
 const LARGEST_NORMAL: f64 = 8.0;
-/// Keeps a divisor from 0, and its reciprocal from overflowing a product.
-const TINY: f64 = 1e-150;
 
 /// A term in which the rows of the factors are 0, so that they stand still.
 struct Held<'h> {

@@ -1,13 +1,14 @@
 //! One step of a system of SDEs, for a block of states.
 
+use super::algebra::{Onto, add_product, dot, product_onto, shifted};
 use super::edges::Root;
 use super::{Scheme, System};
 use crate::engine::ensemble::{Draws, at_time};
 use crate::engine::model::{Batch, Term, require_from};
-use crate::engine::motion::{is_kinked, is_near_pole, tamed_push};
+use crate::engine::motion::{count, is_kinked, is_near_pole, tamed_push};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::batch::all_within;
-use crate::kernels::math::lanes::{fill, sum_of};
+use crate::kernels::math::lanes::fill;
 use crate::kernels::math::sqrt;
 use crate::kernels::points::mix;
 use crate::workspace::rows;
@@ -36,31 +37,8 @@ impl Start<'_> {
     }
 }
 
-/// Writes `scale` times the sum over the rows of their products, each as long as `out`.
-pub(super) fn dot(a: &[f64], b: &[f64], scale: f64, out: &mut [f64]) {
-    let n = out.len();
-    fill(out, 0.0);
-    for (a, b) in a.chunks_exact(n).zip(b.chunks_exact(n)) {
-        lanewise!(i in n, write [out], read [a, b] { out[i] += a[i] * b[i] * scale });
-    }
-}
-
 pub(super) fn is_finite(values: &[f64]) -> bool {
     all_within(values, f64::MIN, f64::MAX)
-}
-
-/// to = x + scale·direction.
-pub(super) fn shifted(x: &[f64], scale: f64, direction: &[f64], to: &mut [f64]) {
-    lanewise!(i in to.len(), write [to], read [x, direction] { to[i] = x[i] + scale * direction[i] });
-}
-
-/// Adds `scale` times the product of each state's matrix and vector.
-pub(super) fn add_product(n: usize, scale: f64, matrix: &[f64], vector: &[f64], to: &mut [f64]) {
-    for (to, row) in to.chunks_exact_mut(n).zip(matrix.chunks_exact(vector.len())) {
-        for (entry, w) in row.chunks_exact(n).zip(vector.chunks_exact(n)) {
-            lanewise!(i in n, write [to], read [entry, w] { to[i] += entry[i] * (scale * w[i]) });
-        }
-    }
 }
 
 impl Scheme<'_> {
@@ -125,12 +103,10 @@ impl Scheme<'_> {
                 lanewise!(i in signs.len(), write [signs], read [uniforms] {
                     signs[i] = if uniforms[i] < 0.5 { -1.0 } else { 1.0 };
                 });
-                shifted(x, h, drift, to);
-                add_product(n, root, noise, signs, to);
+                product_onto(n, Onto::Shifted(x, h, drift), root, [noise, signs], to);
             }
             _ => {
-                shifted(x, h, drift, to);
-                add_product(n, root, noise, normals, to);
+                product_onto(n, Onto::Shifted(x, h, drift), root, [noise, normals], to);
                 if let Self::SecondOrder = self {
                     kinked = system.correct(from, draws, to, scratch)?;
                 }
@@ -194,9 +170,10 @@ impl System<'_> {
     /// can overshoot the edge of the noise's domain, as that of a square root.
     pub(super) fn noise_at(&self, at: Batch<'_>, out: &mut [f64]) -> Result<u64> {
         self.noise.eval_unchecked(at, out)?;
-        if !self.noise.varies() || is_finite(out) {
-            return Ok(0);
-        }
+        if !self.noise.varies() || is_finite(out) { Ok(0) } else { self.mend_noise(at, out) }
+    }
+
+    fn mend_noise(&self, at: Batch<'_>, out: &mut [f64]) -> Result<u64> {
         let mut undefined = 0;
         if self.noise.on_x() {
             undefined = (0..at.len())
@@ -226,7 +203,7 @@ impl System<'_> {
             (rows(&mut scratch, noise.len()), rows(&mut scratch, x.len()));
         let ([signs, iterated], [times]) = (rows(&mut scratch, m * n), rows(&mut scratch, n));
         let ((normals, uniforms), root) = (draws.split_at(m * n), sqrt(h));
-        let mut kinked = 0.0;
+        let mut kinked = 0;
         if self.drift.varies() {
             let change = &mut *support;
             self.drift.eval_unchecked(at_time(to, times, t + h), change)?;
@@ -235,31 +212,48 @@ impl System<'_> {
                 change[i] = if change[i].is_nan() { 0.0 } else { 0.5 * h * (change[i] - drift[i]) };
                 to[i] += change[i];
             });
-            kinked = handle_singular_drifts(from, change, to, times);
+            kinked = handle_singular_drifts(from, [normals, change], to, times);
         }
         if !self.noise.varies() {
-            return Ok(kinked as u64);
+            return Ok(kinked);
         }
         add_product(n, -root, noise, normals, to);
         if !self.noise.on_x() {
             self.noise_at(at_time(x, times, t + 0.5 * h), other)?;
             add_product(n, root, other, normals, to);
-            return Ok(kinked as u64);
+            return Ok(kinked);
         }
         random_signs(uniforms, n, signs);
         fill(times, t + 0.5 * h);
         for (side, other) in [(1.0, &mut *other), (-1.0, &mut *opposite)] {
-            shifted(x, 0.5 * h, drift, support);
-            add_product(n, side * sqrt(0.5 * h), noise, signs, support);
+            product_onto(
+                n,
+                Onto::Shifted(x, 0.5 * h, drift),
+                side * sqrt(0.5 * h),
+                [noise, signs],
+                support,
+            );
             self.noise_at(Batch { x: support, t: times }, other)?;
             add_product(n, 0.5 * root, other, normals, to);
         }
-        lanewise!(i in noise.len(), write [opposite], read [other, noise] {
-            opposite[i] = f64::from(is_kinked([opposite[i], noise[i], other[i]]));
-        });
-        kinked += sum_of(opposite, |count| count);
+        let (below, above) = (&opposite[..noise.len()], &other[..noise.len()]);
+        kinked += count(
+            noise.len(),
+            #[inline(always)]
+            move |i| is_kinked([below[i], noise[i], above[i]]),
+        );
+        let is_silent = |r: usize| {
+            let is_zero = |matrix: &[f64]| {
+                (0..self.dimension).all(|k| all_within(&matrix[(k * m + r) * n..][..n], 0.0, 0.0))
+            };
+            [noise, below, above].into_iter().all(is_zero)
+        };
+        // A motion that drives only factors has nothing to add.
+        let silent = (0..m.min(64))
+            .filter(|&r| !from.roots.is_empty() && is_silent(r))
+            .fold(0_u64, |all, r| all | 1 << r);
         fill(times, t);
-        for r in 0..m {
+        for r in (0..m).filter(|&r| r >= 64 || silent >> r & 1 == 0) {
             let (z_r, sign_r) = (&normals[r * n..], &signs[r * n..]);
             for (q, out) in iterated.chunks_exact_mut(n).enumerate() {
                 let (z, sign, area) =
@@ -268,18 +262,21 @@ impl System<'_> {
                     out[i] = z[i] * z_r[i] + area * sign[i] * sign_r[i];
                 });
             }
-            fill(aside, 0.0);
-            add_product(n, 0.5 * h, noise, iterated, aside);
+            product_onto(n, Onto::Zero, 0.5 * h, [noise, iterated], aside);
             for side in [1.0, -1.0] {
                 shifted(x, side, aside, support);
-                self.noise_at(Batch { x: support, t: times }, other)?;
+                // Only one column is used, so only that need be looked at.
+                self.noise.eval_unchecked(Batch { x: support, t: times }, other)?;
+                if !(0..self.dimension).all(|k| is_finite(&other[(k * m + r) * n..][..n])) {
+                    self.mend_noise(Batch { x: support, t: times }, other)?;
+                }
                 for (k, to) in to.chunks_exact_mut(n).enumerate() {
                     let entry = &other[(k * m + r) * n..];
                     lanewise!(i in n, write [to], read [entry] { to[i] += 0.5 * side * entry[i] });
                 }
             }
         }
-        Ok(kinked as u64)
+        Ok(kinked)
     }
 }
 
@@ -287,27 +284,29 @@ impl System<'_> {
 /// does next to a pole of the drift, and tames their steps in `to`.
 fn handle_singular_drifts(
     from: &Start<'_>,
-    change: &[f64],
+    [normals, change]: [&[f64]; 2],
     to: &mut [f64],
     room: &mut [f64],
-) -> f64 {
-    let (Start { h, n, drift, noise, .. }, mut total) = (*from, 0.0);
+) -> u64 {
+    let (Start { h, n, x, drift, noise, .. }, mut total) = (*from, 0);
     let rows = noise.chunks_exact(noise.len() / change.len() * n);
     for (first, row) in (0..).step_by(n).zip(rows) {
         let (change, drift, to) = (&change[first..][..n], &drift[first..], &mut to[first..]);
-        fill(room, 0.0);
-        for b in row.chunks_exact(n) {
-            lanewise!(i in n, write [room], read [b] { room[i] += b[i] * b[i] });
-        }
-        lanewise!(i in n, write [room], read [change] {
-            room[i] = if change[i] * change[i] > h * room[i] { room[i] } else { 0.0 };
-        });
-        let count = sum_of(room, |variance| f64::from(variance > 0.0));
-        total += count;
-        for i in 0..if from.tames_poles && count > 0.0 { n } else { 0 } {
+        dot(row, row, 1.0, room);
+        let variance = &room[..n];
+        let is_singular =
+            move |i: usize| (change[i] * change[i] > h * variance[i]) & (variance[i] > 0.0);
+        let singular = count(n, is_singular);
+        total += singular;
+        for i in
+            (0..if from.tames_poles && singular > 0 { n } else { 0 }).filter(|&i| is_singular(i))
+        {
             let drifts = [drift[i], drift[i] + 2.0 * change[i] / h];
             if is_near_pole(drifts, h, room[i]) {
-                to[i] += tamed_push(drifts, h, room[i]) - (h * drift[i] + change[i]);
+                // Afresh, since taking a huge push back out would take the state with it.
+                let shock: f64 =
+                    row[i..].iter().zip(&normals[i..]).step_by(n).map(|(b, z)| b * z).sum();
+                to[i] = x[first + i] + tamed_push(drifts, h, room[i]) + sqrt(h) * shock;
             }
         }
     }

@@ -6,10 +6,10 @@
 use super::bridges::Halves;
 use super::edges::{MAX_ROOTS, Root, find_roots};
 use super::exits::UNIFORMS_PER_WALL;
-use super::jumps::{Arrivals, DRAWS_PER_JUMP};
+use super::jumps::{Arrivals, DRAWS_PER_JUMP, WAIT};
 use super::schemes::Start;
 use super::{Paths, Scheme};
-use crate::engine::ensemble::{Block, Draws, Step, at_time};
+use crate::engine::ensemble::{Block, Draws, Step, Study, at_time};
 use crate::engine::motion::Singularities;
 use crate::engine::revision::Improvement;
 use crate::error::Result;
@@ -41,6 +41,33 @@ impl<'a> Stepper<'a> {
             return Ok(Self::new(paths));
         }
         Ok(Self { paths, roots: find_roots(&paths.system, paths.time.unwrap_or(1.0), scratch)? })
+    }
+
+    /// Whether paths can reach the edge of a root.
+    pub fn reaches_edge(&self) -> bool {
+        self.roots.iter().any(|root| root.is_reached)
+    }
+
+    /// Whether the bias has an expansion in whole powers of the step. Walls and edges add other terms.
+    pub fn is_smooth(&self) -> bool {
+        let system = &self.paths.system;
+        !system.has_exits() && !system.needs_bridges() && !self.reaches_edge()
+    }
+
+    /// The `study` of the plain scheme, with the order that the roots leave it.
+    pub fn adapt(&self, study: Study) -> Study {
+        let inside = self.paths.system.inside;
+        let absorbs = |root: &Root| {
+            let walls = inside.get(root.coordinate).into_iter().flatten();
+            walls.filter(|wall| wall.is_finite()).any(|wall| root.edges.contains(wall))
+        };
+        match study.step {
+            // The chance of having been absorbed has a bias of order h, with a steady constant.
+            _ if self.roots.iter().any(absorbs) => Study { order: 1, extrapolates: true, ..study },
+            // Two steps cannot show how much of the second order is left.
+            Step::Fixed(_) if !self.roots.is_empty() => Study { order: 1, ..study },
+            _ => study,
+        }
     }
 
     pub fn simulation<'s>(&'s self, clock: Clock<'s>) -> Simulation<'s> {
@@ -231,6 +258,10 @@ impl Process for Stepper<'_> {
         let mut draws = self.diffusion_draws();
         draws.uniforms += if self.paths.system.jumps.is_none() { 0 } else { DRAWS_PER_JUMP };
         draws
+    }
+
+    fn waiting_draw(&self) -> Option<usize> {
+        self.paths.system.jumps.map(|_| self.diffusion_draws().len() + WAIT)
     }
 
     fn may_stop(&self) -> bool {

@@ -27,7 +27,7 @@ pub(crate) const STEPPING_SHARE: f64 = 0.5;
 /// Without noise or a tolerance, the relative bias that is aimed at.
 pub(crate) const DEFAULT_PRECISION: f64 = 1e-6;
 /// In a round that more samples will replace, the bias may be this many standard errors.
-pub(crate) const DRAFT_SLACK: f64 = 4.0;
+const DRAFT_SLACK: f64 = 4.0;
 /// The halvings before a bias is believed: two show an order, but at a low order the bias can
 /// stand still for a few before it falls.
 const FEWEST_HALVINGS: i32 = 2;

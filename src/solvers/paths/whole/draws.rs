@@ -11,8 +11,8 @@ use crate::kernels::math::lanes::fill;
 use crate::kernels::math::{quick_normals, sqrt};
 use crate::kernels::points::{Points, Prepared, Randomize, Sobol, open_unit, word_at};
 use crate::kernels::sde::bridge;
+use crate::solvers::paths::algebra::shifted;
 use crate::solvers::paths::jumps::DRAWS_PER_JUMP;
-use crate::solvers::paths::schemes::shifted;
 use crate::workspace::{Carver, rows};
 
 /// The coordinates that are Sobol's, which the smallest table has too. Later ones are pseudo-random.

@@ -27,6 +27,8 @@ pub(super) struct Account {
     /// The paths of each replicate.
     pub samples: u64,
     steps: u64,
+    /// The largest standard error after the first round.
+    pub first_error: Option<f64>,
     pub refinement: Refinement,
 }
 
@@ -90,10 +92,17 @@ impl<'a, 'w> Ledger<'a, 'w> {
         moves * self.solver.stepper.paths.system.rows() as f64
     }
 
-    /// Refuses to take an account to this many `samples` if that is past a limit.
+    /// Refuses the work of this many `samples` of an account if it is past the limit.
+    pub fn require_work(&self, account: usize, samples: f64) -> Result {
+        self.solver
+            .study
+            .sampling
+            .require_affordable(samples * self.solver.replicates() as f64 * self.cost(account))
+    }
+
+    /// The same, and refuses more than a replicate can have.
     pub fn require_affordable(&self, account: usize, samples: f64) -> Result {
-        let work = samples * self.solver.replicates() as f64 * self.cost(account);
-        self.solver.study.sampling.require_affordable(work)?;
+        self.require_work(account, samples)?;
         if samples <= Sampling::MAX_SAMPLES as f64 {
             return Ok(());
         }

@@ -1,27 +1,28 @@
 //! Which levels to sample, and how much: multilevel quasi-Monte Carlo, after Giles and Waterhouse.
+//!
+//! The bias comes first: levels are added until it is small. Then the base is chosen, and last the term
+//! with the most variance for its cost is doubled until the standard error is small too.
 
-use bytemuck::Zeroable;
-
+use super::MOST_LEVELS;
 use super::draws::Direction;
-use super::ledger::{BASE, CHANGES, Ledger, RIVAL};
-use super::round::{Stratum, Tally};
-use super::{MOST_LEVELS, WholePaths};
-use crate::engine::ensemble::{
-    ConvergenceTable, DEFAULT_PRECISION, DRAFT_SLACK, Experiment, HALF_ORDER_RATIO, STEPPING_SHARE,
-    Scouted, Step, Trial, ratio_of_given_step,
-};
+use super::ledger::{Account, BASE, RIVAL};
+use super::round::Stratum;
+use super::sum::{CLEAR, Levels};
+use crate::engine::ensemble::{DEFAULT_PRECISION, Experiment, STEPPING_SHARE, Scouted, Trial};
 use crate::engine::estimate::evidence::{
-    Evidence, ROUNDING, SEARCH_GROWTH, Unseen, after_stopping, scouts_for,
+    Evidence, SEARCH_GROWTH, Unseen, after_stopping, scouts_for,
 };
-use crate::engine::estimate::{BestRate, Estimate, FIRST_ROUND, Warnings};
+use crate::engine::estimate::{BestRate, Estimate, FIRST_ROUND, MONTE_CARLO_RATE, Warnings};
 use crate::engine::job::Executor;
-use crate::engine::motion::Singularities;
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernels::math::{ln, max, min, pow, sqrt};
+use crate::kernels::math::{ln, max, min, pow};
+use crate::solvers::chain::Process;
 
-/// The changes before a bias is believed. At a low order it can stand still for a few before it falls.
+/// The changes before a bias is believed. Two show an order once the finest level has many steps. At a
+/// low order the bias can stand still for a few before it falls, and beside an edge it often turns.
 const FEWEST_CHANGES: i32 = 3;
 const FEWEST_CHANGES_AT_LOW_ORDER: i32 = 5;
+const MANY_STEPS: u64 = 44;
 /// The steps that show the direction of an observable. Finer detail adds little to it.
 const STEPS_FOR_DIRECTION: u64 = 4;
 /// A direction is kept if it lowers the standard error to this share, which noise seldom does.
@@ -31,161 +32,50 @@ const ALIGNED: f64 = 0.999;
 /// A level has at least one path for this many of the level before. A payoff that jumps differs between
 /// levels on only a few paths, which a far smaller sample would never meet.
 const THINNING: u64 = 8;
-/// The power of N at which errors are taken to fall, for choosing the base, and at best.
-const USUAL_RATE: f64 = 0.75;
+/// The powers of N at which errors fall: at best, and as a rule for a result and for a change, which
+/// depends more on the later coordinates.
 const BEST_RATE: f64 = 1.0;
+const RESULT_RATE: f64 = 0.85;
+const CHANGE_RATE: f64 = 0.65;
+/// An error that has fallen more slowly than this, up to so many samples, is that of plain Monte Carlo.
+const PLAIN_RATE: f64 = 0.55;
+const MANY_SAMPLES: u64 = 1 << 16;
+/// The share of the tolerance that one term's error usually gets.
+const TERM_SHARE: f64 = 0.6;
+/// Noise under this share of what the last gain may be does not hide whether it is more.
+const DECISIVE: f64 = 0.3;
+/// A change with less than this share of the base's work is not worth doing without.
+const NEGLIGIBLE: f64 = 0.25;
 /// A base whose paths vary this many times as much as those of the next level is blowing up.
 const UNSTABLE: f64 = 100.0;
 /// The level from which the cost of further halvings is forecast.
 const FORECAST_LEVEL: i32 = 8;
 
-/// The result is the mean at the base level, plus the changes from there to the top. Changes below the
-/// base serve only to show the order of the bias.
-pub(super) struct Levels<'a, 'w> {
-    solver: &'a WholePaths<'a>,
-    pub ledger: Ledger<'a, 'w>,
-    /// The coarsest that has not failed.
-    coarsest: i32,
-    pub top: i32,
-}
+/// An account, and the samples that it should have.
+type Request = (usize, u64);
 
-/// What the sums so far call for.
-enum Next {
-    /// Taking an account to this many samples.
-    Sample(usize, u64),
-    Done,
-}
-
-impl<'a, 'w> Levels<'a, 'w> {
-    pub fn new(solver: &'a WholePaths<'a>, ledger: Ledger<'a, 'w>, coarsest: i32) -> Self {
-        Self { solver, ledger, coarsest, top: coarsest }
-    }
-
-    pub fn base(&self) -> i32 {
-        self.ledger.accounts[BASE].stratum.level
-    }
-
-    fn change(&self, level: i32) -> usize {
-        CHANGES + (level - self.coarsest - 1) as usize
-    }
-
-    /// The accounts that make up the result, each with its weight.
-    fn terms(&self) -> impl Iterator<Item = (usize, f64)> + Clone {
-        let study = &self.solver.study;
-        let extrapolation = study
-            .is_extrapolated()
-            .then(|| (self.change(0), 1.0 / (f64::from(1 << study.order) - 1.0)));
-        let changes = (self.base() + 1..=self.top).map(|level| (self.change(level), 1.0));
-        core::iter::once((BASE, 1.0)).chain(changes).chain(extrapolation)
-    }
-
-    fn results(&self) -> core::ops::Range<usize> {
-        0..self.solver.study.judged
-    }
-
-    /// The standard error of the sum in this `place` of an account.
-    fn error(&self, account: usize, place: usize) -> f64 {
-        if !self.results().contains(&place) {
-            return self.ledger.estimate(account, place).stderr;
-        }
-        let mut evidence = self.ledger.evidence(account, place);
-        let is_change = self.ledger.accounts[account].stratum.is_change;
-        if is_change
-            && evidence.spread.farthest == 0.0
-            && self.ledger.tally(account, Tally::Gap) > sqrt(ROUNDING)
-        {
-            // The paths differ, though the observable has not yet shown it. So it moves only by jumps.
-            evidence.jump = self.ledger.evidence(BASE, place).jump;
-        }
-        evidence.sampled_error()
-    }
-
-    fn worst_error(&self, account: usize) -> f64 {
-        self.results().map(|result| self.error(account, result)).fold(0.0, max)
-    }
-
-    /// The estimate of the sum in this place, without its bias.
-    pub fn sum(&self, place: usize) -> Estimate {
-        let mut total = Estimate { replicates: u32::MAX, ..Estimate::default() };
-        for (account, weight) in self.terms() {
-            let (own, error) =
-                (self.ledger.estimate(account, place), weight * self.error(account, place));
-            (total.value, total.stderr) =
-                (total.value + weight * own.value, total.stderr + error * error);
-            total.replicates = total.replicates.min(own.replicates);
-        }
-        Estimate { stderr: sqrt(total.stderr), ..total }
-    }
-
-    /// The account with the finest paths of the result.
-    pub fn finest(&self) -> usize {
-        if self.top > self.base() { self.change(self.top) } else { BASE }
-    }
-
-    /// The estimate of the sum in this place, once the run is over.
-    pub fn result(&self, place: usize) -> Estimate {
-        let mut estimate = self.sum(place);
-        estimate.stderr = self.ledger.errors.get(place).copied().unwrap_or(estimate.stderr);
-        estimate.bias.stepping = self.bias(place);
-        estimate
-    }
-
-    fn has_low_order(&self) -> bool {
-        self.ledger.tally(self.finest(), Tally::Singular) > Singularities::OFTEN
-    }
-
-    fn fastest(&self) -> f64 {
-        if self.has_low_order() { HALF_ORDER_RATIO } else { self.solver.study.fastest() }
-    }
-
-    /// The bias of the sum in this place.
-    fn bias(&self, place: usize) -> f64 {
-        let (study, change) =
-            (&self.solver.study, |level| self.ledger.estimate(self.change(level), place));
-        if self.solver.is_open() {
-            let (mut table, mut value) = (ConvergenceTable::zeroed(), self.sum(place).value);
-            let levels = (self.coarsest + 1).max(self.top - 2)..=self.top;
-            value -= levels.clone().map(|level| change(level).value).sum::<f64>();
-            for level in levels {
-                table.push(value, change(level).stderr);
-                value += change(level).value;
-            }
-            table.push(value, 0.0);
-            return table.bias(self.fastest());
-        }
-        if study.order == 0 || matches!(study.step, Step::Unchecked(_)) {
-            return 0.0;
-        }
-        // Extrapolation at twice the step would have given this much less.
-        let share = 1.0 / (f64::from(1 << study.order) - 1.0);
-        let ratio = ratio_of_given_step(study.fastest(), self.has_low_order());
-        match (self.ledger.accounts[self.change(0)].stratum.level, study.is_extrapolated()) {
-            (0, true) => {
-                ((1.0 + share) * change(0).value - share * change(-1).value).abs() / (ratio - 1.0)
-            }
-            (0, false) => change(0).value.abs() / (ratio - 1.0),
-            _ => change(0).value.abs() * ratio / (ratio - 1.0),
-        }
-    }
-
+impl Levels<'_, '_> {
     /// Samples until the accuracy that was asked for is reached.
     pub fn run(&mut self, executor: &mut dyn Executor) -> Result<Warnings> {
         self.begin(executor)?;
         let mut warnings = Warnings::default();
         loop {
             let (account, samples) = match self.next()? {
-                Next::Sample(account, samples) => (account, samples),
-                Next::Done if self.calls_for_search(&mut warnings) => {
-                    (BASE, SEARCH_GROWTH * self.ledger.accounts[BASE].samples)
+                Some(request) => request,
+                None if self.calls_for_search(&mut warnings) => {
+                    (BASE, SEARCH_GROWTH * self.samples(BASE))
                 }
-                Next::Done => return Ok(warnings),
+                None => return Ok(warnings),
             };
             if self.ledger.extend((account, samples), None, executor)? {
+                if self.ledger.accounts[account].first_error.is_none() {
+                    self.ledger.accounts[account].first_error = Some(self.worst_error(account));
+                }
                 continue;
             }
             let Stratum { level, is_change } = self.ledger.accounts[account].stratum;
             if self.solver.is_open() {
-                self.coarsest = level + i32::from(!is_change);
+                (self.coarsest, self.extrapolation) = (level + i32::from(!is_change), 0.0);
                 self.begin(executor)?;
             } else {
                 // Twice the given step is too long, so half of it must show the bias.
@@ -194,16 +84,19 @@ impl<'a, 'w> Levels<'a, 'w> {
         }
     }
 
+    fn samples(&self, account: usize) -> u64 {
+        self.ledger.accounts[account].samples
+    }
+
     /// Finds the direction, and opens the first accounts.
     fn begin(&mut self, executor: &mut dyn Executor) -> Result {
-        self.ledger.accounts.fill(Default::default());
         self.top = if self.solver.is_open() { self.coarsest } else { 0 };
         self.find_direction(executor)?;
+        self.ledger.accounts.fill(Account::default());
         self.ledger.open(BASE, Stratum { level: self.top, is_change: false });
-        self.ledger.accounts[RIVAL] = Default::default();
-        (self.coarsest + 1..=self.top).for_each(|level| {
-            self.ledger.open(self.change(level), Stratum { level, is_change: true })
-        });
+        for level in self.coarsest + 1..=self.top {
+            self.ledger.open(self.change(level), Stratum { level, is_change: true });
+        }
         Ok(())
     }
 
@@ -230,7 +123,8 @@ impl<'a, 'w> Levels<'a, 'w> {
         else {
             return Ok(());
         };
-        let worst = self.results().find(|&result| self.error(RIVAL, result) == plain).unwrap_or(0);
+        let worst =
+            self.results().find(|&result| self.mean(RIVAL, result).stderr == plain).unwrap_or(0);
         if worst > 0 && pilot(self, worst)?.is_none() {
             return Ok(());
         }
@@ -245,71 +139,98 @@ impl<'a, 'w> Levels<'a, 'w> {
         Ok(())
     }
 
-    fn next(&mut self) -> Result<Next> {
-        let sampling = self.solver.study.sampling;
-        let accounts = core::iter::once(BASE)
-            .chain((self.coarsest + 1..=self.top).map(|level| self.change(level)));
-        if let Some(account) =
-            accounts.into_iter().find(|&account| self.ledger.accounts[account].samples == 0)
-        {
-            return Ok(Next::Sample(account, sampling.first_round()));
+    /// What the sums so far call for, if anything.
+    fn next(&mut self) -> Result<Option<Request>> {
+        let changes = (self.coarsest + 1..=self.top).map(|level| self.change(level));
+        let unsampled =
+            core::iter::once(BASE).chain(changes).find(|&account| self.samples(account) == 0);
+        if let Some(account) = unsampled {
+            return Ok(Some((account, self.solver.study.sampling.first_round())));
         }
-        let is_open = self.solver.is_open();
-        if is_open {
-            let fewest =
-                if self.has_low_order() { FEWEST_CHANGES_AT_LOW_ORDER } else { FEWEST_CHANGES };
-            if self.top < self.coarsest + fewest || self.excess_bias(DRAFT_SLACK) > 1.0 {
-                return self.add_level();
-            }
-            if let Some(next) = self.choose_base() {
-                return Ok(next);
-            }
-        }
-        if let Some(account) = self.lacks_samples()? {
-            return Ok(Next::Sample(account, 2 * self.ledger.accounts[account].samples));
-        }
-        if is_open && self.excess_bias(0.0) > 1.0 {
-            let (account, goal) = (
-                self.change(self.top),
-                STEPPING_SHARE * sampling.tolerance_asked().unwrap_or(f64::INFINITY),
-            );
-            let is_noise = |result: usize| {
-                let Estimate { value, stderr, .. } = self.ledger.estimate(account, result);
-                self.bias(result) > goal
-                    && value.abs() < 2.0 * stderr
-                    && DRAFT_SLACK * stderr > goal
+        if self.solver.is_open() {
+            let fewest = match self.has_low_order() {
+                true => FEWEST_CHANGES_AT_LOW_ORDER,
+                false => {
+                    FEWEST_CHANGES + i32::from(self.solver.stepper.reaches_edge())
+                        - i32::from(self.solver.step_count(self.top) >= MANY_STEPS)
+                }
             };
-            if self.results().any(is_noise) {
-                return Ok(Next::Sample(account, 2 * self.ledger.accounts[account].samples));
+            if self.top < self.coarsest + fewest {
+                return self.add_level(1.0).map(Some);
             }
-            return self.add_level();
+            self.extrapolation = self.shown_ratio().map_or(0.0, |ratio| 1.0 / (ratio - 1.0));
+            if let Some(request) = self.lower_bias()?.or_else(|| self.choose_base()) {
+                return Ok(Some(request));
+            }
         }
-        Ok(Next::Done)
+        self.lower_variance()
     }
 
-    /// The largest bias over its goal, or over `slack` standard errors of the last change if that is more.
-    fn excess_bias(&self, slack: f64) -> f64 {
-        let excess = |result: usize| {
-            let goal = self.solver.study.sampling.tolerance_asked().map_or_else(
-                || {
-                    let Estimate { value, stderr, .. } = self.sum(result);
-                    max(stderr, DEFAULT_PRECISION * value.abs())
-                },
-                |tolerance| STEPPING_SHARE * tolerance,
-            );
-            self.bias(result) / max(slack * self.error(self.change(self.top), result), goal)
+    /// What a halving divides the bias by, if the changes show it well enough to extrapolate. A model that
+    /// falls short of its scheme's order must show the first order over a longer run of them.
+    fn shown_ratio(&self) -> Option<f64> {
+        let (stepper, is_long) =
+            (self.solver.stepper, self.top >= self.coarsest + FEWEST_CHANGES_AT_LOW_ORDER);
+        let ratios = [
+            (self.solver.study.fastest(), stepper.is_smooth()),
+            (2.0, is_long && !stepper.may_stop()),
+        ];
+        let shown =
+            ratios.into_iter().find(|&(ratio, is_allowed)| is_allowed && self.shows_ratio(ratio));
+        shown.map(|(ratio, _)| ratio).filter(|_| !self.has_low_order())
+    }
+
+    /// If a bias is too large: another level, or more paths while noise leaves that in doubt.
+    fn lower_bias(&mut self) -> Result<Option<Request>> {
+        let (study, mut excess, mut noisy) = (self.solver.study, 0.0, None);
+        // A smooth model may yet show its order, so it is judged by what extrapolation would leave.
+        let is_hopeful =
+            self.extrapolation == 0.0 && self.solver.stepper.is_smooth() && !self.has_low_order();
+        let share = if is_hopeful { 1.0 / (study.fastest() - 1.0) } else { self.extrapolation };
+        for result in self.results() {
+            let (bias, gain) =
+                (self.bias(result), self.combine(self.gain_terms(self.top, share), result));
+            let Some(tolerance) = study.sampling.tolerance_asked() else {
+                let Estimate { value, stderr, .. } = self.sum(result);
+                excess = max(bias / max(stderr, DEFAULT_PRECISION * value.abs()), excess);
+                continue;
+            };
+            // A bias that is extrapolated or is only noise reads high, and may take the whole tolerance.
+            let (size, noise) = (gain.value.abs(), gain.stderr);
+            let goal = if self.extrapolation > 0.0 || size < CLEAR * noise {
+                tolerance
+            } else {
+                STEPPING_SHARE * tolerance
+            };
+            let allowed = if share > 0.0 { tolerance / share } else { tolerance };
+            if bias > goal && size - noise < allowed && noise > DECISIVE * allowed {
+                noisy = Some(result);
+            } else {
+                excess = max(bias / goal, excess);
+            }
+        }
+        if excess > 1.0 {
+            return self.add_level(excess).map(Some);
+        }
+        let Some(result) = noisy else { return Ok(None) };
+        let account = if share > 0.0 {
+            self.most_profitable(self.gain_terms(self.top, share), result)
+        } else {
+            // Earlier changes are cheaper, and tell of the bias through its order.
+            let levels = (self.coarsest + 1..=self.top).rev().map(|level| self.change(level));
+            self.most_profitable(levels.zip([1.0, 0.5, 0.25]), result)
         };
-        self.results().map(excess).fold(0.0, |worst, own| max(own, worst))
+        self.double(account)
     }
 
-    fn add_level(&mut self) -> Result<Next> {
+    /// For a bias that is `excess` times its goal.
+    fn add_level(&mut self, excess: f64) -> Result<Request> {
         let sampling = self.solver.study.sampling;
         if self.top >= FORECAST_LEVEL.max(self.coarsest + FEWEST_CHANGES_AT_LOW_ORDER) {
-            let halvings =
-                min(ln(self.excess_bias(DRAFT_SLACK)) / ln(self.solver.study.fastest()), 64.0);
-            let samples = sampling.first_round() as f64 * self.solver.replicates() as f64;
-            sampling.require_affordable(
-                samples * self.ledger.cost(self.change(self.top)) * pow(2.0, halvings),
+            let halvings = min(ln(excess) / ln(self.solver.study.fastest()), 64.0);
+            self.ledger.require_work(
+                self.change(self.top),
+                sampling.first_round() as f64 * pow(2.0, halvings),
             )?;
         }
         if self.top - self.coarsest == MOST_LEVELS as i32 {
@@ -319,39 +240,42 @@ impl<'a, 'w> Levels<'a, 'w> {
         }
         self.top += 1;
         self.ledger.open(self.change(self.top), Stratum { level: self.top, is_change: true });
-        Ok(Next::Sample(self.change(self.top), sampling.first_round()))
+        Ok((self.change(self.top), sampling.first_round()))
+    }
+
+    /// The work that an account has left, if its error falls as usual from that of its first round.
+    fn forecast(&self, account: usize, tolerance: f64) -> f64 {
+        let Account { stratum, samples, first_error, .. } = self.ledger.accounts[account];
+        let rate = match BestRate::from(self.solver.study.sampling.source).is_quasi_random() {
+            true if stratum.is_change => CHANGE_RATE,
+            true => RESULT_RATE,
+            false => MONTE_CARLO_RATE,
+        };
+        let growth = pow(first_error.unwrap_or(0.0) / (TERM_SHARE * tolerance), 1.0 / rate);
+        max(FIRST_ROUND as f64 * growth - samples as f64, 0.0) * self.ledger.cost(account)
     }
 
     /// Raises the base while the level above it does better alone than with the base and its change.
-    fn choose_base(&mut self) -> Option<Next> {
-        let first = self.solver.study.sampling.first_round();
-        while self.base() + 1 < self.top {
-            let (rival, change) = (
-                Stratum { level: self.base() + 1, is_change: false },
-                self.change(self.base() + 1),
-            );
-            if self.ledger.accounts[RIVAL].samples == 0 {
-                self.ledger.open(RIVAL, rival);
-                return Some(Next::Sample(RIVAL, first));
+    fn choose_base(&mut self) -> Option<Request> {
+        let tolerance = self.solver.study.sampling.tolerance_asked()?;
+        while self.base() < self.top && self.sum_exceeds(tolerance) {
+            let change = self.change(self.base() + 1);
+            if self.samples(RIVAL) == 0 {
+                self.ledger.open(RIVAL, Stratum { level: self.base() + 1, is_change: false });
+                return Some((RIVAL, FIRST_ROUND));
             }
-            // An account's share of the least total cost, if each error falls at the usual rate.
-            let share = |account: usize| {
-                let effort =
-                    self.ledger.cost(account) * pow(self.worst_error(account), 1.0 / USUAL_RATE);
-                pow(effort, 2.0 * USUAL_RATE / (2.0 * USUAL_RATE + 1.0))
-            };
             let variance = |account: usize, result: usize| {
                 let spread = self.ledger.evidence(account, result).spread;
                 spread.deviations / spread.samples
             };
-            let is_pilot = [BASE, change]
-                .into_iter()
-                .all(|account| self.ledger.accounts[account].samples == first);
             let is_unstable = self.results().any(|result| {
                 let own = variance(RIVAL, result);
                 own > 0.0 && max(variance(BASE, result), variance(change, result)) > UNSTABLE * own
             });
-            if !(is_unstable || is_pilot && share(RIVAL) < share(BASE) + share(change)) {
+            let [rival, base, change] =
+                [RIVAL, BASE, change].map(|account| self.forecast(account, tolerance));
+            // Beside a change that costs next to nothing, only noise could favour the rival.
+            if (rival >= base + change || change < NEGLIGIBLE * base) && !is_unstable {
                 break;
             }
             self.ledger.promote();
@@ -359,40 +283,63 @@ impl<'a, 'w> Levels<'a, 'w> {
         None
     }
 
-    /// The account to double, if any: one that is too thin beside the level before, or else the one with
-    /// most variance for its cost.
-    fn lacks_samples(&mut self) -> Result<Option<usize>> {
+    fn sum_exceeds(&self, tolerance: f64) -> bool {
+        self.results().any(|result| self.sum(result).stderr > tolerance)
+    }
+
+    /// The account among the `terms` with the most variance in a result for its cost.
+    fn most_profitable(&self, terms: impl Iterator<Item = (usize, f64)>, result: usize) -> usize {
+        let profits = terms.map(|(account, weight)| {
+            let error = weight * self.mean(account, result).stderr;
+            (account, error * error / (self.samples(account) as f64 * self.ledger.cost(account)))
+        });
+        profits.fold((BASE, -1.0), |best, own| if own.1 > best.1 { own } else { best }).0
+    }
+
+    /// If the standard error is too large, or a level too thin beside the one before: the account to double.
+    fn lower_variance(&mut self) -> Result<Option<Request>> {
         let sampling = self.solver.study.sampling;
         let Some(tolerance) = sampling.tolerance_asked() else { return Ok(None) };
-        let samples = |account: usize| self.ledger.accounts[account].samples;
-        let pairs =
-            || self.terms().skip(1).zip(self.terms()).map(|(own, before)| (own.0, before.0));
-        if let Some((account, _)) =
-            pairs().find(|&(own, before)| THINNING * samples(own) < samples(before))
-        {
-            return Ok(Some(account));
+        let mut before = BASE;
+        for account in (self.base() + 1..=self.top).map(|level| self.change(level)) {
+            let is_thin = THINNING * self.samples(account)
+                < self.samples(core::mem::replace(&mut before, account));
+            if is_thin && self.paths_differ(account) {
+                return Ok(Some((account, 2 * self.samples(account))));
+            }
         }
-
-        let worst = self.results().fold(0, |worst, result| {
-            if self.sum(result).stderr > self.sum(worst).stderr { result } else { worst }
-        });
-        if self.sum(worst).stderr <= tolerance {
+        if !self.sum_exceeds(tolerance) {
             // The changes that only check a given step must be as sharp as the result.
-            let checks = (self.coarsest + 1..=0).map(|level| self.change(level));
-            return Ok(checks.into_iter().find(|&account| self.worst_error(account) > tolerance));
+            let mut checks = (self.coarsest + 1..=0).map(|level| self.change(level));
+            let rough = checks.find(|&account| self.worst_error(account) > tolerance);
+            return Ok(rough.map(|account| (account, 2 * self.samples(account))));
         }
-        let profit = |(account, weight): (usize, f64)| {
-            let error = weight * self.error(account, worst);
-            error * error / (samples(account) as f64 * self.ledger.cost(account))
-        };
-        let (account, _) = self
-            .terms()
-            .fold((BASE, 1.0), |best, term| if profit(term) > profit(best) { term } else { best });
+        let errors = self.results().map(|result| (result, self.sum(result).stderr));
+        let (worst, _) =
+            errors.fold((0, 0.0), |worst, own| if own.1 > worst.1 { own } else { worst });
+        self.double(self.most_profitable(self.terms(), worst))
+    }
+
+    /// Doubles an account, unless its error could not reach the tolerance however well it went on.
+    fn double(&mut self, account: usize) -> Result<Option<Request>> {
+        let sampling = self.solver.study.sampling;
         let (error, own) = (self.worst_error(account), &mut self.ledger.accounts[account]);
         own.refinement.record(own.samples, error);
+        // A change that is only extrapolated may keep this much more of its error.
+        let goal = sampling.tolerance_asked().unwrap_or(error)
+            * if account == BASE { 1.0 } else { self.solver.study.fastest() };
         let hoped =
-            own.refinement.forecast(tolerance, BestRate::from(sampling.source).at_most(BEST_RATE));
-        self.ledger.require_affordable(account, hoped).map(|()| Some(account))
+            own.refinement.forecast(goal, BestRate::from(sampling.source).at_most(BEST_RATE));
+        // Where a net gains nothing it need not be whole, and half a doubling may be enough.
+        let (samples, first_error) = (own.samples, own.first_error.unwrap_or(0.0));
+        let is_plain = samples >= MANY_SAMPLES
+            && error * pow((samples / FIRST_ROUND) as f64, PLAIN_RATE) > first_error;
+        let next = if is_plain && samples.is_power_of_two() {
+            samples + samples / 2
+        } else {
+            (samples + 1).next_power_of_two()
+        };
+        self.ledger.require_affordable(account, hoped).map(|()| Some((account, next)))
     }
 
     /// Sends out scouts, and says whether a doubt is worth more samples. If none is, the doubts go into

@@ -8,32 +8,34 @@
 //! changes vary little, so few fine paths are needed, and they show the bias almost without noise.
 //!
 //! `draws` turns a point into a path's normals, `walk` steps a block, and `round` is the job that sums
-//! blocks. `ledger` keeps the sums, and `levels` decides what to sample next.
+//! blocks. `ledger` keeps the sums, `sum` adds them up, and `levels` decides what to sample next.
 
 mod draws;
 mod ledger;
 mod levels;
 mod round;
+mod sum;
 mod walk;
 
 use self::draws::Direction;
 use self::ledger::{BASE, Ledger};
-use self::levels::Levels;
 use self::round::{Layout, Round, Stratum, Tally, may_be_the_steps};
+use self::sum::Levels;
 use super::stepper::Stepper;
-use crate::engine::ensemble::{Effort, LAST_TENTATIVE_LEVEL, Method, Step, Study, halved};
+use crate::engine::ensemble::{Effort, LAST_TENTATIVE_LEVEL, Method, Step, Study};
 use crate::engine::estimate::Estimate;
 use crate::engine::job::{self, Executor};
 use crate::engine::motion::Singularities;
 use crate::engine::survey::Stretch;
 use crate::error::Result;
+use crate::kernels::math::max;
 use crate::solvers::chain::{Clock, Report, Simulation};
 use crate::workspace::Carver;
 
 /// The most levels above the coarsest.
 const MOST_LEVELS: usize = 20;
-/// Open steps shrink by about this share on either side of their mean. Even halves of the time would keep
-/// step with a period that divides it, and so all miss it alike.
+/// An open step is split this unevenly. Even halves of the time would keep step with a period that divides
+/// it, and so all miss it alike. It changes the ratio of a second-order bias by only 1%.
 const GRADING: f64 = 0.061_803_398_874_989_48;
 /// The paths of a pilot, and of the ensemble that gives the survey its states.
 const PILOT_PATHS: u64 = 64;
@@ -71,6 +73,8 @@ impl<'a> WholePaths<'a> {
         } else {
             clock
         };
+        // Levels decide for themselves whether to extrapolate an open step.
+        let study = Study { extrapolates: false, ..study };
         Self { stepper, study, clock }
     }
 
@@ -208,7 +212,7 @@ impl<'a> WholePaths<'a> {
         let effort = Effort {
             particles: usize::try_from(levels.ledger.accounts[BASE].samples).unwrap_or(usize::MAX),
             ensembles: self.replicates() as u64,
-            step: halved(self.clock.step, levels.top) * (1.0 + self.clock.grading),
+            step: self.steps(levels.top).fold(0.0, |longest, [_, h]| max(h, longest)),
         };
         let mut report = Report {
             effort,

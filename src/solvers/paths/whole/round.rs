@@ -3,7 +3,7 @@
 use super::WholePaths;
 use super::draws::{Coordinates, Direction, LEADING, PathPoints};
 use super::walk::Walk;
-use crate::engine::ensemble::extremes;
+use crate::engine::ensemble::{Draws, MAX_BLOCK, extremes};
 use crate::engine::estimate::can_spare;
 use crate::engine::job::Job;
 use crate::error::{Error, ErrorKind, Result};
@@ -12,7 +12,7 @@ use crate::kernels::math::lanes::sum_of;
 use crate::kernels::math::{max, min};
 use crate::kernels::points::{Sobol, word_at};
 use crate::solvers::chain::Process;
-use crate::solvers::paths::schemes::{dot, shifted};
+use crate::solvers::paths::algebra::dot;
 use crate::workspace::{Carver, LINE, rows};
 
 /// The steps in a task, which make it about a millisecond.
@@ -109,12 +109,16 @@ pub(super) struct Round<'a> {
 
 impl WholePaths<'_> {
     fn block_len(&self) -> usize {
-        (BLOCK_WORDS / self.stepper.scratch_rows())
-            .next_power_of_two()
-            .clamp(BLOCK_LEN[0], BLOCK_LEN[1])
+        let (paths, rows) = (self.stepper.paths, self.stepper.scratch_rows());
+        // Few of a block's paths jump at once, so it must be longer.
+        let best = match paths.system.jumps {
+            Some(_) if rows <= BLOCK_LEN[1] => MAX_BLOCK,
+            _ => (BLOCK_WORDS / rows).next_power_of_two().clamp(BLOCK_LEN[0], BLOCK_LEN[1]),
+        };
+        paths.options.max_particles.map_or(best, |most| best.min(1 << most.max(1).ilog2()))
     }
 
-    fn draws(&self) -> ([crate::engine::ensemble::Draws; 2], bool) {
+    fn draws(&self) -> ([Draws; 2], bool) {
         let draws = [self.simulation().start_draws(), self.stepper.diffusion_draws()];
         (draws, self.stepper.paths.system.jumps.is_some())
     }
@@ -134,7 +138,7 @@ impl WholePaths<'_> {
 
 impl Round<'_> {
     fn task_paths(&self) -> u64 {
-        (TASK_STEPS / self.steps).next_power_of_two().max(BLOCK_LEN[1] as u64)
+        (TASK_STEPS / self.steps).next_power_of_two().max(self.solver.block_len() as u64)
     }
 
     fn tasks_per_replicate(&self) -> u64 {
@@ -256,9 +260,8 @@ impl Round<'_> {
             (peaks[2 * k], peaks[2 * k + 1]) =
                 (max(-least, peaks[2 * k]), max(most, peaks[2 * k + 1]));
             if self.regressed == Some(k) {
-                let [centred, products] = rows(&mut scratch, n);
-                products.fill(1.0);
-                shifted(values, -sum / n as f64, products, centred);
+                let ([centred, products], mean) = (rows(&mut scratch, n), sum / n as f64);
+                lanewise!(i in n, write [centred], read [values] { centred[i] = values[i] - mean });
                 for (slope, normals) in slopes.iter_mut().zip(drawn.normals.chunks_exact(n)) {
                     dot(centred, normals, 1.0, products);
                     *slope += sum_of(products, |product| product);

@@ -2,12 +2,13 @@
 
 use super::WholePaths;
 use super::draws::Drawn;
-use crate::engine::ensemble::{Block, at_time};
+use crate::engine::ensemble::{Block, SPARE_ROWS, at_time};
 use crate::engine::model::{Batch, Term};
 use crate::engine::motion::Singularities;
 use crate::error::{ErrorKind, Result};
 
 use crate::kernels::math::lanes::{fill, sum_of};
+use crate::kernels::math::max;
 use crate::solvers::chain::{Frames, Process};
 use crate::solvers::paths::jumps::Arrivals;
 use crate::solvers::paths::stepper::keep_ended;
@@ -43,7 +44,7 @@ impl<'w> Walk<'w> {
     /// The scratch of a step or an observation.
     pub fn scratch_rows(solver: &WholePaths<'_>) -> usize {
         let (stepper, count) = (solver.stepper, solver.study.judged);
-        let spare = crate::engine::ensemble::SPARE_ROWS + stepper.draws().len() + 2;
+        let spare = SPARE_ROWS + stepper.draws().len() + 2;
         let merging = stepper.paths.system.exit_rows() + stepper.paths.system.region_rows();
         (stepper.scratch_rows() + spare).max(merging).max(stepper.dimension() + 2 * count + 2)
     }
@@ -166,7 +167,7 @@ impl<'w> Walk<'w> {
                 (apart[i], travelled[i]) = ((x[i] - y[i]).abs(), (x[i] - start[i]).abs() + (y[i] - start[i]).abs());
             });
             let [apart, travelled] = [&*apart, travelled].map(|row| sum_of(row, |value| value));
-            largest = crate::kernels::math::max(apart / (travelled + f64::MIN_POSITIVE), largest);
+            largest = max(apart / (travelled + f64::MIN_POSITIVE), largest);
         }
         largest
     }
