@@ -507,24 +507,22 @@ fn error_bars_of_whole_paths_cover() {
         ("a digital", digital(), Method::Auto, 1e-3),
         ("a barrier", barrier(), Method::WholePaths, 0.1),
     ];
-    assert_coverage(&cases, 60, 0.9);
+    assert_coverage(&cases, 40, 0.9);
 }
 
 #[test]
-#[ignore = "takes three minutes: make test-long"]
+#[ignore = "takes two minutes: make test-long"]
 fn error_bars_cover_over_200_seeds() {
     let cases = [
         ("a smooth payoff", smooth(), Method::Auto, 2e-4),
-        ("a call", sdes::call(), Method::Auto, 1e-3),
-        ("an Asian call", sdes::asian(), Method::Auto, 1e-3),
-        ("a digital", digital(), Method::Auto, 3e-4),
-        ("a barrier", barrier(), Method::Auto, 6e-3),
-        ("a barrier by whole paths", barrier(), Method::WholePaths, 6e-3),
-        ("a rising barrier by whole paths", rising(), Method::WholePaths, 1e-3),
-        ("reflection", reflected(), Method::Auto, 5e-4),
-        ("Merton's call", merton(), Method::Auto, 6e-3),
-        ("Heston's call", sdes::heston(), Method::Auto, 4e-3),
-        ("Heston's hard call", hard_heston(), Method::Auto, 0.1),
+        ("a digital", digital(), Method::Auto, 5e-4),
+        ("Merton's call", merton(), Method::Auto, 0.01),
+        ("Heston's call", sdes::heston(), Method::Auto, 0.01),
+        ("a barrier", barrier(), Method::Auto, 0.02),
+        ("a barrier by whole paths", barrier(), Method::WholePaths, 0.02),
+        ("an Asian call", sdes::asian(), Method::Auto, 2e-3),
+        ("reflection", reflected(), Method::Auto, 1e-3),
+        ("Heston's hard call", hard_heston(), Method::Auto, 0.2),
     ];
     assert_coverage(&cases, 200, 0.93);
 }

@@ -5,16 +5,13 @@ use super::{Dates, System};
 use crate::engine::ensemble::at_time;
 use crate::engine::model::{Batch, require_from};
 use crate::error::Result;
-use crate::kernels::math::{clamp, max};
+use crate::kernels::math::{clamp, max, min};
 use crate::solvers::chain::Calendar;
 use crate::workspace::rows;
 
 /// Times that differ by less than this share of the whole time are one. It is far above the rounding
 /// of a sum of steps, and the margin that steps keep from a break.
 const SAME_TIME: f64 = 1e-10;
-/// Only the first step starts within this share of its length from time 0.
-const AT_THE_START: f64 = 1e-3;
-
 impl Calendar for Stepper<'_> {
     fn next_date(&self, t: f64) -> f64 {
         let (at, reached) = (self.dates(), t + self.slack());
@@ -42,7 +39,8 @@ impl Stepper<'_> {
         paths: [&mut [f64]; 2],
         scratch: &mut [f64],
     ) -> Result {
-        if t > AT_THE_START * h {
+        // The first step may start a margin after 0.
+        if t > min(0.25 * h, max(self.slack(), SAME_TIME * h)) {
             return Ok(());
         }
         self.keep_dates([f64::NEG_INFINITY, 0.0], paths, scratch)

@@ -310,7 +310,13 @@ impl Controller<'_> {
                     |found: &Measurement| found.stepping / max(slack * found.stderr, floor(found));
                 let excess =
                     self.judged().iter().map(excess).fold(0.0, |worst, own| max(own, worst));
-                let is_steady = self.judged().iter().all(|found| found.table.is_steady());
+                // An error that is only rounding varies wildly by itself.
+                let is_rounding = |found: &Measurement| {
+                    self.study.sampling.has(Improvement::UnseenMass)
+                        && found.stderr < DEFAULT_PRECISION * goal
+                };
+                let is_steady =
+                    self.judged().iter().all(|found| found.table.is_steady() || is_rounding(found));
                 if excess <= 1.0 && (is_steady || !is_tentative(level)) {
                     self.level = level;
                     return Ok(());

@@ -203,7 +203,7 @@ impl Levels<'_, '_> {
                 STEPPING_SHARE * tolerance
             };
             let allowed = if share > 0.0 { tolerance / share } else { tolerance };
-            if bias > goal && size - noise < allowed && noise > DECISIVE * allowed {
+            if bias > goal && size - CLEAR * noise < allowed && noise > DECISIVE * allowed {
                 noisy = Some(result);
             } else {
                 excess = max(bias / goal, excess);
