@@ -511,7 +511,7 @@ fn error_bars_of_whole_paths_cover() {
 }
 
 #[test]
-#[ignore = "takes two minutes: make test-long"]
+#[ignore = "takes four minutes: make test-long"]
 fn error_bars_cover_over_200_seeds() {
     let cases = [
         ("a smooth payoff", smooth(), Method::Auto, 2e-4),
