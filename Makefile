@@ -146,10 +146,14 @@ bench-peers:
 	$(CXX) $(PEER_CFLAGS) -march=native -isystem $(TOOLS)/../include benches/peers/sequences.cpp -lgsl \
 		-L$(TOOLS)/../lib -Wl,-rpath,$(TOOLS)/../lib,--no-as-needed -l:libmkl_intel_lp64.so.3 \
 		-l:libmkl_sequential.so.3 -l:libmkl_core.so.3 -o "$(OUT)/sequences"
+	$(CXX) $(PEER_CFLAGS) -march=native -isystem $(TOOLS)/../include benches/peers/sde.cpp -ldl \
+		-L$(TOOLS)/../lib -Wl,-rpath,$(TOOLS)/../lib,--no-as-needed -l:libmkl_intel_lp64.so.3 \
+		-l:libmkl_sequential.so.3 -l:libmkl_core.so.3 -o "$(OUT)/sde"
 	OPENBLAS_NUM_THREADS=1 $(TOOLS)/python benches/peers/compare.py "$(OUT)" "$(ONLY)"
 	cargo build --release --features cli
 	$(TOOLS)/python benches/peers/tolerances.py "$(TARGET)/release/quasiwalk" "$(ONLY)"
 	$(TOOLS)/python benches/peers/guided.py "$(TARGET)/release/quasiwalk" "$(ONLY)"
+	$(TOOLS)/python benches/peers/sdes.py "$(OUT)" "$(TARGET)/release/quasiwalk" "$(ONLY)"
 
 bench-mpi:
 	tools/install-packages bench

@@ -59,6 +59,9 @@ fn ensembles(criterion: &mut Criterion) {
     {
         time(name, &|| Paths::new(system, Some(1.0), square, sampling).solve().is_ok());
     }
+    for (name, priced) in [("basket", sdes::basket()), ("Heston", sdes::heston())] {
+        time(name, &|| priced.paths(Sampling::tolerance(1e-2)).solve().is_ok());
+    }
     for (name, equation) in [("KPP wave", fronts::kpp()), ("Burgers", fronts::burgers(0.1))] {
         time(name, &|| Front::new(equation, sampling).solve(&[Query::value(0.75, 1.0)]).is_ok());
     }

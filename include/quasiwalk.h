@@ -137,6 +137,21 @@
 #define QW_FORM_FAURE 4
 
 /**
+ * Method of paths: the solver's choice, which the report names.
+ */
+#define QW_METHOD_AUTO 0
+
+/**
+ * Method of paths: particles step together, and are sorted before each step.
+ */
+#define QW_METHOD_ARRAY_RQMC 1
+
+/**
+ * Method of paths: one point makes a whole path, through a Brownian bridge, on coupled levels.
+ */
+#define QW_METHOD_WHOLE_PATHS 2
+
+/**
  * A given step's bias is estimated from a second run at twice that.
  */
 #define QW_STEP_CHECKED 0
@@ -934,6 +949,15 @@ typedef struct qw_ensemble_report {
      * 0 if its energy had not stopped drifting.
      */
     int32_t is_converged;
+    /**
+     * The `QW_METHOD_` that ran. With whole paths, `particles` is those of one replicate at the coarsest
+     * level, and `step` the finest.
+     */
+    int32_t method;
+    /**
+     * The levels of steps whose results were added up.
+     */
+    uint32_t levels;
 } qw_ensemble_report;
 
 /**
@@ -1704,6 +1728,60 @@ typedef struct qw_paths {
      * Their number.
      */
     size_t break_count;
+    /**
+     * If it has a function: that is positive inside, and falls continuously to 0 on a wall at which paths end.
+     */
+    struct qw_term region;
+    /**
+     * Null, or both ends of each coordinate's reflecting interval in turn.
+     */
+    const double *reflect;
+    /**
+     * Null, or increasing times from 0 at which the state becomes `date_set` of it.
+     */
+    const double *dates;
+    /**
+     * Their number, up to a million.
+     */
+    size_t date_count;
+    /**
+     * Writes every coordinate of the new state. Its t is exactly one of the dates.
+     */
+    struct qw_term date_set;
+    /**
+     * The Poisson processes at whose times the state jumps, up to 1,000; none by default.
+     */
+    size_t jump_kinds;
+    /**
+     * A row for each: its mean number of jumps in a unit of time.
+     */
+    struct qw_term jump_rate;
+    /**
+     * Writes every coordinate of the new state. Its own are the old state's, a fresh normal, a fresh
+     * uniform, and the kind, which counts from 0 and is the same throughout a batch.
+     */
+    struct qw_term jump_set;
+    /**
+     * Null, or the coordinates, counted from 0, whose least value over the continuous path is kept.
+     * Observables, keys and a host's states have these straight after the coordinates of X.
+     */
+    const size_t *lowest;
+    /**
+     * Their number.
+     */
+    size_t lowest_count;
+    /**
+     * Null, or those whose greatest value is kept, which come after the least values.
+     */
+    const size_t *highest;
+    /**
+     * Their number.
+     */
+    size_t highest_count;
+    /**
+     * A `QW_METHOD_` constant.
+     */
+    int64_t method;
 } qw_paths;
 
 /**

@@ -147,9 +147,7 @@ fn a_missing_feature_is_named_and_not_taken_for_a_misspelling() {
     let sde = "kind = 'sde'\ntime = 1\nsamples = 8\n[expect]\nm = 'x'\n[state.x]\ninitial = 0\n";
     let pde = "kind = 'pde'\ndiffusion = 1\ninitial = 0\nsamples = 8\nat = [{ x = 0, t = 1 }]\n";
     let cases = [
-        (sde, "reflect = [0, 1]", "reflecting walls"),
-        (sde, "[[jump]]\nrate = 1", "random jumps"),
-        (sde, "drift = 'lowest(x)'", "extremes of a path"),
+        (sde, "drift = 'lowest(x)'", "only in an SDE's `expect`"),
         (pde, "method = 'nested'", "nested sampling"),
         (pde, "revision = 1\nbreaks = [0.5]", "no use under revision 1"),
     ];

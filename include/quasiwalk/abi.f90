@@ -25,6 +25,9 @@ module quasiwalk_abi
   integer(c_int32_t), parameter :: QW_FORM_HALTON = 2
   integer(c_int32_t), parameter :: QW_FORM_NIEDERREITER = 3
   integer(c_int32_t), parameter :: QW_FORM_FAURE = 4
+  integer(c_int32_t), parameter :: QW_METHOD_AUTO = 0
+  integer(c_int32_t), parameter :: QW_METHOD_ARRAY_RQMC = 1
+  integer(c_int32_t), parameter :: QW_METHOD_WHOLE_PATHS = 2
   integer(c_int32_t), parameter :: QW_STEP_CHECKED = 0
   integer(c_int32_t), parameter :: QW_STEP_EXTRAPOLATED = 1
   integer(c_int32_t), parameter :: QW_STEP_UNCHECKED = 2
@@ -214,6 +217,8 @@ module quasiwalk_abi
     real(c_double) :: capped = 0
     integer(c_int32_t) :: is_collapsed = 0
     integer(c_int32_t) :: is_converged = 0
+    integer(c_int32_t) :: method = 0
+    integer(c_int32_t) :: levels = 0
   end type
 
   type, bind(c) :: qw_choice
@@ -422,6 +427,19 @@ module quasiwalk_abi
     integer(c_size_t) :: frames = 0
     type(c_ptr) :: breaks = c_null_ptr
     integer(c_size_t) :: break_count = 0
+    type(qw_term) :: region
+    type(c_ptr) :: reflect = c_null_ptr
+    type(c_ptr) :: dates = c_null_ptr
+    integer(c_size_t) :: date_count = 0
+    type(qw_term) :: date_set
+    integer(c_size_t) :: jump_kinds = 0
+    type(qw_term) :: jump_rate
+    type(qw_term) :: jump_set
+    type(c_ptr) :: lowest = c_null_ptr
+    integer(c_size_t) :: lowest_count = 0
+    type(c_ptr) :: highest = c_null_ptr
+    integer(c_size_t) :: highest_count = 0
+    integer(c_int64_t) :: method = 0
   end type
 
   type, bind(c) :: qw_strip

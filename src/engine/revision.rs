@@ -18,6 +18,8 @@ pub(crate) enum Improvement {
     UnseenMass,
     /// Exits take their step from the paths that stay longest, and not from the first to leave.
     LateExits,
+    /// An SDE may be solved by whole paths, and noise that vanishes as a root has a step of its own.
+    WholePaths,
     /// Ground states look for other wells, for thin trial functions and for too few walkers.
     WalkerChecks,
     /// A PDE in up to three dimensions may be solved by a guide, and is by default.
@@ -37,6 +39,7 @@ impl Improvement {
             | Self::UnseenMass
             | Self::LateExits
             | Self::WalkerChecks
+            | Self::WholePaths
             | Self::Guides => 2,
             #[cfg(feature = "files")]
             Self::NaturalLengths => 2,

@@ -7,11 +7,6 @@ use std::string::String;
 /// A key that marks the table, the keys that ask for a feature there, the feature, and a way round.
 #[rustfmt::skip]
 const KEYS: &[(&str, &[&str], &str, &str)] = &[
-    ("noise", &["reflect", "reflecting"], "reflecting walls", "`inside` gives walls that end a path"),
-    ("state", &["jump", "jumps"], "random jumps", "a Markov chain in the library can have them"),
-    ("state", &["date", "dates"], "changes of state on given dates", "a Markov chain in the library can have them"),
-    ("state", &["inside"], "a region given by a formula", "give a state that formula's dynamics, and an interval `inside`"),
-    ("state", &["define"], "named formulas outside ground states", "write them out"),
     ("diffusion", &["noise"], "a matrix of noise in a PDE", "`diffusion` is the same in every direction"),
     ("potential", &["breaks"], "jumps in time in a ground state", "its model has no time"),
     ("beta", &["breaks"], "jumps in time in a partition function", "its model has no time"),
@@ -43,7 +38,10 @@ pub(super) fn name(name: &str) -> Option<String> {
             ("a formula over all the coordinates", "write it out in x1, x2 and so on, or use r2")
         }
         "lowest" | "highest" => {
-            ("the extremes of a path", "a wall in `inside` tests for one level")
+            return Some(
+                "is a state's extreme, as in lowest(x), and has a use only in an SDE's `expect`"
+                    .into(),
+            );
         }
         "atan" | "floor" | "sign" => ("a function", "see the manual for the functions of formulas"),
         _ => return None,

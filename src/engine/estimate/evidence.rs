@@ -21,7 +21,7 @@ use crate::kernels::points::{open_unit, word_at};
 /// Values that differ by less than this share of their size differ by rounding alone.
 pub(crate) const ROUNDING: f64 = 1e-14;
 /// Σv² − n·mean² has lost all its digits when it is below this share of Σv².
-const CANCELLATION: f64 = 1e-12;
+pub(crate) const CANCELLATION: f64 = 1e-12;
 /// One sample's share of the squared deviations at which the sample is too thin to trust.
 pub(crate) const THIN_SHARE: f64 = 0.1;
 /// The share that draws a warning is this over √N. Harmless tails, such as a lognormal's with
