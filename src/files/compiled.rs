@@ -2,7 +2,7 @@
 
 use std::vec::Vec;
 
-use crate::engine::model::Term;
+use crate::engine::model::{Batch, Function, Term};
 use crate::files::formula::{Graph, Id, Input, Program};
 
 pub(super) enum Compiled {
@@ -14,13 +14,26 @@ impl Compiled {
     pub fn new(graph: &Graph, roots: &[Id]) -> Self {
         match roots.iter().map(|&root| graph.value(root)).collect() {
             Some(values) => Self::Constants(values),
-            None => Self::Program {
-                program: Program::new(graph, roots),
-                on_x: graph.uses(roots, |input| input != Input::Time),
-                on_t: graph.uses(roots, |input| input == Input::Time),
-                switches: graph.switches(roots),
-            },
+            None => Self::of(graph, roots, Program::new(graph, roots), roots.len()),
         }
+    }
+
+    /// A row for each of `dimension` coordinates, in which `xi` is that one.
+    pub fn for_each_coordinate(graph: &Graph, root: Id, dimension: usize) -> Self {
+        Self::of(graph, &[root], Program::for_each_coordinate(graph, root), dimension)
+    }
+
+    fn of(graph: &Graph, roots: &[Id], program: Program, rows: usize) -> Self {
+        let on_x = graph.uses(roots, |input| !matches!(input, Input::Time | Input::Number));
+        let on_t = graph.uses(roots, |input| input == Input::Time);
+        // Formulas of the coordinates' numbers alone are constants too.
+        if !on_x && !on_t {
+            let (x, mut values) = (&std::vec![0.0; graph.dimension], std::vec![0.0; rows]);
+            if program.eval(Batch { x, t: &[0.0] }, &mut values).is_ok() {
+                return Self::Constants(values);
+            }
+        }
+        Self::Program { program, on_x, on_t, switches: graph.switches(roots) }
     }
 
     /// The constants that it compares t with.

@@ -18,8 +18,24 @@ pub(crate) enum Input {
     Solution,
     /// Its derivative along a coordinate.
     Gradient(usize),
+    /// Each coordinate in turn.
+    EachCoordinate,
+    /// The solution's derivative along that coordinate.
+    EachGradient,
+    /// That coordinate's number, from 1.
+    Number,
     /// A formula that has been given a name.
     Defined(Id),
+}
+
+impl Input {
+    pub fn is_place(self) -> bool {
+        matches!(self, Self::Coordinate(_) | Self::SquaredRadius | Self::EachCoordinate)
+    }
+
+    pub fn is_gradient(self) -> bool {
+        matches!(self, Self::Gradient(_) | Self::EachGradient)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -35,6 +51,9 @@ pub(super) enum Unary {
     Cosh,
     Tanh,
     Erf,
+ Atan,
+ Floor,
+ Sign,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -61,12 +80,14 @@ pub(super) enum Node {
     Input(Input),
     Unary(Unary, Id),
     Binary(Binary, Id, Id),
+ /// A sum, a product or an extreme over the coordinates.
+ Fold(Binary, Id),
 }
 
 impl Node {
     pub fn operands(self) -> impl Iterator<Item = Id> {
         let (ids, count) = match self {
-            Self::Unary(_, a) => ([a, a], 1),
+            Self::Unary(_, a) | Self::Fold(_, a) => ([a, a], 1),
             Self::Binary(_, a, b) => ([a, b], 2),
             _ => ([0; 2], 0),
         };
@@ -91,6 +112,12 @@ impl Unary {
             Self::Cosh => batch::cosh(values),
             Self::Tanh => batch::tanh(values),
             Self::Erf => batch::erf(values),
+            Self::Atan => values.iter_mut().for_each(|x| *x = libm::atan(*x)),
+            Self::Floor => lanewise!(i in values.len(), write [values], read [] { values[i] = values[i].floor() }),
+            Self::Sign => lanewise!(i in values.len(), write [values], read [] {
+                let x = values[i];
+                values[i] = if x > 0.0 { 1.0 } else if x < 0.0 { -1.0 } else { x };
+            }),
         }
     }
 }
@@ -123,14 +150,54 @@ impl Binary {
 pub(crate) struct Graph {
     pub(super) nodes: Vec<Node>,
     ids: HashMap<Node, Id>,
+    /// Whether each node has a value for each coordinate.
+    ranging: Vec<bool>,
+    /// The coordinates that `xi` ranges over, or 0 where formulas have no such thing.
+    pub dimension: usize,
+    pub(super) folds: usize,
 }
 
 impl Graph {
+    /// For formulas that may range over this many coordinates.
+    pub fn over(dimension: usize) -> Self {
+        Self { dimension, ..Self::default() }
+    }
+
     fn intern(&mut self, node: Node) -> Id {
         *self.ids.entry(node).or_insert_with(|| {
+            self.ranging.push(match node {
+                Node::Input(Input::EachCoordinate | Input::EachGradient | Input::Number) => true,
+                Node::Fold(..) => false,
+                _ => node.operands().any(|operand| self.ranging[operand]),
+            });
+            self.folds += usize::from(matches!(node, Node::Fold(..)));
             self.nodes.push(node);
             self.nodes.len() - 1
         })
+    }
+
+    /// Whether it has `xi`, `u_xi` or `i` outside any sum, and so a value for each coordinate.
+    pub fn ranges(&self, id: Id) -> bool {
+        self.ranging[id]
+    }
+
+    /// Combines the values of `operand` for all the coordinates, by `Add`, `Multiply`, `Min` or `Max`.
+    pub(super) fn fold(&mut self, operator: Binary, operand: Id) -> Id {
+        if self.ranges(operand) {
+            return self.intern(Node::Fold(operator, operand));
+        }
+        let count = self.constant(self.dimension as f64);
+        match operator {
+            Binary::Add => self.binary(Binary::Multiply, count, operand),
+            Binary::Multiply => self.binary(Binary::Power, operand, count),
+            _ => operand,
+        }
+    }
+
+    /// σ²/2, the diffusion that a noise σ gives.
+    pub fn half_square(&mut self, id: Id) -> Id {
+        let (half, square) = (self.constant(0.5), self.whole_power(id, 2));
+        self.binary(Binary::Multiply, half, square)
     }
 
     pub fn constant(&mut self, value: f64) -> Id {
@@ -195,12 +262,17 @@ impl Graph {
 
     /// The nodes that `roots` need, in order.
     pub(super) fn needed(&self, roots: &[Id]) -> Vec<Id> {
+        self.reached(roots, |_| true)
+    }
+
+    /// Those that are reached from `roots` through nodes that are `open`, in order.
+    pub(super) fn reached(&self, roots: &[Id], open: impl Fn(Id) -> bool) -> Vec<Id> {
         let (mut seen, mut needed, mut waiting) =
             (std::vec![false; self.nodes.len()], Vec::new(), roots.to_vec());
         while let Some(id) = waiting.pop() {
             if !core::mem::replace(&mut seen[id], true) {
                 needed.push(id);
-                waiting.extend(self.nodes[id].operands());
+                waiting.extend(self.nodes[id].operands().filter(|_| open(id)));
             }
         }
         needed.sort_unstable();

@@ -1,5 +1,6 @@
 //! Typed formulas, compiled for batches.
 
+mod compiler;
 mod derivative;
 mod graph;
 mod lexer;

@@ -14,12 +14,16 @@ use crate::files::missing;
 const MAX_LEN: usize = 100_000;
 /// The deepest nesting of brackets, signs and powers.
 const MAX_DEPTH: usize = 200;
+/// The most different sums, products and extremes over the coordinates in one file.
+const MAX_FOLDS: usize = 256;
 
 #[derive(Clone, Copy)]
 enum Function {
     Unary(Unary),
     /// It takes two arguments or more.
     Fold(Binary),
+ /// It combines the values of one argument for all the coordinates.
+ OverCoordinates(Binary),
 }
 
 const FUNCTIONS: [(&str, Function); 14] = [
@@ -38,6 +42,21 @@ const FUNCTIONS: [(&str, Function); 14] = [
     ("min", Function::Fold(Binary::Min)),
     ("max", Function::Fold(Binary::Max)),
 ];
+
+/// Functions that the first release did not have, whose names a user may take.
+const LATER_FUNCTIONS: [(&str, Function); 7] = [
+    ("atan", Function::Unary(Unary::Atan)),
+    ("floor", Function::Unary(Unary::Floor)),
+    ("sign", Function::Unary(Unary::Sign)),
+    ("sum", Function::OverCoordinates(Binary::Add)),
+    ("product", Function::OverCoordinates(Binary::Multiply)),
+    ("minimum", Function::OverCoordinates(Binary::Min)),
+    ("maximum", Function::OverCoordinates(Binary::Max)),
+];
+
+/// The names that range over the coordinates. A user may take these too.
+const RANGING: [(&str, Input); 3] =
+    [("xi", Input::EachCoordinate), ("u_xi", Input::EachGradient), ("i", Input::Number)];
 
 /// Whether a user's own name would hide a function or π.
 pub(crate) fn is_reserved(name: &str) -> bool {
@@ -194,7 +213,11 @@ impl<'a> Parser<'a> {
 
     fn name(&mut self, place: usize, name: &str) -> Result<Id, Fault> {
         let (Scope { parameters, inputs }, lower) = (self.scope, name.to_lowercase());
-        let function = FUNCTIONS.iter().find(|function| function.0 == lower);
+        let functions = || FUNCTIONS.iter().chain(&LATER_FUNCTIONS);
+        let function = functions().find(|function| function.0 == lower);
+        // Among small letters, I is likelier a missing parameter than a coordinate's number.
+        let spelt = if self.shouted { &lower } else { name };
+        let ranging = RANGING.iter().find(|known| known.0 == spelt && self.graph.dimension > 0);
         if let Some(&(name, function)) = function.filter(|_| self.peek() == Token::Symbol("(")) {
             return self.call(place, name, function);
         }
@@ -209,7 +232,9 @@ impl<'a> Parser<'a> {
             Ok(self.graph.input(input))
         } else if lower == "pi" || name == "π" {
             Ok(self.graph.constant(core::f64::consts::PI))
-        } else if function.is_some() {
+        } else if let Some(&(_, input)) = ranging {
+ Ok(self.graph.input(input))
+} else if function.is_some() {
             Err(Fault::new(place, format!("`{name}` needs its argument in brackets")))
         } else if let Some(refusal) = missing::name(&lower) {
             Err(Fault::new(place, format!("`{name}` {refusal}")))
@@ -218,7 +243,7 @@ impl<'a> Parser<'a> {
                 .keys()
                 .chain(inputs.keys())
                 .map(String::as_str)
-                .chain(FUNCTIONS.iter().map(|function| function.0));
+                .chain(functions().map(|function| function.0));
             let hint = match nearest(name, known) {
                 _ if name == "e" => String::from(": write exp(1), or exp(x) for e^x"),
                 Some(known) => format!(": did you mean `{known}`?"),
@@ -246,6 +271,23 @@ impl<'a> Parser<'a> {
         let mut id = first;
         match function {
             Function::Unary(function) => id = self.graph.unary(function, first),
+            Function::OverCoordinates(operator) => {
+                let complaint = match operator {
+                    Binary::Min | Binary::Max if self.peek() == Token::Symbol(",") => {
+                        Some(format!("takes one formula of `xi`: for a list, write `{}`", &name[..3]))
+                    }
+                    _ if self.graph.dimension == 0 => {
+                        Some("ranges over coordinates only in an equation for u at points: write it out".into())
+                    }
+                    _ => {
+                        id = self.graph.fold(operator, first);
+                        (self.graph.folds > MAX_FOLDS).then(|| format!("is past the limit of {MAX_FOLDS} loops over the coordinates"))
+                    }
+                };
+                if let Some(complaint) = complaint {
+                    return Err(Fault::new(place, format!("`{name}` {complaint}")));
+                }
+            }
             Function::Fold(_) if self.peek() == Token::Symbol(")") => {
                 return Err(Fault::new(place, format!("`{name}` needs two arguments or more")));
             }

@@ -20,7 +20,7 @@ impl Graph {
             let terms = |id: Id| expanded.get(&id).cloned().unwrap_or_else(|| vec![id]);
             let mut terms = match node {
                 Node::Input(Input::Solution) => vec![zero, one],
-                Node::Input(Input::Gradient(_)) => return None,
+                Node::Input(input) if input.is_gradient() => return None,
                 _ if !node.operands().any(|operand| expanded.contains_key(&operand)) => continue,
                 Node::Binary(operator, a, b) => self.combine(operator, &terms(a), &terms(b))?,
                 _ => return None,

@@ -1,10 +1,14 @@
 //! Evaluating formulas over batches: each operation is one vectorised pass over a block of places.
+//!
+//! In a loop over the coordinates, a pass takes as many coordinates at once as fill a block. So the
+//! small batches of high dimensions cost no more for each value than large ones.
 
 use std::cell::RefCell;
-use std::vec;
 use std::vec::Vec;
 
-use super::graph::{Binary, Graph, Id, Input, Node, Unary};
+use super::compiler::{Compiler, Loop, Operand, Operation, Step};
+use super::derivative::Gradient;
+use super::graph::{Binary, Graph, Id};
 use crate::engine::model::{Batch, Function};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::batch;
@@ -18,108 +22,134 @@ const BLOCK: usize = 256;
 #[repr(align(64))]
 struct Register([f64; BLOCK]);
 
-#[derive(Clone, Copy)]
-enum Operand {
-    Constant(f64),
-    Coordinate(usize),
-    Time,
-    Solution,
-    Gradient(usize),
-    Register(usize),
-}
-
-enum Operation {
-    SquaredRadius,
-    Unary(Unary, Operand),
-    Binary(Binary, Operand, Operand),
-}
-
 /// Formulas of x and t, compiled. It writes their values one after another.
 pub(crate) struct Program {
-    /// Each with the register that it writes, which is none of its operands.
-    operations: Vec<(Operation, usize)>,
-    outputs: Vec<Operand>,
+    steps: Vec<Step>,
+    /// What gives a row for each coordinate, if anything does. `outputs` are then added to theirs.
+    each: Option<Loop>,
+    /// Each with its row.
+    outputs: Vec<(usize, Operand)>,
     registers: usize,
 }
 
 impl Program {
     /// Compiles `roots`. If they depend on the solution, it can serve only as a reaction.
     pub fn new(graph: &Graph, roots: &[Id]) -> Self {
-        let needed = graph.needed(roots);
-        let mut last_use = vec![0; graph.nodes.len()];
-        needed
-            .iter()
-            .for_each(|&id| graph.nodes[id].operands().for_each(|operand| last_use[operand] = id));
-        roots.iter().for_each(|&root| last_use[root] = usize::MAX);
-        let mut operands = vec![Operand::Constant(f64::NAN); graph.nodes.len()];
-        let (mut operations, mut free, mut registers) = (Vec::new(), Vec::new(), 0);
-        for id in needed {
-            let mut emit = |operation| {
-                let register = free.pop().unwrap_or(registers);
-                registers = registers.max(register + 1);
-                operations.push((operation, register));
-                Operand::Register(register)
-            };
-            operands[id] = match graph.nodes[id] {
-                Node::Constant(bits) => Operand::Constant(f64::from_bits(bits)),
-                Node::Input(Input::Coordinate(k)) => Operand::Coordinate(k),
-                Node::Input(Input::Time) => Operand::Time,
-                Node::Input(Input::Solution) => Operand::Solution,
-                Node::Input(Input::Gradient(k)) => Operand::Gradient(k),
-                Node::Input(Input::Defined(_)) => continue,
-                Node::Input(Input::SquaredRadius) => emit(Operation::SquaredRadius),
-                Node::Unary(function, a) => emit(Operation::Unary(function, operands[a])),
-                Node::Binary(operator, a, b) => {
-                    emit(Operation::Binary(operator, operands[a], operands[b]))
-                }
-            };
-            for operand in graph.nodes[id].operands() {
-                if let (Operand::Register(register), true) =
-                    (operands[operand], last_use[operand] == id)
-                {
-                    free.push(register);
-                    last_use[operand] = 0;
-                }
-            }
-        }
-        Self { operations, outputs: roots.iter().map(|&root| operands[root]).collect(), registers }
+        Self::compile(graph, None, &roots.iter().copied().enumerate().collect::<Vec<_>>())
     }
 
-    fn run_block(
-        &self,
-        (at, solution): (Batch<'_>, Solution<'_>),
-        first: usize,
-        registers: &mut [Register],
-        out: &mut [f64],
-    ) -> Result {
-        let n = BLOCK.min(at.len() - first);
-        for &(ref operation, target) in &self.operations {
-            let (below, rest) = registers.split_at_mut(target);
-            let (written, above) = rest.split_at_mut(1);
-            let (block, written) =
-                (Block { at, solution, first, n, below, above }, &mut written[0].0[..n]);
-            match *operation {
-                Operation::SquaredRadius => {
-                    fill(written, 0.0);
-                    for x in at.coordinates().map(|x| &x[first..]) {
-                        lanewise!(i in n, write [written], read [x] { written[i] += x[i] * x[i] });
-                    }
-                }
-                Operation::Unary(function, a) => {
-                    block.read(a).copy_to(written);
-                    function.apply(written);
-                }
-                Operation::Binary(operator, a, b) => {
-                    binary(operator, block.read(a), block.read(b), written)?
-                }
-            }
+    /// It gives a row for each coordinate, in which `xi` is that one.
+    pub fn for_each_coordinate(graph: &Graph, root: Id) -> Self {
+        Self::compile(graph, Some(root), &[])
+    }
+
+    pub fn gradient(graph: &Graph, gradient: &Gradient) -> Self {
+        Self::compile(graph, Some(gradient.each), &gradient.named)
+    }
+
+    fn compile(graph: &Graph, each: Option<Id>, rows: &[(usize, Id)]) -> Self {
+        let mut compiler = Compiler::new(graph);
+        let steps = compiler.steps(&rows.iter().map(|row| row.1).chain(each).collect::<Vec<_>>());
+        let each = each.map(|root| compiler.each(root));
+        let outputs = rows.iter().map(|&(row, root)| (row, compiler.operand(root))).collect();
+        Self { steps, each, outputs, registers: compiler.registers }
+    }
+
+    fn run_block(&self, tile: Tile<'_>, registers: &mut [Register], out: &mut [f64]) -> Result {
+        let (len, first, n) = (tile.at.len(), tile.first, tile.places);
+        run(&self.steps, tile, registers)?;
+        if let Some(each) = &self.each {
+            each.run(tile, registers, &mut |tile, registers| {
+                let out = &mut out[tile.coordinate * len + first..][..tile.len()];
+                Block { tile, below: registers, above: &[] }.read(each.value).copy_to(out);
+            })?;
         }
-        let block = Block { at, solution, first, n, below: registers, above: &[] };
-        for (&output, out) in self.outputs.iter().zip(out.chunks_exact_mut(at.len())) {
-            block.read(output).copy_to(&mut out[first..first + n]);
+        let block = Block { tile, below: registers, above: &[] };
+        for &(row, output) in &self.outputs {
+            let Some(out) = out.get_mut(row * len + first..row * len + first + n) else { break };
+            match self.each {
+                Some(_) => accumulate(Binary::Add, block.read(output), out),
+                None => block.read(output).copy_to(out),
+            }
         }
         Ok(())
     }
+}
+
+/// The values that a pass works on: some places, for one coordinate or for several in a row.
+#[derive(Clone, Copy)]
+struct Tile<'a> {
+    at: Batch<'a>,
+    solution: Solution<'a>,
+    first: usize,
+    places: usize,
+    /// The first coordinate, and how many there are.
+    coordinate: usize,
+    rows: usize,
+}
+
+impl Tile<'_> {
+    fn len(&self) -> usize {
+        self.places * self.rows
+    }
+}
+
+impl Loop {
+    /// Runs the body for all the coordinates, and shows `visit` the registers after each tile.
+    fn run(&self, tile: Tile<'_>, registers: &mut [Register], visit: &mut dyn FnMut(Tile<'_>, &mut [Register])) -> Result {
+        let dimension = tile.at.x.len() / tile.at.len();
+        // The rows of a batch adjoin only if the block holds all its places.
+        let rows = (BLOCK / tile.at.len()).min(dimension).max(1);
+        run(&self.repeats, Tile { rows, ..tile }, registers)?;
+        for coordinate in (0..dimension).step_by(rows) {
+            let tile = Tile { coordinate, rows: rows.min(dimension - coordinate), ..tile };
+            run(&self.body, tile, registers)?;
+            visit(tile, registers);
+        }
+        Ok(())
+    }
+}
+
+fn run(steps: &[Step], tile: Tile<'_>, registers: &mut [Register]) -> Result {
+    let n = tile.places;
+    for &(ref operation, target) in steps {
+        let (block, written) = Block::around(tile, registers, target);
+        match *operation {
+            Operation::SquaredRadius => {
+                let Tile { at, first, .. } = tile;
+                fill(written, 0.0);
+                dispatch!(_ => for x in at.coordinates() {
+                    written.iter_mut().zip(&x[first..]).for_each(|(sum, x)| *sum += x * x);
+                });
+            }
+            Operation::Number => {
+                let numbered = written.chunks_exact_mut(n).zip(tile.coordinate + 1..);
+                numbered.for_each(|(row, number)| row.fill(number as f64));
+            }
+            Operation::Repeat(a) => {
+                let values = Block { tile: Tile { rows: 1, ..tile }, ..block }.read(a);
+                written.chunks_exact_mut(n).for_each(|row| values.copy_to(row));
+            }
+            Operation::Unary(function, a) => {
+                block.read(a).copy_to(written);
+                function.apply(written);
+            }
+            Operation::Binary(operator, a, b) => binary(operator, block.read(a), block.read(b), written)?,
+            Operation::Fold(operator, ref terms) => {
+                fill(written, match operator {
+                    Binary::Add => 0.0,
+                    Binary::Multiply => 1.0,
+                    Binary::Min => f64::INFINITY,
+                    _ => f64::NEG_INFINITY,
+                });
+                terms.run(tile, registers, &mut |tile, registers| {
+                    let (block, total) = Block::around(tile, registers, target);
+                    accumulate(operator, block.read(terms.value), &mut total[..n]);
+                })?;
+            }
+        }
+    }
+    Ok(())
 }
 
 impl Function for Program {
@@ -138,19 +168,17 @@ impl ReactionFunction for Program {
                 registers.try_reserve_exact(self.registers - registers.len()).map_err(|_| short)?;
                 registers.resize(self.registers, Register([0.0; BLOCK]));
             }
-            (0..at.len())
-                .step_by(BLOCK)
-                .try_for_each(|first| self.run_block((at, solution), first, registers, out))
+            (0..at.len()).step_by(BLOCK).try_for_each(|first| {
+                let places = BLOCK.min(at.len() - first);
+                self.run_block(Tile { at, solution, first, places, coordinate: 0, rows: 1 }, registers, out)
+            })
         })
     }
 }
 
 /// What an operation may read: its places, and the registers on each side of the one it writes.
 struct Block<'a> {
-    at: Batch<'a>,
-    solution: Solution<'a>,
-    first: usize,
-    n: usize,
+ tile: Tile<'a>,
     below: &'a [Register],
     above: &'a [Register],
 }
@@ -162,19 +190,30 @@ enum Values<'a> {
 }
 
 impl<'a> Block<'a> {
+    /// It comes with the register to write.
+    #[inline(always)]
+    fn around(tile: Tile<'a>, registers: &'a mut [Register], target: usize) -> (Self, &'a mut [f64]) {
+        let (below, rest) = registers.split_at_mut(target);
+        let (written, above) = rest.split_at_mut(1);
+        (Self { tile, below, above }, &mut written[0].0[..tile.len()])
+    }
+
     #[inline(always)]
     fn read(&self, operand: Operand) -> Values<'a> {
+        let Tile { at, solution, first, coordinate, .. } = self.tile;
         let row = match operand {
             Operand::Constant(value) => return Values::Same(value),
-            Operand::Coordinate(k) => &self.at.x[k * self.at.len() + self.first..],
-            Operand::Time => &self.at.t[self.first..],
-            Operand::Solution => &self.solution.u[self.first..],
-            Operand::Gradient(k) => &self.solution.gradient[k * self.at.len() + self.first..],
+            Operand::Coordinate(k) => &at.x[k * at.len() + first..],
+            Operand::EachCoordinate => &at.x[coordinate * at.len() + first..],
+            Operand::Time => &at.t[first..],
+            Operand::Solution => &solution.u[first..],
+            Operand::Gradient(k) => &solution.gradient[k * at.len() + first..],
+            Operand::EachGradient => &solution.gradient[coordinate * at.len() + first..],
             Operand::Register(k) => {
                 &self.below.get(k).unwrap_or_else(|| &self.above[k - self.below.len() - 1]).0
             }
         };
-        Values::Each(&row[..self.n])
+        Values::Each(&row[..self.tile.len()])
     }
 }
 
@@ -184,6 +223,24 @@ impl Values<'_> {
             Self::Same(value) => fill(out, value),
             Self::Each(values) => out.copy_from_slice(values),
         }
+    }
+}
+
+/// Takes each row of `terms` into `total`, in order, so that the size of a tile changes no bit.
+fn accumulate(operator: Binary, terms: Values<'_>, total: &mut [f64]) {
+    macro_rules! rows {
+        ($name:ident, $terms:ident) => {
+            dispatch!(_ => for row in $terms.chunks_exact(total.len()) {
+                total.iter_mut().zip(row).for_each(|(own, &term)| *own = Binary::$name.apply(*own, term));
+            })
+        };
+    }
+    match (operator, terms) {
+        (_, Values::Same(term)) => total.iter_mut().for_each(|own| *own = operator.apply(*own, term)),
+        (Binary::Add, Values::Each(terms)) => rows!(Add, terms),
+        (Binary::Multiply, Values::Each(terms)) => rows!(Multiply, terms),
+        (Binary::Min, Values::Each(terms)) => rows!(Min, terms),
+        (_, Values::Each(terms)) => rows!(Max, terms),
     }
 }
 

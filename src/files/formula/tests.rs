@@ -54,6 +54,7 @@ fn formulas_mean_what_they_do_in_mathematics() {
         ("x^t * sqrt(x)", 2.0),
         ("(x < 0)*log(-x) + 2*(x < 0)*sqrt(-x)", 0.0),
         ("COS(PI*X)*T", 0.5),
+("4*atan(x - 1)/pi + floor(-x*0.6) + 3*sign(t) + sign(x - 2) + 5*sign(-x)", -3.0),
         ("log(exp(x)) + sin(x)/cos(x) - tan(x) + sinh(x)/cosh(x) - tanh(x) + erf(9*x)", 3.0),
     ];
     for (text, expected) in cases {
@@ -106,6 +107,62 @@ fn polynomials_are_read_in_any_spelling() {
     }
 }
 
+/// The rows of a program in `dimension` coordinates, at the last of `places` places, which is `x`.
+fn rows_at(program: &Program, rows: usize, x: &[f64], places: usize) -> Vec<f64> {
+    let row = |&x: &f64| (1..places).map(|_| 0.25).chain([x]);
+    let (x, t) = (&x.iter().flat_map(row).collect::<Vec<_>>(), &std::vec![0.5; places]);
+    let mut out = std::vec![f64::NAN; rows * places];
+    program.eval(Batch { x, t }, &mut out).unwrap();
+    out.into_iter().skip(places - 1).step_by(places).collect()
+}
+
+#[test]
+fn loops_over_the_coordinates_give_the_same_in_any_batch() {
+    let x: Vec<f64> = (1..=300).map(f64::from).collect();
+    let cases = [
+        ("sum(xi) + sum(i^2) - r2 + sum(t)", 45_300.0),
+        ("sum((xi - sum(xi)/sum(1))^2)", 300.0 * 89_999.0 / 12.0),
+        ("product(1 + (i < 4)*xi)*product(x)", 24.0),
+        ("minimum(abs(xi - 7.25)) + maximum(t*xi - x) + maximum(k)", 152.25),
+    ];
+    for places in [1, 7, 128, 256, 300] {
+        let mut graph = Graph::over(x.len());
+        for (text, expected) in cases {
+            let id = parse(&mut graph, text).unwrap();
+            assert_eq!(rows_at(&Program::new(&graph, &[id]), 1, &x, places), [expected], "{text}");
+        }
+        let id = parse(&mut graph, "i*xi - t*maximum(xi)").unwrap();
+        let each = rows_at(&Program::for_each_coordinate(&graph, id), x.len(), &x, places);
+        assert!(each.iter().zip(&x).all(|(&own, x)| own == x * x - 150.0));
+    }
+}
+
+#[test]
+fn gradients_pass_through_loops_and_kinks_but_not_jumps() {
+    let (x, mut graph) = ([0.3, -0.7, 1.1, 0.0, 0.6], Graph::over(5));
+    for text in [
+        "log(1 + r2)*x + sum(i*sin(xi*x))",
+        "product(xi) + product(1 + xi*sum(xi))",
+        "max(maximum(xi) - 1, 0) - 2*min(minimum(xi*t), x) + abs(sum(xi*(i < 3)))",
+        "maximum(max(xi - 5, 0)) + product(max(xi - 0.1, 0)) + sum((xi - sum(xi))^2)",
+    ] {
+        let id = parse(&mut graph, text).unwrap();
+        let (gradient, function) = (graph.gradient(id).unwrap(), Program::new(&graph, &[id]));
+        for (k, slope) in rows_at(&Program::gradient(&graph, &gradient), 5, &x, 3).into_iter().enumerate() {
+            let [below, above] = [-1e-6, 1e-6].map(|shift| {
+                let mut x = x;
+                x[k] += shift;
+                rows_at(&function, 1, &x, 1)[0]
+            });
+            assert!((slope - (above - below) / 2e-6).abs() < 1e-7, "{text}, along {k}");
+        }
+    }
+    for text in ["sum(xi) > 0", "sum(floor(xi))", "x*sign(r2 - 1)"] {
+        let id = parse(&mut graph, text).unwrap();
+        assert!(graph.gradient(id).is_none(), "{text}");
+    }
+}
+
 /// A formula with its value at x = 2, t = ½.
 fn formulas() -> impl Strategy<Value = (String, f64)> {
     let leaves =
@@ -131,7 +188,7 @@ proptest! {
 
     #[test]
     fn derivatives_agree_with_differences(
-        outer in prop::sample::select(&["exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "k^"][..]),
+        outer in prop::sample::select(&["exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "erf", "atan", "k^"][..]),
         inner in prop::sample::select(&["x", "x/(1 + x*x)", "x^x", "x^1.5 + t", "1/x - x*k/9"][..]),
         x in 0.8..1.0,
     ) {

@@ -20,7 +20,7 @@ const RATIOS: [f64; 2] = [1.5, 3.0];
 const LOWEST_RATIO: f64 = 1.189;
 
 /// The changes in the value as the step doubles.
-pub(super) struct Changes {
+pub(crate) struct Changes {
     /// From h to 2h.
     pub fine: Estimate,
     /// From 2h to 4h.

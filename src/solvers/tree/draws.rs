@@ -5,6 +5,7 @@
 //! them its name is the key of a pseudo-random stream.
 
 use super::Trees;
+use super::shape::noises;
 use crate::engine::estimate::Source;
 use crate::kernels::math::{batch, quick_normals};
 use crate::kernels::points::{Owen, Window, open_unit, word_at};
@@ -22,7 +23,7 @@ pub(super) const PATH: u64 = 1 << 33;
 /// Which of a particle's numbers serves what.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Slots {
-    /// The first of one for each coordinate.
+    /// The first of one for each Brownian motion.
     pub normals: usize,
     pub wall: usize,
     pub offspring: usize,
@@ -40,7 +41,7 @@ impl Slots {
     pub fn new(trees: &Trees<'_>, draws_offspring: bool) -> Self {
         let (pde, branches) = (trees.pde, !trees.is_weighted());
         let normals = usize::from(branches);
-        let wall = normals + pde.dimension;
+        let wall = normals + noises(pde);
         let offspring = wall + usize::from(pde.line_walls().is_some());
         let count = offspring + usize::from(draws_offspring);
         let children = pde.degree().max(1);
@@ -103,7 +104,7 @@ impl Draws<'_> {
         lanewise!(i in names.len(), write [names], read [] { names[i] = word_at(key, names[i]) });
     }
 
-    /// Each particle's normal for each coordinate.
+    /// Each particle's normal for each Brownian motion.
     pub fn normals(&self, depth: usize, names: &[u64], out: &mut [f64]) {
         for (k, out) in out.chunks_exact_mut(names.len()).enumerate() {
             self.uniforms(depth, self.slots.normals + k, names, out);
@@ -150,7 +151,7 @@ impl Draws<'_> {
 }
 
 /// Uniform number `counter` of each stream.
-pub(super) fn stream_uniforms(keys: &[u64], counter: u64, out: &mut [f64]) {
+pub(crate) fn stream_uniforms(keys: &[u64], counter: u64, out: &mut [f64]) {
     lanewise!(i in keys.len(), write [out], read [keys] {
         out[i] = open_unit(word_at(keys[i], counter));
     });

@@ -8,6 +8,7 @@ use bytemuck::cast_slice_mut;
 
 use super::draws::{Draws, Slots};
 use super::lives::{Lives, apply_weights, to_lifetimes, weigh_constants};
+use super::shape::noises;
 use super::stepper::{Particles, Stepper};
 use super::values::NodeValues;
 use super::{Plan, Rule, Trees};
@@ -69,8 +70,8 @@ struct Arrays<'f> {
 #[derive(Clone, Copy)]
 pub(super) struct Shape {
     dimension: usize,
-    points: usize,
-    depth: usize,
+ noises: usize,
+ points: usize, depth: usize,
     /// Words for each particle of the batch in hand.
     lane: usize,
     /// The most words for each particle of a frame.
@@ -89,13 +90,10 @@ impl Shape {
         };
         let work = Stepper::scratch_rows(pde).max(NodeValues::scratch_rows(pde));
         Self {
-            dimension: d,
-            points,
-            depth,
-            lane: 3 * d + 11 + work,
+            dimension: d, noises: noises(pde), points, depth, lane: 2 * d + noises(pde) + 11 + work,
             frame: points * (2 + children) + d + 4,
             both_outcomes: both_outcomes as usize,
-            max_batch: (8192 / (d + 7)).max(16) / LINE * LINE,
+            max_batch: (8192 / (d.max(noises(pde)) + 7)).max(16) / LINE * LINE,
         }
     }
 
@@ -227,7 +225,7 @@ impl<'a, 'w> Forest<'a, 'w> {
     /// their roots' normals.
     pub fn with_root_norms(&mut self, first: u64, n: usize) -> [&[f64]; 2] {
         let (names, norms) = (&mut self.names[..n], &mut self.t[..n]);
-        let normals = &mut self.x[..self.shape.dimension * n];
+        let normals = &mut self.scratch[..self.shape.noises * n];
         self.draws.name_roots(first, names);
         self.draws.normals(0, names, normals);
         fill(norms, 0.0);
@@ -260,7 +258,7 @@ impl<'a, 'w> Forest<'a, 'w> {
         let mut frame = Frame { start, end: start, len: n as u16, branchers: 0, done: 0, parents };
         // The rows borrow the scratch, which goes back whatever happens.
         let scratch = core::mem::take(&mut self.scratch);
-        let mut lives = Lives::carve(&mut *scratch, self.shape.dimension, n, self.t.len());
+        let mut lives = Lives::carve(&mut *scratch, [self.shape.dimension, self.shape.noises], n, self.t.len());
         let outcome = self
             .live(&frame, &mut lives)
             .and_then(|branchers| self.branch(&mut frame, branchers, lives));
@@ -275,7 +273,7 @@ impl<'a, 'w> Forest<'a, 'w> {
         let (depth, n, rate) = (self.stack.len(), usize::from(frame.len), self.plan.rate);
         let Arrays { values, survived, chances, .. } = self.shape.arrays(frame, depth, self.arena);
         let (x, t, names) =
-            (&mut self.x[..lives.normals.len()], &mut self.t[..n], &self.names[..n]);
+            (&mut self.x[..lives.other_x.len()], &mut self.t[..n], &self.names[..n]);
         let Lives {
             normals,
             other_x,
@@ -332,7 +330,7 @@ impl<'a, 'w> Forest<'a, 'w> {
     /// Gives the first `count` branchers their children, or prunes them, and keeps them in `frame`.
     fn branch(&mut self, frame: &mut Frame, count: usize, lives: Lives<'_>) -> Result {
         let (depth, n) = (self.stack.len(), usize::from(frame.len));
-        let (x, t, names) = (&self.x[..lives.normals.len()], &self.t[..n], &self.names[..n]);
+        let (x, t, names) = (&self.x[..lives.other_x.len()], &self.t[..n], &self.names[..n]);
         let mut branchers = &lives.branchers[..count];
         if self.plan.rule == Rule::Weights {
             // A weighted path never branches.

@@ -12,10 +12,11 @@
 //! |---|---|
 //! | bound the model where paths go | `probes`, `survey` |
 //! | choose the rule and its rate | `plan`, `polar`, `product`, `law`, `clock` |
-//! | choose the samples and the step | `sampler`, `point`, `bias` |
+//! | choose the samples and the step | `sampler`, `point`, `step_search`, `bias` |
 //! | cut a round into tasks | `round`, `totals` |
 //! | grow a batch of trees | `forest`, `lives`, `draws` |
-//! | move particles; read data and combine children | `stepper`, `spacing`; `values` |
+//! | move particles | `shape`, `mobility`, `stepper`, `spacing`, `exact`, `anisotropic` |
+//! | read data and combine children | `values` |
 //!
 //! ```
 //! use quasiwalk::{Pde, Sampling, Term, math::exp, tree::Trees};
@@ -29,12 +30,15 @@
 //! # Ok::<(), quasiwalk::Error>(())
 //! ```
 
-mod bias;
+mod anisotropic;
+pub(crate) mod bias;
 mod clock;
-mod draws;
+pub(crate) mod draws;
+pub(crate) mod exact;
 mod forest;
 mod law;
 mod lives;
+pub(crate) mod mobility;
 mod plan;
 mod point;
 mod polar;
@@ -42,9 +46,11 @@ mod probes;
 mod product;
 mod round;
 mod sampler;
-mod spacing;
-mod stepper;
-mod survey;
+pub(crate) mod shape;
+pub(crate) mod spacing;
+pub(crate) mod step_search;
+pub(crate) mod stepper;
+pub(crate) mod survey;
 mod totals;
 mod values;
 
@@ -62,7 +68,7 @@ use crate::engine::survey::{Stretch, with_room};
 use crate::error::{
     Error, Result, require, require_count, require_len, require_positive, require_that,
 };
-use crate::solvers::pde::{DiffusionShape, Pde};
+use crate::solvers::pde::Pde;
 use crate::workspace::Carver;
 
 /// How a particle's value follows from its children's.
@@ -376,8 +382,8 @@ impl<'a> Trees<'a> {
         require_that(pde.general_reaction.is_none(), "reaction", complaint)?;
         let complaint = "must give u itself, at the ends of a line, for trees";
         require_that(pde.walls.is_empty(), "walls", complaint)?;
-        let is_isotropic = pde.diffusion_shape == DiffusionShape::Isotropic;
-        require_that(is_isotropic, "diffusion", "must be the same in every direction for trees")
+        let is_scalar = pde.line_walls().is_none() || shape::is_isotropic(pde);
+        require_that(is_scalar, "noise", "cannot go with walls: give the diffusion, which is half its square")
     }
 
     fn is_weighted(&self) -> bool {

@@ -2,6 +2,7 @@
 
 use super::clock::BranchingClock;
 use super::law::Size;
+use super::mobility::{Form, Mobility};
 use super::polar::{invariant_interval, least_rate};
 use super::probes::{Coefficients, Probes, magnitude, padded};
 use super::product::Product;
@@ -21,8 +22,6 @@ const LARGE_TREE: f64 = 256.0;
 const PRODUCT_MARGIN: f64 = 64.0;
 /// The fewest branchings that a path should expect, in case the probes missed where a reaction acts.
 const LEAST_BRANCHINGS: f64 = 0.125;
-/// No single step overshoots a zero of the diffusion by this share of its largest value.
-const DEEPEST_OVERSHOOT: f64 = 0.25;
 
 /// How a problem will be sampled, with a forecast of its cost.
 #[derive(Clone, Copy, Debug)]
@@ -59,13 +58,8 @@ pub struct Plan {
     pub(super) inexact: bool,
     /// The longest step that cannot touch both walls.
     pub(super) wall_step: f64,
-    /// How far a path typically goes.
-    pub(super) reach: f64,
-    /// A diffusion below this is no overshoot of a step, but the model's fault.
-    pub(super) least_diffusion: f64,
-    /// Whether the diffusion or the drift jumps in x, which lowers the order of the steps.
-    pub(super) motion_jumps: bool,
-    /// The size of a jump in time that a wall's datum may have.
+    pub(super) mobility: Mobility,
+/// The size of a jump in time that a wall's datum may have.
     pub(super) wall_jump: f64,
     /// For weighted paths, if the probes can be believed: how far apart values lie before they are
     /// weighted, the largest size of the source, and the largest rate of growth.
@@ -83,6 +77,8 @@ impl Plan {
         let width = pde.domain[1] - pde.domain[0];
         let by_noise = pde.line_walls().map_or(f64::INFINITY, |walls| walls.max_variance())
             / (2.0 * bounds.diffusion);
+        let form = Form::of(probes, trees.sampling.has(Improvement::GeometricSteps))?;
+        let mobility = Mobility::new(probes, form, &bounds, t, trees.sampling.has(Improvement::LowOrders))?;
         let mut plan = Self {
             rule: Rule::Weights,
             rate: 0.0,
@@ -99,20 +95,13 @@ impl Plan {
             data_jump: bounds.jump,
             data_limits: pde.data_bounds.unwrap_or(padded(bounds.data)),
             reaction_limits: pde.reaction_bounds.unwrap_or(bounds.reaction.map(padded)),
-            inexact: pde.motion_varies(),
+            inexact: !form.is_exact(),
             wall_step: min(by_noise, width / (12.0 * bounds.drift)),
-            reach: sqrt(2.0 * bounds.diffusion * t) + bounds.drift * t,
-            least_diffusion: -DEEPEST_OVERSHOOT * bounds.diffusion,
-            motion_jumps: false,
-            wall_jump: if probes.timeline.stretches.len() > 1 { bounds.wall_width } else { 0.0 },
+            mobility,
+wall_jump: if probes.timeline.stretches.len() > 1 { bounds.wall_width } else { 0.0 },
             linear_bounds: None,
             source_time: t,
         };
-        if trees.sampling.has(Improvement::LowOrders) && (pde.diffusion.on_x() || pde.drift.on_x())
-        {
-            survey::require_valid_motion(probes)?;
-            plan.motion_jumps = survey::motion_jumps(probes, plan.reach);
-        }
         if trees.is_weighted() {
             plan.inexact |= pde.reaction_varies();
             // Weights that differ can set even equal data apart.
@@ -230,21 +219,8 @@ impl Plan {
         t: f64,
         step: f64,
     ) -> Spacing<'s> {
-        let (first, pde) = (self.first_step(trees, t), trees.pde);
-        let integrated = &pde.reaction[..if self.rule == Rule::Weights { 2 } else { 0 }];
-        let mut stepped =
-            [&pde.diffusion, &pde.drift].into_iter().chain(integrated).filter(|term| term.on_t());
-        let is_timed = stepped.clone().next().is_some();
-        Spacing {
-            step,
-            timeline: if is_timed {
-                timeline.unless_resolved_by(STRIDES as f64 * first)
-            } else {
-                Partition::default()
-            },
-            refinement: step / first,
-            is_staggered: !timeline.is_empty() && stepped.any(|term| term.on_x()),
-        }
+        let integrated = &trees.pde.reaction[..if self.rule == Rule::Weights { 2 } else { 0 }];
+        Spacing::new((trees.pde, integrated), timeline, self.first_step(trees, t), step)
     }
 
     /// How far apart the values of two trees at time `t` can lie, if that is known.
@@ -272,7 +248,7 @@ impl Plan {
             length += generation * t / f64::from(depth);
             generation *= self.mean_children;
         }
-        (particles + length / step) * trees.pde.dimension as f64
+        (particles + length / step) * self.mobility.form.step_work(trees.pde)
     }
 
     /// A bound on the bias when `fraction` of the trees were cut short.

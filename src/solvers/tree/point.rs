@@ -4,38 +4,20 @@ use bytemuck::{Pod, Zeroable};
 
 use super::bias::Changes;
 
-use super::stepper::diverged;
+use super::step_search::{Remedy, StepSearch};
 use super::totals::{Row, SingularSteps, Tally, Totals};
 use super::{Plan, Rule, Trees};
 use crate::engine::ensemble::halved;
 use crate::engine::estimate::evidence::{
     Evidence, ROUNDING, SEARCH_GROWTH, SEARCH_WORK, Spread, THIN_SHARE, Unseen, scouts_for,
 };
-use crate::engine::estimate::{Estimate, FIRST_ROUND, Refinement, WarningKind, Warnings};
+use crate::engine::estimate::{Estimate, Refinement, WarningKind, Warnings};
 use crate::engine::motion::Singularities;
 use crate::engine::revision::Improvement;
 use crate::engine::survey::Partition;
-use crate::error::{Error, ErrorKind, Result};
-use crate::kernels::math::{clamp, max, min, sqrt};
+use crate::error::Result;
+use crate::kernels::math::{max, min, sqrt};
 
-/// The most steps in a path.
-const MAX_STEPS: f64 = 1e7;
-/// Paths that still diverge in this many steps do so through the model's fault.
-const STEPS_TO_DIVERGE: f64 = 1e5;
-/// With a budget of samples, the pilot that measures the stepping bias has this many times fewer.
-const PILOT_DIVISOR: u64 = 8;
-/// A shorter step aims at this share of the budget for bias, so that one try is usually enough.
-const BIAS_AIM: f64 = 0.4;
-/// The factors by which one try may shorten the step: a pilot is too rough for more, or for less.
-const SHORTENING: [f64; 2] = [0.125, 0.75];
-/// At a low order the bias can stand still at first, so the pilot takes at least this many steps.
-const LEAST_STEPS_AT_LOW_ORDER: f64 = 64.0;
-/// Its noise may be this share of the bias that it finds.
-const PILOT_NOISE: f64 = 0.2;
-/// The cost could then grow without end. So the value's step is halved only if that meets the
-/// tolerance in under this many steps in all, or else up to this many times.
-const LOW_ORDER_WORK: f64 = 2.0 * SEARCH_WORK;
-const ALLOWED_HALVINGS: u32 = 3;
 /// With a budget, a bound rules out a heavy tail if it is within this factor of the farthest tree.
 const LOOSEST_BOUND: f64 = 100.0;
 
@@ -102,6 +84,15 @@ pub(super) enum Need {
     Scouts(u64),
 }
 
+impl From<Remedy> for Need {
+    fn from(remedy: Remedy) -> Self {
+        match remedy {
+            Remedy::Step(step) => Self::Step(step),
+            Remedy::Pilot(samples) => Self::Pilot(samples),
+        }
+    }
+}
+
 /// How the points of a run are sampled.
 #[derive(Clone, Copy)]
 pub(super) struct Setup<'a> {
@@ -139,7 +130,7 @@ impl Point<'_> {
         let change = |row| self.mean(row, self.node.pilot);
         let trees = self.node.pilot as f64 * f64::from(self.setup.trees.sampling.replicates);
         let is_singular = f64::from(self.totals.singular().all) > Singularities::OFTEN * trees;
-        let has_low_order = self.setup.plan.motion_jumps || is_singular;
+        let has_low_order = self.setup.plan.mobility.jumps || is_singular;
         Changes { fine: change(Row::FineChange), coarse: change(Row::CoarseChange), has_low_order }
     }
 
@@ -227,30 +218,28 @@ impl Point<'_> {
 
     /// Records the latest round in the node, and decides.
     pub fn need(&mut self) -> Result<Need> {
-        let (Setup { trees, plan, .. }, node, t) = (self.setup, self.node, self.t);
+        let (Setup { trees, plan, role, .. }, node, t) = (self.setup, self.node, self.t);
+        let search = StepSearch {
+            sampling: &trees.sampling,
+            t,
+            step: node.step,
+            is_fixed: trees.options.step.is_some(),
+            budget: role.stepping_share() * node.tolerance,
+        };
         if node.step == 0.0 {
-            let step = plan.first_step(trees, t);
-            let complaint = "would be {}, and a path to t = {} may have at most {} steps";
-            let too_many =
-                Error::new(ErrorKind::OverBudget, "step", complaint).with([step, t, MAX_STEPS]);
-            return if t / step > MAX_STEPS { Err(too_many) } else { Ok(Need::Step(step)) };
+            return search.begin(plan.first_step(trees, t)).map(Need::from);
         }
         if self.totals.tally().diverged > 0.0 {
-            let is_final = trees.options.step.is_some() || t / node.step > STEPS_TO_DIVERGE;
-            return if is_final { Err(diverged()) } else { self.shorter(0.25) };
+            return search.after_divergence().map(Need::from);
         }
         let (first, has_tolerance) =
             (trees.sampling.first_round(), trees.sampling.tolerance_asked().is_some());
         if plan.inexact && node.pilot == 0 {
-            return Ok(Need::Pilot(if has_tolerance {
-                first
-            } else {
-                (first / PILOT_DIVISOR).max(first.min(FIRST_ROUND))
-            }));
+            return Ok(Need::Pilot(search.first_pilot()));
         }
-        if let Some(need) = (plan.inexact && has_tolerance).then(|| self.need_for_bias()).flatten()
-        {
-            return need;
+        let remedy = || search.remedy(&self.changes(), (node.pilot, self.work(node.step)), node.samples > 0);
+        if let Some(remedy) = (plan.inexact && has_tolerance).then(remedy).flatten() {
+            return remedy.map(Need::from);
         }
         if node.samples == 0 {
             return Ok(Need::Samples(first));
@@ -263,74 +252,12 @@ impl Point<'_> {
             }
         }
         if let Some(halvings) = (plan.inexact && has_tolerance)
-            .then(|| self.halvings())
+            .then(|| search.halvings(&self.changes(), &|step| self.trees() * self.work(step)))
             .filter(|&halvings| halvings > node.halvings)
         {
             return Ok(Need::Halvings(halvings));
         }
         Ok(self.evidence().map_or(Need::Nothing, |evidence| self.need_for_doubts(&evidence)))
-    }
-
-    fn shorter(&self, factor: f64) -> Result<Need> {
-        if self.t / (self.node.step * factor) <= MAX_STEPS {
-            return Ok(Need::Step(self.node.step * factor));
-        }
-        let complaint = "is out of reach: the stepping bias does not fall";
-        Err(Error::new(ErrorKind::OverBudget, "tolerance", complaint))
-    }
-
-    fn bias_budget(&self) -> f64 {
-        self.setup.role.stepping_share() * self.node.tolerance
-    }
-
-    fn need_for_bias(&self) -> Option<Result<Need>> {
-        let (trees, node, changes, budget) =
-            (self.setup.trees, self.node, self.changes(), self.bias_budget());
-        let (bias, noise, fixed_step) =
-            (changes.bias(), changes.noise(), trees.options.step.is_some());
-        if changes.has_low_order && !fixed_step {
-            if node.step * LEAST_STEPS_AT_LOW_ORDER > self.t * (1.0 + 1e-9) && node.samples == 0 {
-                return Some(Ok(Need::Step(self.t / LEAST_STEPS_AT_LOW_ORDER)));
-            }
-            let work = 2.0
-                * node.pilot as f64
-                * f64::from(trees.sampling.replicates)
-                * self.work(node.step);
-            let is_vague = bias > budget && noise > PILOT_NOISE * bias && 4.0 * work <= SEARCH_WORK;
-            return is_vague.then_some(Ok(Need::Pilot(2 * node.pilot)));
-        }
-        if bias <= budget {
-            return None;
-        }
-        // A larger pilot is cheaper than a shorter step, where noise may be all the excess.
-        let unclear = noise > 0.5 * budget && bias - 2.0 * noise < 0.5 * budget;
-        if unclear || (fixed_step && noise > 0.5 * max(budget, 0.5 * bias)) {
-            let pilot = node.pilot * if noise > 2.0 * budget { 4 } else { 2 };
-            let work = pilot as f64 * f64::from(trees.sampling.replicates) * self.work(node.step);
-            return (!changes.has_low_order || work <= SEARCH_WORK)
-                .then_some(Ok(Need::Pilot(pilot)));
-        }
-        let factor = clamp(sqrt(BIAS_AIM * budget / (bias - noise)), SHORTENING[0], SHORTENING[1]);
-        (!fixed_step).then(|| self.shorter(factor))
-    }
-
-    /// At a low order, paths with different steps part company, and the pilot's noise hides a small bias.
-    /// So the pilot stays where the bias stands out, and the value alone takes shorter steps.
-    fn halvings(&self) -> u32 {
-        let (changes, node, trees) = (self.changes(), self.node, self.setup.trees);
-        if !changes.has_low_order || trees.options.step.is_some() {
-            return 0;
-        }
-        let work = |halvings: u32| self.trees() * self.work(halved(node.step, halvings as i32));
-        let is_allowed = |halvings: &u32| {
-            self.t / halved(node.step, *halvings as i32) <= MAX_STEPS
-                && 4.0 * work(*halvings) <= trees.sampling.max_work
-                && (*halvings <= ALLOWED_HALVINGS || work(*halvings) <= LOW_ORDER_WORK)
-        };
-        let allowed = (0..).take_while(is_allowed);
-        let enough =
-            allowed.clone().find(|&halvings| changes.bias_after(halvings) <= self.bias_budget());
-        enough.unwrap_or_else(|| allowed.last().unwrap_or(0).min(ALLOWED_HALVINGS))
     }
 
     /// What a point needs once its standard error and its bias are as small as was asked.

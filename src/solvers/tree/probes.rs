@@ -1,6 +1,8 @@
 //! Bounds on a model, from its values where the trees are likely to go.
 
+use super::anisotropic::{add_noise, variances};
 use super::clock::BranchingClock;
+use super::shape::{columns, is_isotropic, noises};
 use crate::engine::job::Fingerprint;
 use crate::engine::model::{Batch, Term};
 use crate::engine::survey::Partition;
@@ -22,7 +24,7 @@ const REACH: f64 = 6.0;
 /// The fewest probes for each stretch of time.
 const PROBES_PER_STRETCH: usize = 32;
 
-pub(super) type Visitor<'v> = dyn FnMut(Batch<'_>, &mut [f64]) -> Result + 'v;
+pub(crate) type Visitor<'v> = dyn FnMut(Batch<'_>, &mut [f64]) -> Result + 'v;
 
 /// The least and greatest values of each part of a model.
 #[derive(Clone, Copy, Debug)]
@@ -78,8 +80,9 @@ impl<'a> Probes<'a> {
         Self { pde, x, t, timeline: Partition::default(), least_spread: 0.0, scratch }
     }
 
-    pub const fn words_per_probe(dimension: usize) -> usize {
-        2 * dimension + 3 + TERMS
+    pub fn words_per_probe(pde: &Pde<'_>) -> usize {
+        let (d, plain) = (pde.dimension, 2 * pde.dimension + 3 + TERMS);
+        if is_isotropic(pde) && !pde.motion_varies() { plain } else { plain + 2 * (d + pde.diffusion_rows()) + noises(pde) }
     }
 
     fn sweep(&mut self, visit: &mut Visitor<'_>) -> Result {
@@ -87,10 +90,11 @@ impl<'a> Probes<'a> {
         self.sweep_some(count.max(PROBES_PER_STRETCH * self.timeline.stretches.len()), visit)
     }
 
-    /// Calls `visit` with each batch of probes, and scratch for a drift and `TERMS` more rows.
-    pub(super) fn sweep_some(&mut self, count: usize, visit: &mut Visitor<'_>) -> Result {
+    /// Calls `visit` with each batch of probes, and scratch for a drift and `TERMS` more rows. Unless
+    /// the motion is constant and isotropic, there is also room for two more drifts and a diffusion.
+    pub fn sweep_some(&mut self, count: usize, visit: &mut Visitor<'_>) -> Result {
         let (pde, d, timeline) = (self.pde, self.pde.dimension, self.timeline);
-        let batch = (self.scratch.len() / Probes::words_per_probe(d)).min(256);
+        let batch = (self.scratch.len() / Probes::words_per_probe(pde)).min(256);
         for first in (0..count).step_by(batch) {
             let (n, mut scratch) = (batch.min(count - first), &mut *self.scratch);
             let [x] = rows(&mut scratch, d * n);
@@ -112,24 +116,36 @@ impl<'a> Probes<'a> {
                 t[i] = if timeline.is_empty() { duration(i) } else { time(i) };
                 (0..d).for_each(|k| x[k * n + i] = self.x[point(i) * d + k]);
             }
-            let drift = &mut scratch[..d * n];
-            pde.diffusion.eval_unchecked(Batch { x, t }, spread)?;
+            let (drift, rest) = scratch.split_at_mut(d * n);
             pde.drift.eval_unchecked(Batch { x, t }, drift)?;
             // In many dimensions every path ends at about one radius, so probes stay near it.
-            let widest = 1.0 + 3.0 / sqrt(d as f64);
-            for (i, spread) in spread.iter_mut().enumerate() {
-                *spread = max(
-                    sqrt(2.0 * finite_or_zero(max(*spread, 0.0)) * duration(i)),
-                    self.least_spread,
-                );
-            }
-            for k in 0..d {
+            let widest = 1.0 + 3.0 / sqrt(noises(pde) as f64);
+            let draw = |k: usize, normals: &mut [f64]| {
                 (0..n).for_each(|i| normals[i] = uniform(i, 3 + k));
                 batch::inverse_normal(normals);
+                (0..n).for_each(|i| normals[i] = clamp(normals[i] * widest * uniform(i, 0), -REACH, REACH));
+            };
+            let displaced = if is_isotropic(pde) {
+                pde.diffusion.eval_unchecked(Batch { x, t }, spread)?;
+                for (i, spread) in spread.iter_mut().enumerate() {
+                    *spread = max(
+                        sqrt(2.0 * finite_or_zero(max(*spread, 0.0)) * duration(i)),
+                        self.least_spread,
+                    );
+                }
+                None
+            } else {
+                (0..n).for_each(|i| spread[i] = sqrt(duration(i)));
+                Some(displacements(pde, Batch { x, t }, &draw, rest)?)
+            };
+            for k in 0..d {
+                match displaced {
+                    Some(all) => normals.copy_from_slice(&all[k * n..][..n]),
+                    None => draw(k, normals),
+                }
                 for i in 0..n {
-                    let noise = clamp(normals[i] * widest * uniform(i, 0), -REACH, REACH);
                     let carried = finite_or_zero(drift[k * n + i]) * duration(i) * uniform(i, 1);
-                    let moved = x[k * n + i] + carried + spread[i] * noise;
+                    let moved = x[k * n + i] + carried + spread[i] * normals[i];
                     x[k * n + i] = clamp(moved, pde.domain[0], pde.domain[1]);
                 }
             }
@@ -167,12 +183,17 @@ impl<'a> Probes<'a> {
         };
         self.sweep(&mut |at, mut scratch| {
             let [fixed] = rows(&mut scratch, at.len());
+            if !is_isotropic(pde) {
+                let (variance, noise) = scratch.split_at_mut(at.x.len());
+                variances(noise_at(pde, at, noise)?, at.len(), variance);
+                variance.iter().for_each(|&own| include(&mut diffusion, 0.5 * own));
+            }
             let mut widen = |range: &mut [f64; 2], term: &Term<'_>, at: Batch<'_>, len: usize| {
                 term.eval_unchecked(at, &mut scratch[..len])?;
                 scratch[..len].iter().for_each(|&value| include(range, value));
                 Ok(())
             };
-            widen(&mut diffusion, &pde.diffusion, at, at.len())?;
+            if is_isotropic(pde) { widen(&mut diffusion, &pde.diffusion, at, at.len())?; }
             widen(&mut drift, &pde.drift, at, at.x.len())?;
             for (wall, _, term) in pde.ends().into_iter().filter(|end| end.0.is_finite()) {
                 fill(fixed, wall);
@@ -212,6 +233,7 @@ impl<'a> Probes<'a> {
                 fill(fixed, wall);
                 let (at, len) = match number {
                     0 => (at, at.x.len()),
+ 1 => (at, pde.diffusion_rows() * at.len()),
                     2 => (Batch { t: fixed, ..at }, at.len()),
                     3..=4 if wall.is_finite() => (Batch { x: fixed, ..at }, at.len()),
                     _ => (at, at.len()),
@@ -262,6 +284,24 @@ impl<'a> Probes<'a> {
         }
         Ok(())
     }
+}
+
+/// B or its diagonal, with 0 where it has no value.
+fn noise_at<'s>(pde: &Pde<'_>, at: Batch<'_>, scratch: &'s mut [f64]) -> Result<&'s [f64]> {
+    let (noise, is_matrix) = (&mut scratch[..pde.diffusion_rows() * at.len()], columns(pde).is_some());
+    pde.diffusion.eval_unchecked(at, noise)?;
+    noise.iter_mut().for_each(|own| *own = finite_or_zero(if is_matrix { *own } else { sqrt(2.0 * *own) }));
+    Ok(noise)
+}
+
+/// B times the normals that `draw` gives for each Brownian motion.
+#[inline(never)]
+fn displacements<'s>(pde: &Pde<'_>, at: Batch<'_>, draw: &dyn Fn(usize, &mut [f64]), mut scratch: &'s mut [f64]) -> Result<&'s [f64]> {
+    let ([moved], [normals]) = (rows(&mut scratch, at.x.len()), rows(&mut scratch, noises(pde) * at.len()));
+    normals.chunks_exact_mut(at.len()).enumerate().for_each(|(k, normals)| draw(k, normals));
+    fill(moved, 0.0);
+    add_noise(pde, noise_at(pde, at, scratch)?, normals, 1.0, moved);
+    Ok(moved)
 }
 
 fn finite_or_zero(value: f64) -> f64 {

@@ -5,9 +5,10 @@ use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 use super::clock::BranchingClock;
 use super::draws::{Draws, Slots};
 use super::forest::{Forest, Shape};
+use super::shape::noises;
 use super::point::{Node, Purpose, Setup};
 use super::probes::Probes;
-use super::stepper::{DIVERGED, Stepper};
+use super::stepper::{Stepper, has_diverged};
 use super::totals::{Row, SingularSteps, Tally, Totals};
 use super::values::{NodeValues, WorstStray};
 use super::{Rule, Trees};
@@ -147,7 +148,7 @@ pub(super) fn scratch_len(trees: &Trees<'_>, points: usize) -> WorkspaceLen {
     let forest = Shape::new(trees, trees.family_len(points), 0).workspace_len();
     let least = forest.least + window_len(dimension, 0);
     WorkspaceLen {
-        least: least.max(Probes::words_per_probe(trees.pde.dimension)),
+        least: least.max(Probes::words_per_probe(trees.pde)),
         best: forest.best + window_len(dimension, WINDOW_BITS),
     }
 }
@@ -205,17 +206,17 @@ impl Round<'_> {
         let window = Window::carve(&mut carver, slots.dimension, half_bits);
         carver.align();
         let widening =
-            (family.purpose() == Purpose::Scouts).then(|| Widening::new(pde.dimension).factor);
+            (family.purpose() == Purpose::Scouts).then(|| Widening::new(noises(pde)).factor);
         // Points at different times are independent, which PDD's error bars rely on.
         let stream = Stream::new(trees.sampling.seed).substream(t.to_bits());
         let key = stream.word(if widening.is_some() { u32::MAX.into() } else { replicate });
-        let overshoot = Overshoot { anchor: points[0], least_diffusion: plan.least_diffusion };
+        let overshoot = Overshoot { anchor: points[0], least_diffusion: plan.mobility.least_diffusion };
         let stepper = Stepper {
             pde,
             spacing: (plan.inexact || step < t).then(|| plan.spacing(trees, timeline, t, step)),
             stride: 1,
             integrates: plan.rule == Rule::Weights && pde.reaction_varies(),
-            reach: plan.reach,
+            mobility: plan.mobility,
             overshoot: trees.sampling.has(Improvement::LowOrders).then_some(overshoot),
             steps: 0,
             met: Singularities::default(),
@@ -288,7 +289,7 @@ impl Round<'_> {
     }
 
     fn weigh_scouts(&self, family: &Family, [values, norms]: [&[f64]; 2], outputs: &mut [Output]) {
-        let (trees, widening) = (self.setup.trees, Widening::new(self.setup.trees.pde.dimension));
+        let (trees, widening) = (self.setup.trees, Widening::new(noises(self.setup.trees.pde)));
         for ((member, output), values) in
             family.members().zip(outputs).zip(values.chunks_exact(norms.len()))
         {
@@ -328,10 +329,10 @@ impl Job for Round<'_> {
         let outputs = &mut cast_slice_mut::<f64, Output>(output)[..family.len.into()];
         outputs.fill(Output::new());
         let Err(error) = self.sample(task, scratch, outputs) else { return Ok(()) };
-        let has_diverged = error.subject() == DIVERGED && error.kind() == ErrorKind::BlowUp;
+        
         outputs.fill(Output { diverged: 1, ..Output::new() });
         // Scouts go where no sample would, and the model need not be defined there.
-        if has_diverged || family.purpose() == Purpose::Scouts { Ok(()) } else { Err(error) }
+        if has_diverged(&error) || family.purpose() == Purpose::Scouts { Ok(()) } else { Err(error) }
     }
 
     fn merge(&self, task: u64, output: &[f64], totals: &mut [f64]) -> Result {

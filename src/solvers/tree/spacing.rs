@@ -3,9 +3,11 @@
 //! The bias of a step is measured on the same Brownian paths with strides of 1, 2 and 4 steps. So the
 //! steps come in fours, and a break in time is always met at the end of a four.
 
+use crate::engine::model::Term;
 use crate::engine::survey::Partition;
 use crate::kernels::math::{max, min};
 use crate::kernels::points::{open_unit, word_at};
+use crate::solvers::pde::Pde;
 
 /// The steps in the longest stride.
 pub(super) const STRIDES: u64 = 4;
@@ -13,7 +15,7 @@ pub(super) const STRIDES: u64 = 4;
 const STAGGER: u64 = super::draws::PATH - 1;
 
 #[derive(Clone, Copy)]
-pub(super) struct Spacing<'s> {
+pub(crate) struct Spacing<'s> {
     /// The longest step.
     pub step: f64,
     /// Empty, unless steps of that length could miss something.
@@ -25,7 +27,25 @@ pub(super) struct Spacing<'s> {
     pub is_staggered: bool,
 }
 
-impl Spacing<'_> {
+impl<'s> Spacing<'s> {
+    /// For steps that follow the motion of `pde` and some `integrated` terms. The `first` step that
+    /// was tried has been shortened to `step`.
+    pub fn new<'a>((pde, integrated): (&Pde<'a>, &[Term<'a>]), timeline: Partition<'s>, first: f64, step: f64) -> Self {
+        let mut stepped =
+            [&pde.diffusion, &pde.drift].into_iter().chain(integrated).filter(|term| term.on_t());
+        let is_timed = stepped.clone().next().is_some();
+        Self {
+            step,
+            timeline: if is_timed {
+                timeline.unless_resolved_by(STRIDES as f64 * first)
+            } else {
+                Partition::default()
+            },
+            refinement: step / first,
+            is_staggered: !timeline.is_empty() && stepped.any(|term| term.on_x()),
+        }
+    }
+
     pub fn is_even(&self) -> bool {
         self.timeline.is_empty() && !self.is_staggered
     }

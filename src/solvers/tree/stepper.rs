@@ -2,7 +2,11 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 
+use super::anisotropic::Anisotropic;
 use super::draws::{PATH, stream_uniforms};
+use super::exact::ExactStep;
+use super::mobility::{Form, Mobility};
+use super::shape::{is_isotropic, noises};
 use super::spacing::{STRIDES, Spacing};
 use crate::engine::model::Batch;
 use crate::engine::motion::{Motion, Noise, Overshoot, Singularities};
@@ -15,7 +19,7 @@ use crate::solvers::pde::{Pde, REACTION_NAMES};
 use crate::workspace::rows;
 
 /// The subject of the error that a diverging step gives.
-pub(super) const DIVERGED: &str = "step";
+const DIVERGED: &str = "step";
 /// Rows of a path's state besides its place and the Brownian increment still to come.
 const STATE_ROWS: usize = 5;
 /// Rows that a varying linear reaction adds: the weight, the gain, and r_0 and r_1 here.
@@ -25,7 +29,7 @@ const WEIGHT_ROWS: usize = 4;
 const FAR: f64 = 20.0;
 
 /// A batch of particles. One that touches a wall ends exactly on it.
-pub(super) struct Particles<'a> {
+pub(crate) struct Particles<'a> {
     pub x: &'a mut [f64],
     /// The time still to run.
     pub t: &'a mut [f64],
@@ -39,7 +43,7 @@ pub(super) struct Particles<'a> {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Stepper<'a> {
+pub(crate) struct Stepper<'a> {
     pub pde: &'a Pde<'a>,
     /// The spacing at which the Brownian path is drawn, or none for a life in one exact step.
     pub spacing: Option<Spacing<'a>>,
@@ -47,7 +51,7 @@ pub(super) struct Stepper<'a> {
     pub stride: u32,
     /// Whether r_0 and r_1 are integrated along the path.
     pub integrates: bool,
-    pub reach: f64,
+    pub mobility: Mobility,
     pub overshoot: Option<Overshoot<'a>>,
     /// The steps taken so far, and the singularities met in them.
     pub steps: u64,
@@ -56,19 +60,35 @@ pub(super) struct Stepper<'a> {
 
 impl Stepper<'_> {
     pub fn scratch_rows(pde: &Pde<'_>) -> usize {
-        let d = pde.dimension;
+        let (d, is_isotropic) = (pde.dimension, is_isotropic(pde));
         if pde.motion_varies() || pde.reaction_varies() || pde.line_walls().is_some() {
-            7 * d + 2 * (STATE_ROWS + WEIGHT_ROWS) + 4 + Motion::scratch_rows(d)
-        } else {
+            let step = match (is_isotropic, pde.motion_varies()) {
+                (false, true) => Anisotropic::scratch_rows(pde),
+                _ => Motion::scratch_rows(d),
+            };
+            3 * d + 4 * noises(pde) + 2 * (STATE_ROWS + WEIGHT_ROWS) + 4 + step
+        } else if is_isotropic {
             1
+        } else {
+            1 + d
         }
+    }
+
+    /// Whether the motion is Brownian and the same in every direction.
+    fn is_plain(&self) -> bool {
+        self.mobility.form == Form::Constant && is_isotropic(self.pde)
+    }
+
+    /// Any other exact step, in which the Brownian motions gain `scale` times `w`.
+    fn step_exactly(&self, from: &[f64], h_and_scale: [&[f64]; 2], w: &[f64], to: &mut [f64], mut scratch: &mut [f64]) -> Result {
+        ExactStep::read(self.pde, self.mobility.form == Form::Geometric, &mut scratch).map(|exact| exact.step(from, h_and_scale, w, to))
     }
 
     /// Moves the particles to the ends of their lives.
     pub fn advance(&mut self, particles: Particles<'_>, scratch: &mut [f64]) -> Result {
         self.steps += match self.spacing {
             Some(spacing) => self.walk(&spacing, particles, scratch)?,
-            None => self.exact_step(particles, scratch),
+            None => self.exact_step(particles, scratch)?,
         };
         Ok(())
     }
@@ -78,12 +98,18 @@ impl Stepper<'_> {
     }
 
     /// One exact step for the whole life.
-    fn exact_step(&self, particles: Particles<'_>, mut scratch: &mut [f64]) -> u64 {
-        let Particles { x, t, lifetimes, normals, wall_uniforms, keys, .. } = particles;
+    fn exact_step(&self, particles: Particles<'_>, mut scratch: &mut [f64]) -> Result<u64> { let Particles { x, t, lifetimes, normals, wall_uniforms, keys, .. } = particles;
         let n = t.len();
         let [root] = rows(&mut scratch, n);
         root.copy_from_slice(lifetimes);
         batch::sqrt(root);
+        if !self.is_plain() {
+            let [from] = rows(&mut scratch, x.len());
+            from.copy_from_slice(x);
+            self.step_exactly(from, [lifetimes, root], normals, x, scratch)?;
+            lanewise!(i in n, write [t], read [lifetimes] { t[i] -= lifetimes[i] });
+            return Ok(n as u64);
+        }
         let (sigma, walls) = (self.sigma(), self.pde.line_walls());
         let [from, h, uniforms] = rows(&mut scratch, if walls.is_some() { n } else { 0 });
         from.copy_from_slice(&x[..from.len()]);
@@ -103,7 +129,7 @@ impl Stepper<'_> {
             spent = h;
         }
         lanewise!(i in n, write [t], read [spent] { t[i] -= spent[i] });
-        n as u64
+ Ok(n as u64)
     }
 
     fn exact_bridges(
@@ -127,14 +153,13 @@ impl Stepper<'_> {
         particles: Particles<'_>,
         mut scratch: &mut [f64],
     ) -> Result<u64> {
-        let (d, all) = (self.pde.dimension, particles.t.len());
-        let height = 2 * d + STATE_ROWS + if self.integrates { WEIGHT_ROWS } else { 0 };
+        let (d, m, all) = (self.pde.dimension, noises(self.pde), particles.t.len()); let height = d + m + STATE_ROWS + if self.integrates { WEIGHT_ROWS } else { 0 };
         let [mut matrix, mut packed] = rows(&mut scratch, height * all);
-        self.start(&particles, State::new(matrix, d, all))?;
+        self.start(&particles, State::new(matrix, [d, m], all))?;
         let Particles { x, t, weights, .. } = particles;
         let (mut n, mut steps, mut counters) = (all, 0, Counters { steps: 0, draws: PATH + 1 });
         while n > 0 {
-            let state = State::new(matrix, d, n);
+            let state = State::new(matrix, [d, m], n);
             let moving = count_positive(state.life);
             // Finished paths idle until there are enough of them to be worth packing.
             if 8 * moving > 7 * n {
@@ -150,7 +175,7 @@ impl Stepper<'_> {
                     (0..2).for_each(|row| weights[row * all + lane] = state.weights[row * n + i]);
                 }
             }
-            let life = &matrix[2 * d * n..][..n];
+            let life = &matrix[(d + m) * n..][..n];
             for (row, words) in
                 matrix.chunks_exact(n).take(if moving > 0 { height } else { 0 }).enumerate()
             {
@@ -209,12 +234,15 @@ impl Stepper<'_> {
             drift: pde.drift,
             noise,
             clock: -1.0,
-            walls: pde.line_walls(),
+            // A geometric motion never reaches the only wall that it may have.
+            walls: pde.line_walls().filter(|_| self.mobility.form != Form::Geometric),
             overshoot: self.overshoot,
         };
-        let [w, to] = rows(&mut scratch, state.x.len());
-        let [spare] =
-            rows(&mut scratch, if motion.needs_spare(pde.dimension) { w.len() } else { 0 });
+        let (form, is_isotropic) = (self.mobility.form, is_isotropic(pde));
+        let anisotropic = Anisotropic { pde, is_separate: form == Form::Separate, overshoot: self.overshoot };
+        let needs_spare = !form.is_exact() && if is_isotropic { motion.needs_spare(pde.dimension) } else { anisotropic.needs_spare() };
+        let ([w], [to]) = (rows(&mut scratch, state.increments.len()), rows(&mut scratch, state.x.len()));
+        let [spare] = rows(&mut scratch, if needs_spare { w.len() } else { 0 });
         let [t, h, wall, variance] = rows(&mut scratch, n);
         let has_crossed =
             counters.steps.is_multiple_of(STRIDES) && spacing.cross_edges(state.end, state.life);
@@ -233,10 +261,13 @@ impl Stepper<'_> {
         }
         let State { x, life, end, uniforms, keys, mut weights, .. } = state;
         let from = Batch { x, t };
-        if pde.motion_varies() {
-            let met = motion.step(from, h, [w, spare], to, scratch)?;
+        if !form.is_exact() {
+            let met = if is_isotropic { motion.step(from, h, [w, spare], to, scratch) } else { anisotropic.step(from, h, [w, spare], to, scratch) }?;
             self.met.undefined += met.undefined;
             self.met.kinked += met.kinked;
+        } else if !self.is_plain() {
+            fill(variance, 1.0);
+            self.step_exactly(x, [h, variance], w, to, scratch)?;
         } else {
             let sigma = self.sigma();
             for (k, (to, (x, w))) in
@@ -281,7 +312,7 @@ impl Stepper<'_> {
 
     /// Moves to `to`, unless a path has jumped so far that the scheme must be unstable.
     fn accept(&self, to: &[f64], x: &mut [f64]) -> Result {
-        let reach = self.reach;
+        let reach = self.mobility.reach;
         let unstable = dispatch!(_ => {
             let mut diverged = 0_u64;
             for (x, &to) in x.iter_mut().zip(to) {
@@ -295,7 +326,11 @@ impl Stepper<'_> {
     }
 }
 
-pub(super) fn diverged() -> Error {
+pub(crate) fn has_diverged(error: &Error) -> bool {
+ error.subject() == DIVERGED && error.kind() == ErrorKind::BlowUp
+}
+
+pub(crate) fn diverged() -> Error {
     let complaint = "is too long, or the drift and diffusion grow too fast: paths diverge";
     Error::new(ErrorKind::BlowUp, DIVERGED, complaint)
 }
@@ -322,8 +357,7 @@ struct State<'s> {
 }
 
 impl<'s> State<'s> {
-    fn new(mut matrix: &'s mut [f64], dimension: usize, n: usize) -> Self {
-        let [x, increments] = rows(&mut matrix, dimension * n);
+    fn new(mut matrix: &'s mut [f64], [dimension, noises]: [usize; 2], n: usize) -> Self { let ([x], [increments]) = (rows(&mut matrix, dimension * n), rows(&mut matrix, noises * n));
         let [life, end, uniforms, keys, lanes] = rows(&mut matrix, n);
         let (keys, lanes) = (cast_slice_mut(keys), cast_slice_mut(lanes));
         Self { x, increments, life, end, uniforms, keys, lanes, weights: matrix }

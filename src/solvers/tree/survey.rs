@@ -3,13 +3,14 @@
 use super::Trees;
 use super::clock::BranchingClock;
 use super::probes::{Probes, Visitor, magnitude};
+use super::shape::is_isotropic;
 use crate::engine::model::{Batch, Term, require_from};
 use crate::engine::revision::Improvement;
 use crate::engine::survey::{Axis, Partition, SAMPLES, Signal, Stretch, Surveyed};
 use crate::error::Result;
 use crate::kernels::math::lanes::fill;
 use crate::kernels::math::{max, min};
-use crate::solvers::pde::{Pde, TERMS};
+use crate::solvers::pde::{DiffusionShape, Pde, TERMS};
 use crate::workspace::rows;
 
 /// Probes that serve as typical states. One more is the place where the terms vary most in time.
@@ -41,7 +42,7 @@ impl Trees<'_> {
         if room.is_empty() {
             return Ok(Partition::default());
         }
-        let (outline, len) = survey_time(probes, room)?;
+        let (outline, len) = survey_time(probes, &[], room)?;
         let stretches = &mut room[..len];
         let is_chosen = self.options.rate.is_some() || self.pde.reaction_bounds.is_some();
         if !self.is_weighted() && !is_chosen && len > 1 && self.pde.reaction.iter().any(Term::on_t)
@@ -53,8 +54,8 @@ impl Trees<'_> {
     }
 }
 
-fn survey_time(
-    probes: &mut Probes<'_>,
+/// Up to two `further` terms may be surveyed with the equation's own, each with its number of rows.
+pub(crate) fn survey_time<'a>( probes: &mut Probes<'a>, further: &[(Term<'a>, usize)],
     room: &mut [Stretch],
 ) -> Result<(Partition<'static>, usize)> {
     let (pde, d, end) = (probes.pde, probes.pde.dimension, probes.t.iter().copied().fold(0.0, max));
@@ -75,20 +76,24 @@ fn survey_time(
 
     // A source may be switched on in one small region alone.
     let coefficients = || {
-        [&pde.diffusion].into_iter().chain(&pde.reaction).filter(|term| term.on_x() && term.on_t())
+        let scalars = [pde.diffusion].into_iter().filter(|_| is_isotropic(pde)).chain(pde.reaction);
+        let all = scalars.map(|term| (term, 1)).chain(further.iter().copied());
+        all.filter(|(term, _)| term.on_x() && term.on_t())
     };
     let mut largest = 0.0;
     let count = if coefficients().next().is_some() { SEARCHED_PLACES / d } else { 0 };
     probes.sweep_some(count, &mut |at, mut scratch| {
-        let [later, now, then, change] = rows(&mut scratch, at.len());
-        later.iter_mut().zip(at.t).for_each(|(own, t)| {
+        let [later, now, change] = rows(&mut scratch, at.len());
+later.iter_mut().zip(at.t).for_each(|(own, t)| {
             // A golden share of the time is no whole number of periods.
             let shifted = t + 0.382 * end;
             *own = if shifted > end { shifted - end } else { shifted };
         });
         fill(change, 0.0);
-        for term in coefficients() {
-            term.eval_unchecked(at, now)?;
+        for (term, height) in coefficients() {
+            let then = &mut scratch[..height * at.len()];
+            term.eval_unchecked(at, then)?;
+            now.copy_from_slice(&then[..at.len()]);
             term.eval_unchecked(Batch { t: later, ..at }, then)?;
             (0..at.len()).for_each(|i| change[i] += (now[i] - then[i]).abs());
         }
@@ -102,14 +107,18 @@ fn survey_time(
     })?;
 
     let walls = pde.domain.map(|wall| [wall, 0.0]);
-    let mut terms = [Surveyed { term: pde.drift, rows: d, lines }; 4 + TERMS];
+    let mut terms = [Surveyed { term: pde.drift, rows: d, lines }; 6 + TERMS];
     for (own, &term) in terms[3..].iter_mut().zip([&pde.diffusion].into_iter().chain(&pde.reaction))
     {
         *own = Surveyed { term, rows: 1, lines };
     }
+    terms[3].rows = pde.diffusion_rows();
+    for (own, &(term, rows)) in terms[4 + TERMS..].iter_mut().zip(further) {
+        *own = Surveyed { term, rows, lines };
+    }
     terms[1] = Surveyed { term: pde.left, rows: 1, lines: &walls[0] };
     terms[2] = Surveyed { term: pde.right, rows: 1, lines: &walls[1] };
-    let mut signal = Signal::new(Axis::Time, d, &terms, probes.scratch);
+    let mut signal = Signal::new(Axis::Time, d, &terms[..4 + TERMS + further.len()], probes.scratch);
     Partition::survey_into(&mut signal, [0.0, end], (pde.breaks, SAMPLES), room)
 }
 
@@ -186,9 +195,13 @@ pub(super) fn require_valid_motion(probes: &mut Probes<'_>) -> Result {
     {
         pde.drift.eval("drift", Batch { x, t: &[t] }, &mut probes.scratch[..d])?;
         for k in 0..if pde.diffusion.on_t() { TIMES } else { 1 } {
-            let (at, mut value) = (Batch { x, t: &[t * (1.0 - k as f64 / TIMES as f64)] }, [0.0]);
-            pde.diffusion.eval_unchecked(at, &mut value)?;
-            require_from(0.0, "diffusion", at, &value)?;
+            let at = Batch { x, t: &[t * (1.0 - k as f64 / TIMES as f64)] };
+            let values = &mut probes.scratch[..pde.diffusion_rows()];
+            pde.diffusion.eval_unchecked(at, values)?;
+            match pde.diffusion_shape {
+                DiffusionShape::Noise(_) => require_from(f64::MIN, "noise", at, values)?,
+                _ => require_from(0.0, "diffusion", at, values)?,
+            }
         }
     }
     Ok(())
@@ -203,7 +216,7 @@ pub(super) fn motion_jumps(probes: &mut Probes<'_>, reach: f64) -> bool {
     line[..d].copy_from_slice(&probes.x[..d]);
     line[d] = 0.5 * probes.t.iter().copied().fold(0.0, max);
     let terms = [
-        Surveyed { term: diffusion, rows: 1, lines: line },
+        Surveyed { term: diffusion, rows: probes.pde.diffusion_rows(), lines: line },
         Surveyed { term: drift, rows: d, lines: line },
     ];
     for k in 0..d.min(LINES) {
