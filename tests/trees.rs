@@ -7,7 +7,7 @@ use quasiwalk::estimate::Source;
 use quasiwalk::math::{cos, erf, exp};
 use quasiwalk::run::Threads;
 use quasiwalk::tree::{Report, Rule, Trees, branching_probability};
-use quasiwalk::{Batch, Batched, Estimate, Pde, Sampling, Term};
+use quasiwalk::{Batch, Batched, DiffusionShape, Estimate, Pde, Sampling, Term};
 
 const KPP_AT_ORIGIN: f64 = 0.514_108_354_638;
 
@@ -297,5 +297,101 @@ fn time_zero_and_the_walls_give_the_data() {
             (estimates[i].value - pdes::wave(1.0)(x[i], t[i])).abs() < 1e-13
                 && estimates[i].stderr < 1e-13
         );
+    }
+}
+
+/// A term of two coordinates, with `N` rows.
+fn in_plane<const N: usize>(rows: impl Fn(f64, f64) -> [f64; N] + Sync + 'static) -> Term<'static> {
+    Term::OfX(Box::leak(Box::new(Batched::new(move |at: Batch, out: &mut [f64]| {
+        let n = at.len();
+        for i in 0..n {
+            rows(at.x[i], at.x[n + i])
+                .into_iter()
+                .enumerate()
+                .for_each(|(k, row)| out[k * n + i] = row);
+        }
+        Ok(())
+    }))))
+}
+
+#[test]
+fn a_constant_noise_may_differ_by_direction() {
+    // Along x + y each of these is the diffusion of the KPP wave.
+    let wave = in_plane(|x, y| [1.0 - (1.0 + exp((x + y) / 6_f64.sqrt())).powi(-2)]);
+    for (noise, shape) in [
+        (&[0.25, 0.75][..], DiffusionShape::Diagonal),
+        (&[0.4, 0.0, 1.0, 0.6, 0.6, -0.2], DiffusionShape::Noise(3)),
+        (&[3.0, 2_f64.sqrt() - 3.0], DiffusionShape::Noise(1)),
+    ] {
+        let pde = Pde::new(Term::Vector(noise), wave)
+            .dimension(2)
+            .diffusion_shape(shape)
+            .reaction([0.0, -1.0, 1.0]);
+        let (found, report) = at(&Trees::new(&pde, Sampling::tolerance(2e-4)), 0.0, 1.0);
+        assert_near(found, KPP_AT_ORIGIN);
+        assert!(report.step.is_none() && report.warnings.is_empty());
+    }
+}
+
+#[test]
+fn geometric_motion_steps_exactly_unless_it_is_so_only_in_part() {
+    let product = in_plane(|x, y| [x * y]);
+    let pde = Pde::new(in_plane(|x, y| [0.3 * x, 0.0, 0.2 * y, 0.1 * y]), product).dimension(2);
+    let pde =
+        pde.diffusion_shape(DiffusionShape::Noise(2)).drift(in_plane(|x, y| [0.1 * x, -0.05 * y]));
+    let (found, report) = at(&Trees::new(&pde, Sampling::tolerance(1e-4)), 2.0, 1.0);
+    assert_near(found, 4.0 * exp(0.05 + 0.06));
+    assert!(report.step.is_none() && found.bias.total() == 0.0);
+
+    let is_stepped = |pde: &Pde, revision| {
+        at(&Trees::new(pde, Sampling::samples(16).revision(revision)), 2.0, 1.0).1.step.is_some()
+    };
+    let line = Pde::new(of_x(|x| 0.02 * x * x), of_x(|x| x));
+    assert!(!is_stepped(&line, 2) && !is_stepped(&line.between([0.0, f64::INFINITY], 0.0, 0.0), 2));
+    assert!(is_stepped(&line, 1) && is_stepped(&line.between([1.0, f64::INFINITY], 0.0, 0.0), 2));
+    assert!(is_stepped(&Pde::new(of_x(|x| 0.02 * x * x.min(4.0)), of_x(|x| x)), 2));
+}
+
+#[test]
+fn steps_have_order_two_with_a_noise_that_differs_by_direction() {
+    let planar = |noise, shape, data| Pde::new(noise, data).dimension(2).diffusion_shape(shape);
+    let cases = [
+        // The Laplace transform of ∫W², by Cameron and Martin.
+        (
+            planar(
+                in_plane(|_, y| [y, 0.0, 0.0, 1.0]),
+                DiffusionShape::Noise(2),
+                in_plane(|x, _| [cos(2.0 * x)]),
+            ),
+            2_f64.cosh().sqrt().recip(),
+        ),
+        (
+            planar(
+                in_plane(|_, y| [0.5 * y * y, 0.5]),
+                DiffusionShape::Diagonal,
+                in_plane(|x, _| [cos(2.0 * x)]),
+            ),
+            2_f64.cosh().sqrt().recip(),
+        ),
+        // Each coordinate is the sinh of a Brownian motion.
+        (
+            planar(
+                in_plane(|x, y| [x, y].map(|x| 0.5 + 0.5 * x * x)),
+                DiffusionShape::Diagonal,
+                in_plane(|x, y| [cos(x.asinh() + y.asinh())]),
+            )
+            .drift(in_plane(|x, y| [0.5 * x, 0.5 * y])),
+            exp(-1.0),
+        ),
+    ];
+    for (pde, exact) in cases {
+        let [coarse, fine] = [0.25, 0.125].map(|step| {
+            let mut trees = Trees::new(&pde, Sampling::samples(1 << 16));
+            trees.options.step = Some(step);
+            at(&trees, 0.0, 1.0).0
+        });
+        let errors = [coarse, fine].map(|found| (found.value - exact).abs());
+        assert!(errors[0] < 0.03 && errors[1] < errors[0] / 3.0 + 3.0 * fine.stderr, "{errors:?}");
+        assert_near(at(&Trees::new(&pde, Sampling::tolerance(2e-3)), 0.0, 1.0).0, exact);
     }
 }

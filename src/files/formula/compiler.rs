@@ -62,7 +62,8 @@ impl<'g> Compiler<'g> {
     /// loop needs.
     pub fn steps(&mut self, roots: &[Id]) -> Vec<Step> {
         let graph = self.graph;
-        let once = |ids: Vec<Id>| ids.into_iter().filter(|&id| !graph.ranges(id)).collect::<Vec<_>>();
+        let once =
+            |ids: Vec<Id>| ids.into_iter().filter(|&id| !graph.ranges(id)).collect::<Vec<_>>();
         let read = |id: Id| match graph.nodes[id] {
             Node::Fold(_, term) => once(looped(graph, term)),
             node => node.operands().collect(),
@@ -106,7 +107,13 @@ impl<'g> Compiler<'g> {
 
     /// Compiles `ids` in order. A register is free again after the last node that `read`s it, unless
     /// it is `kept`.
-    fn sequence(&mut self, ids: &[Id], kept: &[Id], read: &dyn Fn(Id) -> Vec<Id>, is_inside: bool) -> Vec<Step> {
+    fn sequence(
+        &mut self,
+        ids: &[Id],
+        kept: &[Id],
+        read: &dyn Fn(Id) -> Vec<Id>,
+        is_inside: bool,
+    ) -> Vec<Step> {
         let (mut last_use, mut steps) = (vec![0; self.graph.nodes.len()], Vec::new());
         ids.iter().for_each(|&id| read(id).into_iter().for_each(|operand| last_use[operand] = id));
         kept.iter().for_each(|&id| last_use[id] = usize::MAX);
@@ -115,7 +122,9 @@ impl<'g> Compiler<'g> {
             let operands = if is_inside { &mut self.inside } else { &mut self.outside };
             operands[id] = value;
             for operand in read(id) {
-                if let (Operand::Register(register), true) = (operands[operand], last_use[operand] == id) {
+                if let (Operand::Register(register), true) =
+                    (operands[operand], last_use[operand] == id)
+                {
                     self.free.push(register);
                     last_use[operand] = 0;
                 }

@@ -8,7 +8,8 @@ use super::graph::{Binary, Graph, Id, Input, Node, Unary};
 /// The most nodes that derivatives may grow a graph to.
 const MAX_NODES: usize = 1 << 20;
 
-const ROUGH: &str = "must be smooth: abs, min, max, floor, sign and comparisons have no derivatives";
+const ROUGH: &str =
+    "must be smooth: abs, min, max, floor, sign and comparisons have no derivatives";
 
 type Derived<T> = Result<T, &'static str>;
 
@@ -70,7 +71,8 @@ impl Graph {
         for id in self.needed(&[root]) {
             for (side, operand) in self.nodes[id].operands().enumerate() {
                 if let Some(&slope) = slopes.get(&operand) {
-                    let (factor, sum) = (self.partial(id, side, Kinks::Refused)?, slopes.get(&id).copied());
+                    let (factor, sum) =
+                        (self.partial(id, side, Kinks::Refused)?, slopes.get(&id).copied());
                     slopes.insert(id, self.add_product(sum.unwrap_or(zero), factor, slope)?);
                 }
             }
@@ -99,7 +101,10 @@ impl Graph {
                 if !moving.contains(&operand) {
                     continue;
                 }
-                let (factor, sum) = (self.partial(id, side, kinks)?, effects.get(&operand).copied().unwrap_or(zero));
+                let (factor, sum) = (
+                    self.partial(id, side, kinks)?,
+                    effects.get(&operand).copied().unwrap_or(zero),
+                );
                 let sum = if self.ranges(id) && !self.ranges(operand) {
                     let each = self.add_product(zero, effects[&id], factor)?;
                     let all = self.fold(Binary::Add, each);
@@ -157,7 +162,8 @@ impl Graph {
                 let zero = self.constant(0.0);
                 let is_zero = self.binary(Equal, a, zero);
                 let (zeros, safe) = (self.fold(Add, is_zero), self.binary(Add, a, is_zero));
-                let (product, has_no_other) = (self.fold(Multiply, safe), self.binary(Equal, zeros, is_zero));
+                let (product, has_no_other) =
+                    (self.fold(Multiply, safe), self.binary(Equal, zeros, is_zero));
                 let others = self.binary(Divide, product, safe);
                 self.binary(Multiply, has_no_other, others)
             }

@@ -51,9 +51,9 @@ pub(super) enum Unary {
     Cosh,
     Tanh,
     Erf,
- Atan,
- Floor,
- Sign,
+    Atan,
+    Floor,
+    Sign,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -80,8 +80,8 @@ pub(super) enum Node {
     Input(Input),
     Unary(Unary, Id),
     Binary(Binary, Id, Id),
- /// A sum, a product or an extreme over the coordinates.
- Fold(Binary, Id),
+    /// A sum, a product or an extreme over the coordinates.
+    Fold(Binary, Id),
 }
 
 impl Node {
@@ -113,7 +113,9 @@ impl Unary {
             Self::Tanh => batch::tanh(values),
             Self::Erf => batch::erf(values),
             Self::Atan => values.iter_mut().for_each(|x| *x = libm::atan(*x)),
-            Self::Floor => lanewise!(i in values.len(), write [values], read [] { values[i] = values[i].floor() }),
+            Self::Floor => {
+                lanewise!(i in values.len(), write [values], read [] { values[i] = values[i].floor() })
+            }
             Self::Sign => lanewise!(i in values.len(), write [values], read [] {
                 let x = values[i];
                 values[i] = if x > 0.0 { 1.0 } else if x < 0.0 { -1.0 } else { x };

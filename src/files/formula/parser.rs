@@ -22,8 +22,8 @@ enum Function {
     Unary(Unary),
     /// It takes two arguments or more.
     Fold(Binary),
- /// It combines the values of one argument for all the coordinates.
- OverCoordinates(Binary),
+    /// It combines the values of one argument for all the coordinates.
+    OverCoordinates(Binary),
 }
 
 const FUNCTIONS: [(&str, Function); 14] = [
@@ -233,8 +233,8 @@ impl<'a> Parser<'a> {
         } else if lower == "pi" || name == "π" {
             Ok(self.graph.constant(core::f64::consts::PI))
         } else if let Some(&(_, input)) = ranging {
- Ok(self.graph.input(input))
-} else if function.is_some() {
+            Ok(self.graph.input(input))
+        } else if function.is_some() {
             Err(Fault::new(place, format!("`{name}` needs its argument in brackets")))
         } else if let Some(refusal) = missing::name(&lower) {
             Err(Fault::new(place, format!("`{name}` {refusal}")))
@@ -273,15 +273,18 @@ impl<'a> Parser<'a> {
             Function::Unary(function) => id = self.graph.unary(function, first),
             Function::OverCoordinates(operator) => {
                 let complaint = match operator {
-                    Binary::Min | Binary::Max if self.peek() == Token::Symbol(",") => {
-                        Some(format!("takes one formula of `xi`: for a list, write `{}`", &name[..3]))
-                    }
-                    _ if self.graph.dimension == 0 => {
-                        Some("ranges over coordinates only in an equation for u at points: write it out".into())
-                    }
+                    Binary::Min | Binary::Max if self.peek() == Token::Symbol(",") => Some(
+                        format!("takes one formula of `xi`: for a list, write `{}`", &name[..3]),
+                    ),
+                    _ if self.graph.dimension == 0 => Some(
+                        "ranges over coordinates only in an equation for u at points: write it out"
+                            .into(),
+                    ),
                     _ => {
                         id = self.graph.fold(operator, first);
-                        (self.graph.folds > MAX_FOLDS).then(|| format!("is past the limit of {MAX_FOLDS} loops over the coordinates"))
+                        (self.graph.folds > MAX_FOLDS).then(|| {
+                            format!("is past the limit of {MAX_FOLDS} loops over the coordinates")
+                        })
                     }
                 };
                 if let Some(complaint) = complaint {

@@ -13,6 +13,7 @@ use crate::engine::model::{Batch, Function};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::batch;
 use crate::kernels::math::lanes::fill;
+use crate::kernels::math::short_rows::update_row;
 use crate::solvers::pde::{ReactionFunction, Solution};
 
 /// Places in a block: enough to hide the cost of dispatch, and few enough to stay in cache.
@@ -96,7 +97,12 @@ impl Tile<'_> {
 
 impl Loop {
     /// Runs the body for all the coordinates, and shows `visit` the registers after each tile.
-    fn run(&self, tile: Tile<'_>, registers: &mut [Register], visit: &mut dyn FnMut(Tile<'_>, &mut [Register])) -> Result {
+    fn run(
+        &self,
+        tile: Tile<'_>,
+        registers: &mut [Register],
+        visit: &mut dyn FnMut(Tile<'_>, &mut [Register]),
+    ) -> Result {
         let dimension = tile.at.x.len() / tile.at.len();
         // The rows of a batch adjoin only if the block holds all its places.
         let rows = (BLOCK / tile.at.len()).min(dimension).max(1);
@@ -119,7 +125,7 @@ fn run(steps: &[Step], tile: Tile<'_>, registers: &mut [Register]) -> Result {
                 let Tile { at, first, .. } = tile;
                 fill(written, 0.0);
                 dispatch!(_ => for x in at.coordinates() {
-                    written.iter_mut().zip(&x[first..]).for_each(|(sum, x)| *sum += x * x);
+                    update_row(written, [&x[first..]], |sum, [x]| sum + x * x);
                 });
             }
             Operation::Number => {
@@ -134,14 +140,19 @@ fn run(steps: &[Step], tile: Tile<'_>, registers: &mut [Register]) -> Result {
                 block.read(a).copy_to(written);
                 function.apply(written);
             }
-            Operation::Binary(operator, a, b) => binary(operator, block.read(a), block.read(b), written)?,
+            Operation::Binary(operator, a, b) => {
+                binary(operator, block.read(a), block.read(b), written)?
+            }
             Operation::Fold(operator, ref terms) => {
-                fill(written, match operator {
-                    Binary::Add => 0.0,
-                    Binary::Multiply => 1.0,
-                    Binary::Min => f64::INFINITY,
-                    _ => f64::NEG_INFINITY,
-                });
+                fill(
+                    written,
+                    match operator {
+                        Binary::Add => 0.0,
+                        Binary::Multiply => 1.0,
+                        Binary::Min => f64::INFINITY,
+                        _ => f64::NEG_INFINITY,
+                    },
+                );
                 terms.run(tile, registers, &mut |tile, registers| {
                     let (block, total) = Block::around(tile, registers, target);
                     accumulate(operator, block.read(terms.value), &mut total[..n]);
@@ -170,7 +181,11 @@ impl ReactionFunction for Program {
             }
             (0..at.len()).step_by(BLOCK).try_for_each(|first| {
                 let places = BLOCK.min(at.len() - first);
-                self.run_block(Tile { at, solution, first, places, coordinate: 0, rows: 1 }, registers, out)
+                self.run_block(
+                    Tile { at, solution, first, places, coordinate: 0, rows: 1 },
+                    registers,
+                    out,
+                )
             })
         })
     }
@@ -178,7 +193,7 @@ impl ReactionFunction for Program {
 
 /// What an operation may read: its places, and the registers on each side of the one it writes.
 struct Block<'a> {
- tile: Tile<'a>,
+    tile: Tile<'a>,
     below: &'a [Register],
     above: &'a [Register],
 }
@@ -192,7 +207,11 @@ enum Values<'a> {
 impl<'a> Block<'a> {
     /// It comes with the register to write.
     #[inline(always)]
-    fn around(tile: Tile<'a>, registers: &'a mut [Register], target: usize) -> (Self, &'a mut [f64]) {
+    fn around(
+        tile: Tile<'a>,
+        registers: &'a mut [Register],
+        target: usize,
+    ) -> (Self, &'a mut [f64]) {
         let (below, rest) = registers.split_at_mut(target);
         let (written, above) = rest.split_at_mut(1);
         (Self { tile, below, above }, &mut written[0].0[..tile.len()])
@@ -231,12 +250,14 @@ fn accumulate(operator: Binary, terms: Values<'_>, total: &mut [f64]) {
     macro_rules! rows {
         ($name:ident, $terms:ident) => {
             dispatch!(_ => for row in $terms.chunks_exact(total.len()) {
-                total.iter_mut().zip(row).for_each(|(own, &term)| *own = Binary::$name.apply(*own, term));
+                update_row(total, [row], |own, [term]| Binary::$name.apply(own, term));
             })
         };
     }
     match (operator, terms) {
-        (_, Values::Same(term)) => total.iter_mut().for_each(|own| *own = operator.apply(*own, term)),
+        (_, Values::Same(term)) => {
+            total.iter_mut().for_each(|own| *own = operator.apply(*own, term))
+        }
         (Binary::Add, Values::Each(terms)) => rows!(Add, terms),
         (Binary::Multiply, Values::Each(terms)) => rows!(Multiply, terms),
         (Binary::Min, Values::Each(terms)) => rows!(Min, terms),

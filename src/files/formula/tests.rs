@@ -54,7 +54,7 @@ fn formulas_mean_what_they_do_in_mathematics() {
         ("x^t * sqrt(x)", 2.0),
         ("(x < 0)*log(-x) + 2*(x < 0)*sqrt(-x)", 0.0),
         ("COS(PI*X)*T", 0.5),
-("4*atan(x - 1)/pi + floor(-x*0.6) + 3*sign(t) + sign(x - 2) + 5*sign(-x)", -3.0),
+        ("4*atan(x - 1)/pi + floor(-x*0.6) + 3*sign(t) + sign(x - 2) + 5*sign(-x)", -3.0),
         ("log(exp(x)) + sin(x)/cos(x) - tan(x) + sinh(x)/cosh(x) - tanh(x) + erf(9*x)", 3.0),
     ];
     for (text, expected) in cases {
@@ -148,7 +148,9 @@ fn gradients_pass_through_loops_and_kinks_but_not_jumps() {
     ] {
         let id = parse(&mut graph, text).unwrap();
         let (gradient, function) = (graph.gradient(id).unwrap(), Program::new(&graph, &[id]));
-        for (k, slope) in rows_at(&Program::gradient(&graph, &gradient), 5, &x, 3).into_iter().enumerate() {
+        for (k, slope) in
+            rows_at(&Program::gradient(&graph, &gradient), 5, &x, 3).into_iter().enumerate()
+        {
             let [below, above] = [-1e-6, 1e-6].map(|shift| {
                 let mut x = x;
                 x[k] += shift;

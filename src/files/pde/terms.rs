@@ -96,8 +96,12 @@ impl<'a> Formulas<'a> {
         // "-x1" is far likelier one component of a drift than all of them.
         let is_named = graph.uses(&[root], |input| matches!(input, Input::Coordinate(_)));
         match graph.ranges(root) {
-            false if dimension == 1 || graph.value(root).is_some() => Ok(Compiled::new(graph, &[root])),
-            false if is_named => Err(entry.error(format!("must be a list of {dimension}, or one formula of `xi`"))),
+            false if dimension == 1 || graph.value(root).is_some() => {
+                Ok(Compiled::new(graph, &[root]))
+            }
+            false if is_named => {
+                Err(entry.error(format!("must be a list of {dimension}, or one formula of `xi`")))
+            }
             _ => Ok(Compiled::for_each_coordinate(graph, root, dimension)),
         }
     }
@@ -106,11 +110,14 @@ impl<'a> Formulas<'a> {
     fn diffusion(&mut self, root: &Table<'_>) -> Read<(Compiled, DiffusionShape)> {
         let (dimension, noise) = (self.dimension, root.get("noise"));
         let entry = match (noise, root.get("diffusion")) {
-            (Some(noise), Some(_)) => return Err(noise.error("cannot go with `diffusion`: give one of them")),
+            (Some(noise), Some(_)) => {
+                return Err(noise.error("cannot go with `diffusion`: give one of them"));
+            }
             (Some(noise), None) => noise,
             (None, _) => root.require("diffusion")?,
         };
-        let diagonal = if dimension == 1 { DiffusionShape::Isotropic } else { DiffusionShape::Diagonal };
+        let diagonal =
+            if dimension == 1 { DiffusionShape::Isotropic } else { DiffusionShape::Diagonal };
         match entry.items() {
             Some(_) if noise.is_some() => self.noise_matrix(entry),
             Some(_) => Ok((self.compile(&entry.list(dimension)?)?, diagonal)),
@@ -184,7 +191,7 @@ pub(super) struct Terms {
     reaction: Vec<Compiled>,
     general: Option<General>,
     initial: Compiled,
- initial_gradient: Option<Program>,
+    initial_gradient: Option<Program>,
 }
 
 impl Terms {
@@ -193,8 +200,11 @@ impl Terms {
         let (diffusion, diffusion_shape) = formulas.diffusion(root)?;
         let (reaction, general) =
             root.read("reaction", |entry| formulas.reaction(entry))?.unwrap_or_default();
-        let (initial, reads_gradient) = (root.require("initial")?, general.as_ref().is_some_and(|own| own.on_gradient));
-        Ok(Self { dimension: formulas.dimension, diffusion,
+        let (initial, reads_gradient) =
+            (root.require("initial")?, general.as_ref().is_some_and(|own| own.on_gradient));
+        Ok(Self {
+            dimension: formulas.dimension,
+            diffusion,
             diffusion_shape,
             drift: drift.unwrap_or_else(|| Compiled::Constants([0.0].into())),
             reaction,

@@ -47,8 +47,11 @@ impl Anisotropic<'_> {
         let (name, least) = if self.is_matrix() { ("noise", f64::MIN) } else { ("diffusion", 0.0) };
         term.eval_unchecked(at, out)?;
         if !batch::all_within(out, least, f64::MAX) {
-            if let Some(Overshoot { least_diffusion, .. }) = self.overshoot.filter(|_| term.on_x()) {
-                let is_undefined = |i: usize| out[i..].iter().step_by(n).fold(false, |any, own| any | own.is_nan());
+            if let Some(Overshoot { least_diffusion, .. }) = self.overshoot.filter(|_| term.on_x())
+            {
+                let is_undefined = |i: usize| {
+                    out[i..].iter().step_by(n).fold(false, |any, own| any | own.is_nan())
+                };
                 undefined = (0..h.len()).map(|i| u64::from((h[i] > 0.0) & is_undefined(i))).sum();
                 lanewise!(i in out.len(), write [out], read [] {
                     out[i] = if (out[i] >= least) | (out[i] < least_diffusion) { out[i] } else { 0.0 };
@@ -72,7 +75,9 @@ impl Anisotropic<'_> {
         if let Some(Overshoot { anchor, .. }) = self.overshoot {
             self.noise(at, &[], noise)?;
             let (n, columns) = (at.len(), noise.len() / out.len());
-            let is_still = |place: usize| (0..columns).all(|j| noise[(place / n * columns + j) * n + place % n] == 0.0);
+            let is_still = |place: usize| {
+                (0..columns).all(|j| noise[(place / n * columns + j) * n + place % n] == 0.0)
+            };
             let has_overshot = |i: usize| (i..out.len()).step_by(n).any(is_still);
             if (0..out.len()).all(|place| !out[place].is_nan() || has_overshot(place % n)) {
                 self.pde.drift.extend(&|k| anchor[k], at, out)?;
@@ -82,11 +87,19 @@ impl Anisotropic<'_> {
     }
 
     /// One step, from the Brownian increments `w` over the times `h`.
-    pub fn step(&self, from: Batch<'_>, h: &[f64], [w, spare]: [&[f64]; 2], to: &mut [f64], mut scratch: &mut [f64]) -> Result<Singularities> {
+    pub fn step(
+        &self,
+        from: Batch<'_>,
+        h: &[f64],
+        [w, spare]: [&[f64]; 2],
+        to: &mut [f64],
+        mut scratch: &mut [f64],
+    ) -> Result<Singularities> {
         let (pde, n, x) = (self.pde, from.len(), from.x);
         let [drift, centre, support, variance] = rows(&mut scratch, x.len());
         let [here, middle, above, below] = rows(&mut scratch, pde.diffusion_rows() * n);
-        let ([t, root, inverse], [forwards, backwards]) = (rows(&mut scratch, n), rows(&mut scratch, w.len()));
+        let ([t, root, inverse], [forwards, backwards]) =
+            (rows(&mut scratch, n), rows(&mut scratch, w.len()));
         let earlier = from.t;
         lanewise!(i in n, write [t], read [earlier, h] { t[i] = max(earlier[i] - h[i], 0.0) });
         root.copy_from_slice(h);
@@ -97,7 +110,13 @@ impl Anisotropic<'_> {
         shift(x, drift, (h, 1.0), centre);
         self.noise(Batch { x: centre, t }, &[], middle)?;
 
-        let passes = if !pde.diffusion.on_x() { 0 } else if self.is_separate { 1 } else { noises(pde) };
+        let passes = if !pde.diffusion.on_x() {
+            0
+        } else if self.is_separate {
+            1
+        } else {
+            noises(pde)
+        };
         fill(to, 0.0);
         self.add_noise(here, w, 0.5, to);
         self.add_noise(middle, w, 0.5 * (1.0 - passes as f64), to);
@@ -111,7 +130,8 @@ impl Anisotropic<'_> {
                 let j = if self.is_separate { k } else { j };
                 let (w_j, w_k, same) = (&w[j * n..], &w[k * n..], f64::from(j == k));
                 // The area of a motion with itself is 0, whatever stands for ξ.
-                let (spare_j, spare_k) = if j == k { (w_j, w_k) } else { (&spare[j * n..], &spare[k * n..]) };
+                let (spare_j, spare_k) =
+                    if j == k { (w_j, w_k) } else { (&spare[j * n..], &spare[k * n..]) };
                 let (forwards, backwards) = (&mut forwards[k * n..], &mut backwards[k * n..]);
                 lanewise!(i in n, write [forwards, backwards], read [w_j, w_k, spare_j, spare_k, h, inverse] {
                     let area = FRAC_1_SQRT_2 * (w_j[i] * spare_k[i] - spare_j[i] * w_k[i]);
@@ -137,7 +157,13 @@ impl Anisotropic<'_> {
     }
 
     /// The place beside `centre` along column `j` of the noise.
-    fn support(&self, centre: &[f64], (noise, j): (&[f64], usize), (root, sign): (&[f64], f64), out: &mut [f64]) {
+    fn support(
+        &self,
+        centre: &[f64],
+        (noise, j): (&[f64], usize),
+        (root, sign): (&[f64], f64),
+        out: &mut [f64],
+    ) {
         let (n, m) = (root.len(), noises(self.pde));
         if self.is_separate {
             return shift(centre, noise, (root, sign), out);
@@ -203,7 +229,12 @@ fn shift(x: &[f64], direction: &[f64], (length, sign): (&[f64], f64), out: &mut 
 }
 
 /// Adds x and the push of the drift, and returns how many pushes had to be tamed.
-fn add_drift(x: &[f64], [first, last]: [&[f64]; 2], [h, variance]: [&[f64]; 2], to: &mut [f64]) -> u64 {
+fn add_drift(
+    x: &[f64],
+    [first, last]: [&[f64]; 2],
+    [h, variance]: [&[f64]; 2],
+    to: &mut [f64],
+) -> u64 {
     let n = h.len();
     dispatch!(_ => {
         let mut all = 0;

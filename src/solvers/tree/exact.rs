@@ -3,6 +3,7 @@
 use super::shape::{columns, is_isotropic};
 use crate::engine::model::{Batch, Term, require_from};
 use crate::error::Result;
+use crate::kernels::math::short_rows::update_row;
 use crate::kernels::math::{batch, sqrt};
 use crate::solvers::pde::Pde;
 use crate::workspace::rows;
@@ -26,16 +27,26 @@ impl<'a> ExactStep<'a> {
 
     /// For a motion that is constant or else geometric. What has to be kept is taken from the front of
     /// `scratch`.
-    pub fn read<'s: 'a>(pde: &Pde<'a>, is_geometric: bool, scratch: &mut &'s mut [f64]) -> Result<Self> {
+    pub fn read<'s: 'a>(
+        pde: &Pde<'a>,
+        is_geometric: bool,
+        scratch: &mut &'s mut [f64],
+    ) -> Result<Self> {
         let (mut drift, mut diffusion, columns) = (pde.drift, pde.diffusion, columns(pde));
         if is_geometric {
-            let ([drifts], [diffusions]) = (rows(scratch, pde.dimension), rows(scratch, pde.diffusion_rows()));
+            let ([drifts], [diffusions]) =
+                (rows(scratch, pde.dimension), rows(scratch, pde.diffusion_rows()));
             let ones = &mut scratch[..pde.dimension];
             ones.fill(1.0);
             let at = Batch { x: ones, t: &[0.0] };
             drift.eval("drift", at, drifts)?;
             diffusion.eval_unchecked(at, diffusions)?;
-            require_from(if columns.is_some() { f64::MIN } else { 0.0 }, "diffusion", at, diffusions)?;
+            require_from(
+                if columns.is_some() { f64::MIN } else { 0.0 },
+                "diffusion",
+                at,
+                diffusions,
+            )?;
             (drift, diffusion) = (Term::Vector(drifts), Term::Vector(diffusions));
         }
         Ok(Self { drift, diffusion, columns, is_isotropic: is_isotropic(pde), is_geometric })
@@ -65,18 +76,19 @@ impl<'a> ExactStep<'a> {
 
     /// Moves each place for its time `h`, in which the Brownian motions gain `scale` times `w`.
     pub fn step(&self, from: &[f64], [h, scale]: [&[f64]; 2], w: &[f64], to: &mut [f64]) {
-        let (n, own, changes) = (h.len(), *self, &mut *to);
+        let (n, own, changes, first_sigma) = (h.len(), *self, &mut *to, sqrt(self.variance(0)));
         if let Some(m) = self.columns {
             multiply(|k, j| own.entry(k * m + j), w, n, changes);
         }
         dispatch!(_ => for (k, to) in changes.chunks_exact_mut(n).enumerate() {
-            let (drift, scale, from) = (own.drift(k), &scale[..n], &from[k * n..][..n]);
-            let start = |i: usize| if own.is_geometric { 0.0 } else { from[i] };
+            let (drift, from) = (own.drift(k), &from[k * n..]);
+            // The exponent of a geometric step starts from 0.
+            let kept = if own.is_geometric { 0.0 } else { 1.0 };
             if own.columns.is_some() {
-                (0..n).for_each(|i| to[i] = start(i) + (drift * h[i] + scale[i] * to[i]));
+                update_row(to, [from, h, scale], |noise, [x, h, scale]| kept * x + (drift * h + scale * noise));
             } else {
-                let (sigma, w) = (sqrt(own.variance(k)), &w[k * n..][..n]);
-                (0..n).for_each(|i| to[i] = start(i) + (drift * h[i] + sigma * scale[i] * w[i]));
+                let sigma = if own.is_isotropic { first_sigma } else { sqrt(own.variance(k)) };
+                update_row(to, [from, h, scale, &w[k * n..]], |_, [x, h, scale, w]| kept * x + (drift * h + sigma * scale * w));
             }
         });
         if self.is_geometric {
@@ -95,7 +107,7 @@ pub(crate) fn multiply(entry: impl Fn(usize, usize) -> f64, w: &[f64], n: usize,
             // Most such matrices are triangular or sparse.
             let factor = entry(k, j);
             if factor != 0.0 {
-                to.iter_mut().zip(w).for_each(|(to, w)| *to += factor * w);
+                update_row(to, [w], |sum, [w]| sum + factor * w);
             }
         }
     });

@@ -70,8 +70,9 @@ struct Arrays<'f> {
 #[derive(Clone, Copy)]
 pub(super) struct Shape {
     dimension: usize,
- noises: usize,
- points: usize, depth: usize,
+    noises: usize,
+    points: usize,
+    depth: usize,
     /// Words for each particle of the batch in hand.
     lane: usize,
     /// The most words for each particle of a frame.
@@ -90,7 +91,11 @@ impl Shape {
         };
         let work = Stepper::scratch_rows(pde).max(NodeValues::scratch_rows(pde));
         Self {
-            dimension: d, noises: noises(pde), points, depth, lane: 2 * d + noises(pde) + 11 + work,
+            dimension: d,
+            noises: noises(pde),
+            points,
+            depth,
+            lane: 2 * d + noises(pde) + 11 + work,
             frame: points * (2 + children) + d + 4,
             both_outcomes: both_outcomes as usize,
             max_batch: (8192 / (d.max(noises(pde)) + 7)).max(16) / LINE * LINE,
@@ -258,7 +263,8 @@ impl<'a, 'w> Forest<'a, 'w> {
         let mut frame = Frame { start, end: start, len: n as u16, branchers: 0, done: 0, parents };
         // The rows borrow the scratch, which goes back whatever happens.
         let scratch = core::mem::take(&mut self.scratch);
-        let mut lives = Lives::carve(&mut *scratch, [self.shape.dimension, self.shape.noises], n, self.t.len());
+        let mut lives =
+            Lives::carve(&mut *scratch, [self.shape.dimension, self.shape.noises], n, self.t.len());
         let outcome = self
             .live(&frame, &mut lives)
             .and_then(|branchers| self.branch(&mut frame, branchers, lives));

@@ -25,12 +25,17 @@ pub(super) struct Lives<'s> {
 
 impl<'s> Lives<'s> {
     /// For `n` particles. Rows start on cache lines if the `capacity` of a batch leaves room.
-    pub fn carve(mut scratch: &'s mut [f64], [dimension, noises]: [usize; 2], n: usize, capacity: usize) -> Self {
+    pub fn carve(
+        mut scratch: &'s mut [f64],
+        [dimension, noises]: [usize; 2],
+        n: usize,
+        capacity: usize,
+    ) -> Self {
         let padded = if capacity >= LINE { n.next_multiple_of(LINE) } else { n };
         let [normals, other_x] = [noises, dimension].map(|height| {
- let [all] = rows(&mut scratch, height * padded);
- &mut all[..height * n]
-});
+            let [all] = rows(&mut scratch, height * padded);
+            &mut all[..height * n]
+        });
         let [lifetimes, wall_uniforms, keys, other_t, branchers] =
             rows(&mut scratch, padded).map(|row| &mut row[..n]);
         let [weights] = rows(&mut scratch, 2 * padded).map(|row| &mut row[..2 * n]);

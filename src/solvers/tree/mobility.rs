@@ -42,7 +42,8 @@ impl Form {
         } else if may_be_geometric && is_geometric(probes) {
             Self::Geometric
         } else if is_isotropic(pde)
-            || (pde.diffusion_shape == DiffusionShape::Diagonal && is_separate(probes, pde.diffusion)?)
+            || (pde.diffusion_shape == DiffusionShape::Diagonal
+                && is_separate(probes, pde.diffusion)?)
         {
             Self::Separate
         } else {
@@ -80,7 +81,13 @@ pub(crate) struct Mobility {
 
 impl Mobility {
     /// For paths of up to the time `t`. Only if it `looks_closely` are the points checked and jumps found.
-    pub(super) fn new(probes: &mut Probes<'_>, form: Form, bounds: &Bounds, t: f64, looks_closely: bool) -> Result<Self> {
+    pub(super) fn new(
+        probes: &mut Probes<'_>,
+        form: Form,
+        bounds: &Bounds,
+        t: f64,
+        looks_closely: bool,
+    ) -> Result<Self> {
         let (pde, reach) = (probes.pde, sqrt(2.0 * bounds.diffusion * t) + bounds.drift * t);
         let mut jumps = false;
         if looks_closely && !form.is_exact() && (pde.diffusion.on_x() || pde.drift.on_x()) {
@@ -121,14 +128,17 @@ fn is_geometric(probes: &mut Probes<'_>) -> bool {
         let ([x], [t]) = (rows(&mut scratch, d * n), rows(&mut scratch, n));
         t.fill(latest);
         for (k, x) in x.chunks_exact_mut(n).enumerate() {
-            let reach = GEOMETRIC_REACH * sqrt(exact.variance(k) * latest) + exact.drift(k).abs() * latest;
+            let reach =
+                GEOMETRIC_REACH * sqrt(exact.variance(k) * latest) + exact.drift(k).abs() * latest;
             let key = mix(k as u64);
             lanewise!(i in n, write [x], read [] {
                 x[i] = reach * (2.0 * open_unit(word_at(key, (first + i) as u64)) - 1.0);
             });
             batch::exp(x);
             let start = |i: usize| points[(first + i) % (points.len() / d) * d + k];
-            x.iter_mut().enumerate().for_each(|(i, x)| *x *= if points.len() == d { points[k] } else { start(i) });
+            x.iter_mut()
+                .enumerate()
+                .for_each(|(i, x)| *x *= if points.len() == d { points[k] } else { start(i) });
         }
         let is_squared = columns(pde).is_none();
         [(pde.drift, exact.drift, d, false), (pde.diffusion, exact.diffusion, height, is_squared)]
@@ -137,7 +147,8 @@ fn is_geometric(probes: &mut Probes<'_>) -> bool {
                 let values = &mut scratch[..height * n];
                 term.eval_unchecked(Batch { x, t }, values).is_ok()
                     && values.chunks_exact_mut(n).enumerate().all(|(row, values)| {
-                        let (rate, x) = (rates.constant(row).unwrap_or(0.0), &x[row * d / height * n..]);
+                        let (rate, x) =
+                            (rates.constant(row).unwrap_or(0.0), &x[row * d / height * n..]);
                         lanewise!(i in n, write [values], read [x] {
                             let expected = rate * x[i] * if is_squared { x[i] } else { 1.0 };
                             values[i] = (values[i] - expected).abs() - ROUNDING * expected.abs();

@@ -383,7 +383,11 @@ impl<'a> Trees<'a> {
         let complaint = "must give u itself, at the ends of a line, for trees";
         require_that(pde.walls.is_empty(), "walls", complaint)?;
         let is_scalar = pde.line_walls().is_none() || shape::is_isotropic(pde);
-        require_that(is_scalar, "noise", "cannot go with walls: give the diffusion, which is half its square")
+        require_that(
+            is_scalar,
+            "noise",
+            "cannot go with walls: give the diffusion, which is half its square",
+        )
     }
 
     fn is_weighted(&self) -> bool {

@@ -7,6 +7,7 @@ use super::polar::{invariant_interval, least_rate};
 use super::probes::{Coefficients, Probes, magnitude, padded};
 use super::product::Product;
 use super::spacing::{STRIDES, Spacing};
+use super::step_search::first_steps;
 use super::{Rule, Trees, survey};
 use crate::engine::estimate::Source;
 use crate::engine::revision::Improvement;
@@ -59,7 +60,7 @@ pub struct Plan {
     /// The longest step that cannot touch both walls.
     pub(super) wall_step: f64,
     pub(super) mobility: Mobility,
-/// The size of a jump in time that a wall's datum may have.
+    /// The size of a jump in time that a wall's datum may have.
     pub(super) wall_jump: f64,
     /// For weighted paths, if the probes can be believed: how far apart values lie before they are
     /// weighted, the largest size of the source, and the largest rate of growth.
@@ -78,7 +79,8 @@ impl Plan {
         let by_noise = pde.line_walls().map_or(f64::INFINITY, |walls| walls.max_variance())
             / (2.0 * bounds.diffusion);
         let form = Form::of(probes, trees.sampling.has(Improvement::GeometricSteps))?;
-        let mobility = Mobility::new(probes, form, &bounds, t, trees.sampling.has(Improvement::LowOrders))?;
+        let mobility =
+            Mobility::new(probes, form, &bounds, t, trees.sampling.has(Improvement::LowOrders))?;
         let mut plan = Self {
             rule: Rule::Weights,
             rate: 0.0,
@@ -98,7 +100,7 @@ impl Plan {
             inexact: !form.is_exact(),
             wall_step: min(by_noise, width / (12.0 * bounds.drift)),
             mobility,
-wall_jump: if probes.timeline.stretches.len() > 1 { bounds.wall_width } else { 0.0 },
+            wall_jump: if probes.timeline.stretches.len() > 1 { bounds.wall_width } else { 0.0 },
             linear_bounds: None,
             source_time: t,
         };
@@ -206,7 +208,7 @@ wall_jump: if probes.timeline.stretches.len() > 1 { bounds.wall_width } else { 0
         if !self.inexact {
             return self.wall_step;
         }
-        let steps = if trees.sampling.tolerance_asked().is_some() { 16.0 } else { 32.0 };
+        let steps = first_steps(&trees.sampling);
         // The bias is measured against steps up to four times as long.
         min(trees.options.step.unwrap_or(max(t, 1e-100) / steps), self.wall_step / STRIDES as f64)
     }

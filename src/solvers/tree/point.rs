@@ -4,14 +4,14 @@ use bytemuck::{Pod, Zeroable};
 
 use super::bias::Changes;
 
-use super::step_search::{Remedy, StepSearch};
+use super::step_search::{Remedy, StepSearch, require_few_steps};
 use super::totals::{Row, SingularSteps, Tally, Totals};
 use super::{Plan, Rule, Trees};
 use crate::engine::ensemble::halved;
 use crate::engine::estimate::evidence::{
     Evidence, ROUNDING, SEARCH_GROWTH, SEARCH_WORK, Spread, THIN_SHARE, Unseen, scouts_for,
 };
-use crate::engine::estimate::{Estimate, Refinement, WarningKind, Warnings};
+use crate::engine::estimate::{Estimate, Refinement, Warnings};
 use crate::engine::motion::Singularities;
 use crate::engine::revision::Improvement;
 use crate::engine::survey::Partition;
@@ -111,7 +111,7 @@ pub(super) struct Point<'a> {
     pub unseen: Unseen,
 }
 
-impl Point<'_> {
+impl<'a> Point<'a> {
     /// The steps of one tree.
     pub fn work(&self, step: f64) -> f64 {
         let Setup { trees, plan, timeline, .. } = self.setup;
@@ -216,18 +216,18 @@ impl Point<'_> {
         estimate
     }
 
+    fn search(&self) -> StepSearch<'a> {
+        let (Setup { trees, role, .. }, Node { step, tolerance, .. }) = (self.setup, self.node);
+        let (is_fixed, budget) = (trees.options.step.is_some(), role.stepping_share() * tolerance);
+        StepSearch { sampling: &trees.sampling, t: self.t, step, is_fixed, tolerance, budget }
+    }
+
     /// Records the latest round in the node, and decides.
     pub fn need(&mut self) -> Result<Need> {
-        let (Setup { trees, plan, role, .. }, node, t) = (self.setup, self.node, self.t);
-        let search = StepSearch {
-            sampling: &trees.sampling,
-            t,
-            step: node.step,
-            is_fixed: trees.options.step.is_some(),
-            budget: role.stepping_share() * node.tolerance,
-        };
+        let (Setup { trees, plan, .. }, node, search) = (self.setup, self.node, self.search());
         if node.step == 0.0 {
-            return search.begin(plan.first_step(trees, t)).map(Need::from);
+            let step = plan.first_step(trees, self.t);
+            return require_few_steps(self.t, step).map(|()| Need::Step(step));
         }
         if self.totals.tally().diverged > 0.0 {
             return search.after_divergence().map(Need::from);
@@ -237,7 +237,8 @@ impl Point<'_> {
         if plan.inexact && node.pilot == 0 {
             return Ok(Need::Pilot(search.first_pilot()));
         }
-        let remedy = || search.remedy(&self.changes(), (node.pilot, self.work(node.step)), node.samples > 0);
+        let remedy =
+            || search.remedy(&self.changes(), (node.pilot, self.work(node.step)), node.samples > 0);
         if let Some(remedy) = (plan.inexact && has_tolerance).then(remedy).flatten() {
             return remedy.map(Need::from);
         }
@@ -304,24 +305,16 @@ impl Point<'_> {
         if !plan.inexact {
             return;
         }
-        let (changes, SingularSteps { undefined, .. }) = (self.changes(), self.totals.singular());
-        let is_open = trees.sampling.tolerance_asked().is_some() && trees.options.step.is_none();
-        if is_open
-            && changes.has_low_order
-            && changes.bias_after(self.node.halvings) > self.node.tolerance
-        {
-            warnings.raise(WarningKind::LowOrder, result, self.node.step_for(Purpose::Value));
-        }
-        let steps = self.node.pilot as f64
-            * f64::from(trees.sampling.replicates)
-            * self.work(self.node.step)
-            / self.x.len() as f64;
-        if f64::from(undefined) > Singularities::MOSTLY_UNDEFINED * steps {
-            warnings.raise(
-                WarningKind::UndefinedCoefficient,
-                result,
-                min(100.0 * f64::from(undefined) / steps, 100.0),
-            );
-        }
+        let (SingularSteps { undefined, .. }, Node { pilot, step, halvings, .. }) =
+            (self.totals.singular(), self.node);
+        let steps = pilot as f64 * f64::from(trees.sampling.replicates) * self.work(step)
+            / plan.mobility.form.step_work(trees.pde);
+        self.search().warn(
+            &self.changes(),
+            halvings,
+            f64::from(undefined) / steps,
+            result,
+            warnings,
+        );
     }
 }

@@ -82,7 +82,11 @@ impl<'a> Probes<'a> {
 
     pub fn words_per_probe(pde: &Pde<'_>) -> usize {
         let (d, plain) = (pde.dimension, 2 * pde.dimension + 3 + TERMS);
-        if is_isotropic(pde) && !pde.motion_varies() { plain } else { plain + 2 * (d + pde.diffusion_rows()) + noises(pde) }
+        if is_isotropic(pde) && !pde.motion_varies() {
+            plain
+        } else {
+            plain + 2 * (d + pde.diffusion_rows()) + noises(pde)
+        }
     }
 
     fn sweep(&mut self, visit: &mut Visitor<'_>) -> Result {
@@ -123,7 +127,9 @@ impl<'a> Probes<'a> {
             let draw = |k: usize, normals: &mut [f64]| {
                 (0..n).for_each(|i| normals[i] = uniform(i, 3 + k));
                 batch::inverse_normal(normals);
-                (0..n).for_each(|i| normals[i] = clamp(normals[i] * widest * uniform(i, 0), -REACH, REACH));
+                (0..n).for_each(|i| {
+                    normals[i] = clamp(normals[i] * widest * uniform(i, 0), -REACH, REACH)
+                });
             };
             let displaced = if is_isotropic(pde) {
                 pde.diffusion.eval_unchecked(Batch { x, t }, spread)?;
@@ -193,7 +199,9 @@ impl<'a> Probes<'a> {
                 scratch[..len].iter().for_each(|&value| include(range, value));
                 Ok(())
             };
-            if is_isotropic(pde) { widen(&mut diffusion, &pde.diffusion, at, at.len())?; }
+            if is_isotropic(pde) {
+                widen(&mut diffusion, &pde.diffusion, at, at.len())?;
+            }
             widen(&mut drift, &pde.drift, at, at.x.len())?;
             for (wall, _, term) in pde.ends().into_iter().filter(|end| end.0.is_finite()) {
                 fill(fixed, wall);
@@ -233,7 +241,7 @@ impl<'a> Probes<'a> {
                 fill(fixed, wall);
                 let (at, len) = match number {
                     0 => (at, at.x.len()),
- 1 => (at, pde.diffusion_rows() * at.len()),
+                    1 => (at, pde.diffusion_rows() * at.len()),
                     2 => (Batch { t: fixed, ..at }, at.len()),
                     3..=4 if wall.is_finite() => (Batch { x: fixed, ..at }, at.len()),
                     _ => (at, at.len()),
@@ -288,16 +296,25 @@ impl<'a> Probes<'a> {
 
 /// B or its diagonal, with 0 where it has no value.
 fn noise_at<'s>(pde: &Pde<'_>, at: Batch<'_>, scratch: &'s mut [f64]) -> Result<&'s [f64]> {
-    let (noise, is_matrix) = (&mut scratch[..pde.diffusion_rows() * at.len()], columns(pde).is_some());
+    let (noise, is_matrix) =
+        (&mut scratch[..pde.diffusion_rows() * at.len()], columns(pde).is_some());
     pde.diffusion.eval_unchecked(at, noise)?;
-    noise.iter_mut().for_each(|own| *own = finite_or_zero(if is_matrix { *own } else { sqrt(2.0 * *own) }));
+    noise
+        .iter_mut()
+        .for_each(|own| *own = finite_or_zero(if is_matrix { *own } else { sqrt(2.0 * *own) }));
     Ok(noise)
 }
 
 /// B times the normals that `draw` gives for each Brownian motion.
 #[inline(never)]
-fn displacements<'s>(pde: &Pde<'_>, at: Batch<'_>, draw: &dyn Fn(usize, &mut [f64]), mut scratch: &'s mut [f64]) -> Result<&'s [f64]> {
-    let ([moved], [normals]) = (rows(&mut scratch, at.x.len()), rows(&mut scratch, noises(pde) * at.len()));
+fn displacements<'s>(
+    pde: &Pde<'_>,
+    at: Batch<'_>,
+    draw: &dyn Fn(usize, &mut [f64]),
+    mut scratch: &'s mut [f64],
+) -> Result<&'s [f64]> {
+    let ([moved], [normals]) =
+        (rows(&mut scratch, at.x.len()), rows(&mut scratch, noises(pde) * at.len()));
     normals.chunks_exact_mut(at.len()).enumerate().for_each(|(k, normals)| draw(k, normals));
     fill(moved, 0.0);
     add_noise(pde, noise_at(pde, at, scratch)?, normals, 1.0, moved);

@@ -5,9 +5,9 @@ use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 use super::clock::BranchingClock;
 use super::draws::{Draws, Slots};
 use super::forest::{Forest, Shape};
-use super::shape::noises;
 use super::point::{Node, Purpose, Setup};
 use super::probes::Probes;
+use super::shape::noises;
 use super::stepper::{Stepper, has_diverged};
 use super::totals::{Row, SingularSteps, Tally, Totals};
 use super::values::{NodeValues, WorstStray};
@@ -210,7 +210,8 @@ impl Round<'_> {
         // Points at different times are independent, which PDD's error bars rely on.
         let stream = Stream::new(trees.sampling.seed).substream(t.to_bits());
         let key = stream.word(if widening.is_some() { u32::MAX.into() } else { replicate });
-        let overshoot = Overshoot { anchor: points[0], least_diffusion: plan.mobility.least_diffusion };
+        let overshoot =
+            Overshoot { anchor: points[0], least_diffusion: plan.mobility.least_diffusion };
         let stepper = Stepper {
             pde,
             spacing: (plan.inexact || step < t).then(|| plan.spacing(trees, timeline, t, step)),
@@ -329,10 +330,14 @@ impl Job for Round<'_> {
         let outputs = &mut cast_slice_mut::<f64, Output>(output)[..family.len.into()];
         outputs.fill(Output::new());
         let Err(error) = self.sample(task, scratch, outputs) else { return Ok(()) };
-        
+
         outputs.fill(Output { diverged: 1, ..Output::new() });
         // Scouts go where no sample would, and the model need not be defined there.
-        if has_diverged(&error) || family.purpose() == Purpose::Scouts { Ok(()) } else { Err(error) }
+        if has_diverged(&error) || family.purpose() == Purpose::Scouts {
+            Ok(())
+        } else {
+            Err(error)
+        }
     }
 
     fn merge(&self, task: u64, output: &[f64], totals: &mut [f64]) -> Result {

@@ -30,7 +30,12 @@ pub(crate) struct Spacing<'s> {
 impl<'s> Spacing<'s> {
     /// For steps that follow the motion of `pde` and some `integrated` terms. The `first` step that
     /// was tried has been shortened to `step`.
-    pub fn new<'a>((pde, integrated): (&Pde<'a>, &[Term<'a>]), timeline: Partition<'s>, first: f64, step: f64) -> Self {
+    pub fn new<'a>(
+        (pde, integrated): (&Pde<'a>, &[Term<'a>]),
+        timeline: Partition<'s>,
+        first: f64,
+        step: f64,
+    ) -> Self {
         let mut stepped =
             [&pde.diffusion, &pde.drift].into_iter().chain(integrated).filter(|term| term.on_t());
         let is_timed = stepped.clone().next().is_some();

@@ -4,9 +4,10 @@ use super::bias::Changes;
 use super::stepper::diverged;
 use crate::engine::ensemble::halved;
 use crate::engine::estimate::evidence::SEARCH_WORK;
-use crate::engine::estimate::{FIRST_ROUND, Sampling};
+use crate::engine::estimate::{FIRST_ROUND, Sampling, WarningKind, Warnings};
+use crate::engine::motion::Singularities;
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernels::math::{clamp, max, sqrt};
+use crate::kernels::math::{clamp, max, min, sqrt};
 
 /// The most steps in a path.
 const MAX_STEPS: f64 = 1e7;
@@ -27,6 +28,17 @@ const PILOT_NOISE: f64 = 0.2;
 const LOW_ORDER_WORK: f64 = 2.0 * SEARCH_WORK;
 const ALLOWED_HALVINGS: u32 = 3;
 
+/// The steps in a path with which a point begins.
+pub(crate) fn first_steps(sampling: &Sampling) -> f64 {
+    if sampling.tolerance_asked().is_some() { 16.0 } else { 32.0 }
+}
+
+pub(crate) fn require_few_steps(t: f64, step: f64) -> Result {
+    let complaint = "would be {}, and a path to t = {} may have at most {} steps";
+    let too_many = Error::new(ErrorKind::OverBudget, "step", complaint).with([step, t, MAX_STEPS]);
+    if t / step > MAX_STEPS { Err(too_many) } else { Ok(()) }
+}
+
 /// What the stepping bias calls for.
 #[derive(Clone, Copy)]
 pub(crate) enum Remedy {
@@ -44,18 +56,12 @@ pub(crate) struct StepSearch<'a> {
     pub step: f64,
     /// Whether the caller has chosen that step.
     pub is_fixed: bool,
-    /// The bias that it may leave.
+    pub tolerance: f64,
+    /// The part of that which the step may take.
     pub budget: f64,
 }
 
 impl StepSearch<'_> {
-    /// The first step, unless a path would have too many.
-    pub fn begin(&self, step: f64) -> Result<Remedy> {
-        let complaint = "would be {}, and a path to t = {} may have at most {} steps";
-        let too_many = Error::new(ErrorKind::OverBudget, "step", complaint).with([step, self.t, MAX_STEPS]);
-        if self.t / step > MAX_STEPS { Err(too_many) } else { Ok(Remedy::Step(step)) }
-    }
-
     /// The samples in each replicate with which a pilot begins.
     pub fn first_pilot(&self) -> u64 {
         let first = self.sampling.first_round();
@@ -80,14 +86,21 @@ impl StepSearch<'_> {
 
     /// For the `changes` in a `pilot` of this many samples in each replicate, each of which takes this
     /// `work`. There is none if the step will do.
-    pub fn remedy(&self, changes: &Changes, (pilot, work): (u64, f64), has_value: bool) -> Option<Result<Remedy>> {
-        let (Self { t, step, is_fixed, budget, .. }, bias, noise) = (*self, changes.bias(), changes.noise());
+    pub fn remedy(
+        &self,
+        changes: &Changes,
+        (pilot, work): (u64, f64),
+        has_value: bool,
+    ) -> Option<Result<Remedy>> {
+        let (Self { t, step, is_fixed, budget, .. }, bias, noise) =
+            (*self, changes.bias(), changes.noise());
         let work = |pilot: u64| pilot as f64 * f64::from(self.sampling.replicates) * work;
         if changes.has_low_order && !is_fixed {
             if step * LEAST_STEPS_AT_LOW_ORDER > t * (1.0 + 1e-9) && !has_value {
                 return Some(Ok(Remedy::Step(t / LEAST_STEPS_AT_LOW_ORDER)));
             }
-            let is_vague = bias > budget && noise > PILOT_NOISE * bias && 4.0 * work(2 * pilot) <= SEARCH_WORK;
+            let is_vague =
+                bias > budget && noise > PILOT_NOISE * bias && 4.0 * work(2 * pilot) <= SEARCH_WORK;
             return is_vague.then_some(Ok(Remedy::Pilot(2 * pilot)));
         }
         if bias <= budget {
@@ -97,7 +110,8 @@ impl StepSearch<'_> {
         let unclear = noise > 0.5 * budget && bias - 2.0 * noise < 0.5 * budget;
         if unclear || (is_fixed && noise > 0.5 * max(budget, 0.5 * bias)) {
             let pilot = pilot * if noise > 2.0 * budget { 4 } else { 2 };
-            return (!changes.has_low_order || work(pilot) <= SEARCH_WORK).then_some(Ok(Remedy::Pilot(pilot)));
+            return (!changes.has_low_order || work(pilot) <= SEARCH_WORK)
+                .then_some(Ok(Remedy::Pilot(pilot)));
         }
         let factor = clamp(sqrt(BIAS_AIM * budget / (bias - noise)), SHORTENING[0], SHORTENING[1]);
         (!is_fixed).then(|| self.shorter(factor))
@@ -119,5 +133,28 @@ impl StepSearch<'_> {
         let allowed = (0..).take_while(is_allowed);
         let enough = allowed.clone().find(|&halvings| changes.bias_after(halvings) <= self.budget);
         enough.unwrap_or_else(|| allowed.last().unwrap_or(0).min(ALLOWED_HALVINGS))
+    }
+
+    /// Adds the doubts about a `result` whose step was halved so often. A coefficient was `undefined` at this
+    /// share of the pilot's steps.
+    pub fn warn(
+        &self,
+        changes: &Changes,
+        halvings: u32,
+        undefined: f64,
+        result: Option<usize>,
+        warnings: &mut Warnings,
+    ) {
+        let is_open = self.sampling.tolerance_asked().is_some() && !self.is_fixed;
+        if is_open && changes.has_low_order && changes.bias_after(halvings) > self.tolerance {
+            warnings.raise(WarningKind::LowOrder, result, halved(self.step, halvings as i32));
+        }
+        if undefined > Singularities::MOSTLY_UNDEFINED {
+            warnings.raise(
+                WarningKind::UndefinedCoefficient,
+                result,
+                min(100.0 * undefined, 100.0),
+            );
+        }
     }
 }

@@ -80,8 +80,16 @@ impl Stepper<'_> {
     }
 
     /// Any other exact step, in which the Brownian motions gain `scale` times `w`.
-    fn step_exactly(&self, from: &[f64], h_and_scale: [&[f64]; 2], w: &[f64], to: &mut [f64], mut scratch: &mut [f64]) -> Result {
-        ExactStep::read(self.pde, self.mobility.form == Form::Geometric, &mut scratch).map(|exact| exact.step(from, h_and_scale, w, to))
+    fn step_exactly(
+        &self,
+        from: &[f64],
+        h_and_scale: [&[f64]; 2],
+        w: &[f64],
+        to: &mut [f64],
+        mut scratch: &mut [f64],
+    ) -> Result {
+        ExactStep::read(self.pde, self.mobility.form == Form::Geometric, &mut scratch)
+            .map(|exact| exact.step(from, h_and_scale, w, to))
     }
 
     /// Moves the particles to the ends of their lives.
@@ -98,7 +106,8 @@ impl Stepper<'_> {
     }
 
     /// One exact step for the whole life.
-    fn exact_step(&self, particles: Particles<'_>, mut scratch: &mut [f64]) -> Result<u64> { let Particles { x, t, lifetimes, normals, wall_uniforms, keys, .. } = particles;
+    fn exact_step(&self, particles: Particles<'_>, mut scratch: &mut [f64]) -> Result<u64> {
+        let Particles { x, t, lifetimes, normals, wall_uniforms, keys, .. } = particles;
         let n = t.len();
         let [root] = rows(&mut scratch, n);
         root.copy_from_slice(lifetimes);
@@ -129,7 +138,7 @@ impl Stepper<'_> {
             spent = h;
         }
         lanewise!(i in n, write [t], read [spent] { t[i] -= spent[i] });
- Ok(n as u64)
+        Ok(n as u64)
     }
 
     fn exact_bridges(
@@ -153,7 +162,8 @@ impl Stepper<'_> {
         particles: Particles<'_>,
         mut scratch: &mut [f64],
     ) -> Result<u64> {
-        let (d, m, all) = (self.pde.dimension, noises(self.pde), particles.t.len()); let height = d + m + STATE_ROWS + if self.integrates { WEIGHT_ROWS } else { 0 };
+        let (d, m, all) = (self.pde.dimension, noises(self.pde), particles.t.len());
+        let height = d + m + STATE_ROWS + if self.integrates { WEIGHT_ROWS } else { 0 };
         let [mut matrix, mut packed] = rows(&mut scratch, height * all);
         self.start(&particles, State::new(matrix, [d, m], all))?;
         let Particles { x, t, weights, .. } = particles;
@@ -239,9 +249,16 @@ impl Stepper<'_> {
             overshoot: self.overshoot,
         };
         let (form, is_isotropic) = (self.mobility.form, is_isotropic(pde));
-        let anisotropic = Anisotropic { pde, is_separate: form == Form::Separate, overshoot: self.overshoot };
-        let needs_spare = !form.is_exact() && if is_isotropic { motion.needs_spare(pde.dimension) } else { anisotropic.needs_spare() };
-        let ([w], [to]) = (rows(&mut scratch, state.increments.len()), rows(&mut scratch, state.x.len()));
+        let anisotropic =
+            Anisotropic { pde, is_separate: form == Form::Separate, overshoot: self.overshoot };
+        let needs_spare = !form.is_exact()
+            && if is_isotropic {
+                motion.needs_spare(pde.dimension)
+            } else {
+                anisotropic.needs_spare()
+            };
+        let ([w], [to]) =
+            (rows(&mut scratch, state.increments.len()), rows(&mut scratch, state.x.len()));
         let [spare] = rows(&mut scratch, if needs_spare { w.len() } else { 0 });
         let [t, h, wall, variance] = rows(&mut scratch, n);
         let has_crossed =
@@ -262,7 +279,11 @@ impl Stepper<'_> {
         let State { x, life, end, uniforms, keys, mut weights, .. } = state;
         let from = Batch { x, t };
         if !form.is_exact() {
-            let met = if is_isotropic { motion.step(from, h, [w, spare], to, scratch) } else { anisotropic.step(from, h, [w, spare], to, scratch) }?;
+            let met = if is_isotropic {
+                motion.step(from, h, [w, spare], to, scratch)
+            } else {
+                anisotropic.step(from, h, [w, spare], to, scratch)
+            }?;
             self.met.undefined += met.undefined;
             self.met.kinked += met.kinked;
         } else if !self.is_plain() {
@@ -327,7 +348,7 @@ impl Stepper<'_> {
 }
 
 pub(crate) fn has_diverged(error: &Error) -> bool {
- error.subject() == DIVERGED && error.kind() == ErrorKind::BlowUp
+    error.subject() == DIVERGED && error.kind() == ErrorKind::BlowUp
 }
 
 pub(crate) fn diverged() -> Error {
@@ -337,7 +358,7 @@ pub(crate) fn diverged() -> Error {
 
 /// e^(rate·time), and its integral over that time.
 #[cfg_attr(vectors, inline(always))]
-pub(super) fn growth(rate: f64, time: f64) -> (f64, f64) {
+pub(crate) fn growth(rate: f64, time: f64) -> (f64, f64) {
     let excess = exp_m1(rate * time);
     (1.0 + excess, if excess == 0.0 { time } else { excess / rate })
 }
@@ -357,7 +378,8 @@ struct State<'s> {
 }
 
 impl<'s> State<'s> {
-    fn new(mut matrix: &'s mut [f64], [dimension, noises]: [usize; 2], n: usize) -> Self { let ([x], [increments]) = (rows(&mut matrix, dimension * n), rows(&mut matrix, noises * n));
+    fn new(mut matrix: &'s mut [f64], [dimension, noises]: [usize; 2], n: usize) -> Self {
+        let ([x], [increments]) = (rows(&mut matrix, dimension * n), rows(&mut matrix, noises * n));
         let [life, end, uniforms, keys, lanes] = rows(&mut matrix, n);
         let (keys, lanes) = (cast_slice_mut(keys), cast_slice_mut(lanes));
         Self { x, increments, life, end, uniforms, keys, lanes, weights: matrix }

@@ -55,7 +55,9 @@ impl Trees<'_> {
 }
 
 /// Up to two `further` terms may be surveyed with the equation's own, each with its number of rows.
-pub(crate) fn survey_time<'a>( probes: &mut Probes<'a>, further: &[(Term<'a>, usize)],
+pub(crate) fn survey_time<'a>(
+    probes: &mut Probes<'a>,
+    further: &[(Term<'a>, usize)],
     room: &mut [Stretch],
 ) -> Result<(Partition<'static>, usize)> {
     let (pde, d, end) = (probes.pde, probes.pde.dimension, probes.t.iter().copied().fold(0.0, max));
@@ -84,7 +86,7 @@ pub(crate) fn survey_time<'a>( probes: &mut Probes<'a>, further: &[(Term<'a>, us
     let count = if coefficients().next().is_some() { SEARCHED_PLACES / d } else { 0 };
     probes.sweep_some(count, &mut |at, mut scratch| {
         let [later, now, change] = rows(&mut scratch, at.len());
-later.iter_mut().zip(at.t).for_each(|(own, t)| {
+        later.iter_mut().zip(at.t).for_each(|(own, t)| {
             // A golden share of the time is no whole number of periods.
             let shifted = t + 0.382 * end;
             *own = if shifted > end { shifted - end } else { shifted };
@@ -118,7 +120,8 @@ later.iter_mut().zip(at.t).for_each(|(own, t)| {
     }
     terms[1] = Surveyed { term: pde.left, rows: 1, lines: &walls[0] };
     terms[2] = Surveyed { term: pde.right, rows: 1, lines: &walls[1] };
-    let mut signal = Signal::new(Axis::Time, d, &terms[..4 + TERMS + further.len()], probes.scratch);
+    let mut signal =
+        Signal::new(Axis::Time, d, &terms[..4 + TERMS + further.len()], probes.scratch);
     Partition::survey_into(&mut signal, [0.0, end], (pde.breaks, SAMPLES), room)
 }
 

@@ -1,0 +1,534 @@
+//! What the levels of one point have shown, and how deep and how often to sample them.
+
+use super::control::Control;
+use super::picard::MAX_LEVEL;
+use super::reaction::reads_x;
+use super::round::{LEVELS, Purpose, Round, Row, Setup, Tally, Totals};
+use crate::engine::ensemble::halved;
+use crate::engine::estimate::evidence::{
+    Evidence, ROUNDING, SEARCH_GROWTH, Spread, Unseen, after_stopping, scouts_for,
+};
+use crate::engine::estimate::{BestRate, Estimate, Refinement, Sampling, WarningKind, Warnings};
+use crate::engine::job::{Executor, Job};
+use crate::engine::motion::Singularities;
+use crate::error::{Error, ErrorKind, Result};
+use crate::kernels::math::{ceil_count, max, min, sqrt};
+use crate::solvers::tree::bias::Changes;
+use crate::solvers::tree::step_search::{Remedy, StepSearch};
+
+type Counts = [u64; LEVELS];
+
+/// The samples in each replicate with which the first levels begin. Deeper ones begin with the last.
+const FIRST_SAMPLES: [u64; 5] = [32, 16, 4, 4, 2];
+/// The fewest levels. With two, one run in some hundreds takes a chance cancellation for convergence.
+const LEAST_LEVELS: usize = 3;
+/// For a smooth reaction the variance comes to fall by this factor with each level. A few samples of a
+/// heavy tail mostly read lower, so no faster fall is believed.
+const VARIANCE_FALL: f64 = 9.0;
+/// The levels have settled once the variance has fallen by this factor over the last two.
+const SETTLED_FALL: f64 = 4.0;
+/// Samples that scatter by less than this share of the tolerance cannot matter.
+const NEGLIGIBLE: f64 = 1e-3;
+/// From this level on, variances that still grow show that the levels will not converge in time.
+const LEVEL_TO_FALL: usize = 5;
+/// A round aims at this share of the tolerance, so that it is usually the last.
+const AIM: f64 = 0.9;
+/// The levels that take scouts, and that are searched on a doubt: those that read the data and the source.
+const OUTER_LEVELS: usize = 2;
+/// One sample is worth a search only if it moves the mean by this share of the tolerance.
+const TELLING_SHARE: f64 = 0.1;
+
+/// The levels with which a point begins. Their means begin to fall only past level Λ.
+pub(super) fn first_depth(control: &Control<'_>) -> usize {
+    (ceil_count(control.strength) as usize + 2).clamp(LEAST_LEVELS, MAX_LEVEL)
+}
+
+/// The state of one point.
+pub(super) struct Levels<'a> {
+    pub setup: Setup<'a>,
+    control: &'a Control<'a>,
+    /// Whether the caller has chosen the depth, and the step.
+    is_fixed: [bool; 2],
+    jump: f64,
+    totals: Totals<'a>,
+    pub depth: usize,
+    /// The samples in each replicate: for the value, and for the stepping bias.
+    pub samples: Counts,
+    pilot: Counts,
+    /// The pilot's step, and the times that the value halves it at a low order.
+    step: f64,
+    halvings: u32,
+    refinement: Refinement,
+    is_scouted: bool,
+    /// The work so far, with that of earlier points.
+    pub work: f64,
+}
+
+impl<'a> Levels<'a> {
+    /// `jump` is one that the data are known to have.
+    pub fn new(
+        setup: Setup<'a>,
+        control: &'a Control<'a>,
+        (depth, is_step_fixed): (Option<usize>, bool),
+        jump: f64,
+        totals: &'a mut [f64],
+    ) -> Self {
+        let mut levels = Self {
+            setup,
+            control,
+            is_fixed: [depth.is_some(), is_step_fixed],
+            jump,
+            totals: Totals(totals),
+            depth: depth.unwrap_or(first_depth(control)),
+            samples: [0; LEVELS],
+            pilot: [0; LEVELS],
+            step: 0.0,
+            halvings: 0,
+            refinement: Refinement::default(),
+            is_scouted: false,
+            work: 0.0,
+        };
+        levels.restart(setup.first_step);
+        levels
+    }
+
+    fn restart(&mut self, step: f64) {
+        self.totals.0.fill(0.0);
+        (self.step, self.pilot) = (step, [0; LEVELS]);
+        self.restart_value(0);
+    }
+
+    /// Forgets the value, but keeps the pilot.
+    fn restart_value(&mut self, halvings: u32) {
+        (self.samples, self.halvings, self.refinement) =
+            ([0; LEVELS], halvings, Refinement::default());
+        for level in 0..LEVELS {
+            let Tally { singular, undefined, .. } = self.totals.tally(level);
+            *self.totals.tally_mut(level) = Tally { singular, undefined, ..Tally::new() };
+            self.totals.sums_mut(level, Row::Value).fill(0.0);
+        }
+    }
+
+    fn is_stepped(&self) -> bool {
+        self.setup.motion.exact.is_none()
+    }
+
+    /// That of the value's paths, if their steps are inexact.
+    pub fn step(&self) -> Option<f64> {
+        self.is_stepped().then(|| halved(self.step, self.halvings as i32))
+    }
+
+    /// The work of one sample of a level, in every replicate.
+    fn cost(&self, level: usize, step: Option<f64>) -> f64 {
+        f64::from(self.setup.sampling.replicates)
+            * self.setup.work(level, step.unwrap_or(self.step))
+    }
+
+    fn total_cost(&self, samples: &Counts, step: Option<f64>) -> f64 {
+        (0..=self.depth).map(|level| samples[level] as f64 * self.cost(level, step)).sum()
+    }
+
+    /// Samples until the point needs no more.
+    pub fn settle(&mut self, workspace: &mut [f64], executor: &mut dyn Executor) -> Result {
+        while let Some((purpose, to)) = self.next_round()? {
+            let (from, step) = match purpose {
+                Purpose::Value => (self.samples, self.step()),
+                Purpose::Pilot => (self.pilot, None),
+                Purpose::Scouts(_) => ([0; LEVELS], self.step()),
+            };
+            if !matches!(purpose, Purpose::Scouts(_)) {
+                self.work += self.total_cost(&to, step) - self.total_cost(&from, step);
+                self.setup.sampling.require_affordable(self.work)?;
+            }
+            let round = Round {
+                setup: self.setup,
+                control: self.control,
+                purpose,
+                step: step.unwrap_or(self.step),
+                from,
+                to,
+            };
+            if round.tasks() > 0 {
+                executor.execute(&round, workspace, self.totals.0)?;
+            }
+            match purpose {
+                Purpose::Pilot => self.pilot = to,
+                Purpose::Scouts(_) => self.is_scouted = true,
+                // What scouts found beyond fewer samples no longer holds.
+                Purpose::Value => {
+                    (self.samples, self.is_scouted) = (to, false);
+                    (0..OUTER_LEVELS)
+                        .for_each(|level| self.totals.tally_mut(level).unseen = Unseen::default());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn search(&self) -> StepSearch<'a> {
+        let (Setup { sampling, t, .. }, step) = (self.setup, self.step);
+        // The other half is for the levels that are left out.
+        let tolerance = sampling.tolerance_asked().unwrap_or(0.0);
+        StepSearch {
+            sampling,
+            t,
+            step,
+            is_fixed: self.is_fixed[1],
+            tolerance,
+            budget: 0.5 * tolerance,
+        }
+    }
+
+    /// `first` samples of level 0, and about as much work for each level up to `depth`.
+    fn graded(first: u64, depth: usize) -> Counts {
+        core::array::from_fn(|level| if level <= depth { (first >> (2 * level)).max(1) } else { 0 })
+    }
+
+    /// The next pilot, if the step needs one. It may start again with a shorter step.
+    fn next_pilot(&mut self) -> Result<Option<Counts>> {
+        let depth = self.depth.min(first_depth(self.control) - 1);
+        loop {
+            let search = self.search();
+            let remedy = if (0..LEVELS).any(|level| self.totals.tally(level).diverged > 0.0) {
+                search.after_divergence()?
+            } else if self.pilot[0] == 0 {
+                Remedy::Pilot(search.first_pilot())
+            } else {
+                let all =
+                    self.total_cost(&self.pilot, None) / f64::from(search.sampling.replicates);
+                let pilot = (self.pilot[0], all / self.pilot[0] as f64);
+                let remedy = || search.remedy(&self.changes(), pilot, self.samples[0] > 0);
+                let Some(remedy) = search.sampling.tolerance_asked().and_then(|_| remedy()) else {
+                    return Ok(None);
+                };
+                remedy?
+            };
+            match remedy {
+                Remedy::Step(step) => self.restart(step),
+                Remedy::Pilot(first) => return Ok(Some(Self::graded(first, depth))),
+            }
+        }
+    }
+
+    fn next_round(&mut self) -> Result<Option<(Purpose, Counts)>> {
+        if let Some(pilot) = if self.is_stepped() { self.next_pilot()? } else { None } {
+            return Ok(Some((Purpose::Pilot, pilot)));
+        }
+        let sampling = self.setup.sampling;
+        let more = match sampling.tolerance_asked() {
+            Some(tolerance) => self.towards(tolerance)?,
+            None => {
+                (self.samples[0] == 0).then(|| Self::graded(sampling.first_round(), self.depth))
+            }
+        };
+        if let Some(samples) = more {
+            return Ok(Some((Purpose::Value, samples)));
+        }
+        Ok(self
+            .scouts()
+            .or_else(|| self.search_for_doubts().map(|samples| (Purpose::Value, samples))))
+    }
+
+    /// The samples to have next, if the error is not yet within the tolerance.
+    fn towards(&mut self, tolerance: f64) -> Result<Option<Counts>> {
+        if self.samples[0] == 0 {
+            return Ok(Some(self.with_first_samples()));
+        }
+        let (work, error) = (self.total_cost(&self.samples, self.step()), self.sampled_error());
+        let is_open = !self.is_fixed[0] && self.depth < MAX_LEVEL;
+        let room = tolerance - min(self.stepping_bias(), 0.5 * tolerance);
+        #[cfg(feature = "std")]
+        if std::env::var("QWD").is_ok() {
+            std::eprintln!(
+                "L {:.2} work {work:.2e} err {error:.2e} step {:?} {:.2e}",
+                self.control.strength,
+                self.step(),
+                self.stepping_bias()
+            );
+            for l in 0..=self.depth {
+                std::eprintln!(
+                    "   {l} n {} m {:.2e} +- {:.1e} s2 {:.2e} {:?}",
+                    self.samples[l],
+                    self.mean(l).value,
+                    sqrt(self.variances()[l]),
+                    self.scatter(l),
+                    (self.totals.tally(l).least, self.totals.tally(l).most)
+                );
+            }
+        } // DEBUG
+        self.require_falling(tolerance)?;
+        // A level that is plainly needed comes first, since it changes how the work is best shared.
+        if is_open && (!self.has_settled(tolerance) || self.truncation_bias(2.0) > room) {
+            self.depth += 1;
+            return Ok(Some(self.with_first_samples()));
+        }
+        // Only the outermost draw is quasi-random, and it cannot reach the best rate of a net.
+        let rate = BestRate::from(self.setup.sampling.source).at_most(1.0);
+        self.refinement.record(work as u64, error);
+        let allowed = self.refinement.next(tolerance, rate);
+        if allowed > work as u64 {
+            self.require_within_reach(tolerance, self.refinement.forecast(tolerance, rate), work)?;
+            return self.refined(AIM * tolerance, allowed as f64).map(Some);
+        }
+        if is_open && self.truncation_bias(0.0) > room {
+            self.depth += 1;
+            return Ok(Some(self.with_first_samples()));
+        }
+        let cost = |step: f64| self.total_cost(&self.samples, Some(step));
+        let halvings =
+            if self.is_stepped() { self.search().halvings(&self.changes(), &cost) } else { 0 };
+        if halvings > self.halvings {
+            let samples = self.samples;
+            self.restart_value(halvings);
+            return Ok(Some(samples));
+        }
+        Ok(None)
+    }
+
+    /// A level that has no samples yet takes an eighth of those before it, which is about half the work.
+    fn with_first_samples(&self) -> Counts {
+        let mut samples = self.samples;
+        for level in (0..=self.depth).filter(|&level| self.samples[level] == 0) {
+            let before = self.samples[level.saturating_sub(1)];
+            samples[level] = FIRST_SAMPLES[level.min(FIRST_SAMPLES.len() - 1)].max(before / 8);
+        }
+        samples
+    }
+
+    /// Doubles the level with the most variance for its work, until the `aim` is foretold or the work
+    /// reaches what is `allowed`.
+    fn refined(&self, aim: f64, allowed: f64) -> Result<Counts> {
+        let (mut samples, mut variances, step) = (self.samples, self.variances(), self.step());
+        let costs: [f64; LEVELS] = core::array::from_fn(|level| self.cost(level, step));
+        loop {
+            let gain = |level: usize| variances[level] / (samples[level] as f64 * costs[level]);
+            let best = (0..=self.depth)
+                .fold(0, |best, level| if gain(level) > gain(best) { level } else { best });
+            (samples[best], variances[best]) = (2 * samples[best], 0.5 * variances[best]);
+            if samples[best] > Sampling::MAX_SAMPLES {
+                let complaint =
+                    "is out of reach: level {} would need over 2^32 samples in each replicate";
+                return Err(
+                    Error::new(ErrorKind::OverBudget, "tolerance", complaint).with([best as f64])
+                );
+            }
+            let work: f64 = (0..LEVELS).map(|level| samples[level] as f64 * costs[level]).sum();
+            if variances.iter().sum::<f64>() <= aim * aim || work >= allowed {
+                return Ok(samples);
+            }
+        }
+    }
+
+    /// Refuses a run whose forecast passes `max_work`. Past the outer levels, errors fall as in plain
+    /// Monte Carlo; `hoped` is for all of them at the best rate.
+    fn require_within_reach(&self, tolerance: f64, hoped: f64, spent: f64) -> Result {
+        let variances = self.variances();
+        let effort = |level: usize| {
+            sqrt(variances[level] * self.samples[level] as f64 * self.cost(level, self.step()))
+        };
+        let root = (OUTER_LEVELS..=self.depth).map(effort).sum::<f64>() / tolerance;
+        self.setup.sampling.require_affordable(self.work - spent + max(hoped, root * root))
+    }
+
+    /// The variance of one sample of a level.
+    fn scatter(&self, level: usize) -> f64 {
+        let spread = self.evidence(level).spread;
+        spread.deviations / (spread.samples - 1.0)
+    }
+
+    /// Whether the variance of `level` has fallen by this factor from that of two levels before.
+    fn has_fallen(&self, level: usize, factor: f64, tolerance: f64) -> bool {
+        let negligible = max(NEGLIGIBLE * tolerance, ROUNDING * self.mean(0).value.abs());
+        self.scatter(level)
+            <= max(self.scatter(level.saturating_sub(2)) / factor, negligible * negligible)
+    }
+
+    fn has_settled(&self, tolerance: f64) -> bool {
+        self.has_fallen(self.depth, SETTLED_FALL, tolerance)
+    }
+
+    fn require_falling(&self, tolerance: f64) -> Result {
+        let grows = |level: usize| !self.has_fallen(level, 1.0, tolerance);
+        if self.is_fixed[0]
+            || self.depth < LEVEL_TO_FALL
+            || !(grows(self.depth) && grows(self.depth - 1))
+        {
+            return Ok(());
+        }
+        let complaint = "of the nested levels still grows at level {}, to {}, since the reaction depends too \
+                         strongly on u or on its gradient: solve for a shorter time";
+        Err(Error::new(ErrorKind::InfiniteVariance, "the variance", complaint)
+            .with([self.depth as f64, self.scatter(self.depth)]))
+    }
+
+    fn mean(&self, level: usize) -> Estimate {
+        Estimate::from_replicates(
+            self.totals.sums(level, Row::Value).iter().map(|sum| sum / self.samples[level] as f64),
+        )
+    }
+
+    fn evidence(&self, level: usize) -> Evidence {
+        let (estimate, Tally { squares, least, most, unseen, .. }) =
+            (self.mean(level), self.totals.tally(level));
+        let samples = self.samples[level] as f64 * f64::from(estimate.replicates);
+        let jump = if level == 0 { self.jump * self.control.growth } else { 0.0 };
+        Evidence {
+            estimate,
+            spread: Spread::new(samples, estimate.value, squares, [least, most]),
+            jump,
+            unseen,
+            ..Evidence::default()
+        }
+    }
+
+    /// Those of the levels' means.
+    fn variances(&self) -> [f64; LEVELS] {
+        let (mut variances, mut scatter) = ([0.0; LEVELS], 0.0);
+        for (level, variance) in variances.iter_mut().enumerate().take(self.depth + 1) {
+            let (evidence, least) = (
+                self.evidence(level),
+                if level > OUTER_LEVELS { scatter / VARIANCE_FALL } else { 0.0 },
+            );
+            let error = evidence.sampled_error();
+            (*variance, scatter) = (
+                max(error * error, least / evidence.spread.samples),
+                max(self.scatter(level), least),
+            );
+        }
+        variances
+    }
+
+    fn sampled_error(&self) -> f64 {
+        sqrt(self.variances().iter().sum())
+    }
+
+    /// What the levels that are left out may add, if their means go on to halve. Three are read, since one
+    /// or two may be small by chance. Each is first lowered by so many of its standard errors.
+    fn truncation_bias(&self, errors: f64) -> f64 {
+        let last = (1..=self.depth).rev().zip([1.0, 0.5, 0.25]).map(|(level, share)| {
+            let Estimate { value, stderr, .. } = self.mean(level);
+            share * (value.abs() - errors * stderr)
+        });
+        last.fold(0.0, max)
+    }
+
+    fn changes(&self) -> Changes {
+        let change = |row: Row| {
+            let piloted = || (0..LEVELS).filter(|&level| self.pilot[level] > 0);
+            let sum = |replicate: usize| {
+                piloted()
+                    .map(|level| self.totals.sums(level, row)[replicate] / self.pilot[level] as f64)
+                    .sum()
+            };
+            Estimate::from_replicates((0..self.setup.sampling.replicates as usize).map(sum))
+        };
+        let is_singular = self.totals.tally(0).singular > Singularities::OFTEN * self.pilot_paths();
+        Changes {
+            fine: change(Row::FineChange),
+            coarse: change(Row::CoarseChange),
+            has_low_order: self.setup.motion.mobility.jumps || is_singular,
+        }
+    }
+
+    fn pilot_paths(&self) -> f64 {
+        self.pilot[0] as f64 * f64::from(self.setup.sampling.replicates)
+    }
+
+    fn stepping_bias(&self) -> f64 {
+        if self.is_stepped() { self.changes().bias_after(self.halvings) } else { 0.0 }
+    }
+
+    /// Whether the place at which an outer level's path ends can matter.
+    fn reads_place(&self, level: usize) -> bool {
+        let pde = self.setup.motion.pde;
+        !pde.diffusion.is_zero() && if level == 0 { pde.initial.on_x() } else { reads_x(pde) }
+    }
+
+    fn scouts(&self) -> Option<(Purpose, Counts)> {
+        let (mut counts, mut sampled) = ([0; LEVELS], [[0.0; 2]; OUTER_LEVELS]);
+        for level in (0..OUTER_LEVELS).filter(|&level| !self.is_scouted && self.reads_place(level))
+        {
+            let Evidence { estimate, spread, .. } = self.evidence(level);
+            counts[level] = scouts_for(spread.samples).checked_ilog2().map_or(0, |bits| 1 << bits);
+            sampled[level] = [estimate.value, spread.farthest];
+        }
+        (counts != [0; LEVELS]).then_some((Purpose::Scouts(sampled), counts))
+    }
+
+    /// More samples of the outer levels, if they may have missed something.
+    fn search_for_doubts(&self) -> Option<Counts> {
+        let (sampling, mut samples) = (self.setup.sampling, self.samples);
+        let tolerance = sampling.tolerance_asked()?;
+        for (level, count) in samples.iter_mut().enumerate().take(OUTER_LEVELS) {
+            let (evidence, work) =
+                (self.evidence(level), self.setup.work(level, self.step().unwrap_or(self.step)));
+            let Spread { farthest, samples, .. } = evidence.spread;
+            let may_matter =
+                self.reads_place(level) || farthest > TELLING_SHARE * tolerance * samples;
+            if may_matter && evidence.calls_for_search(tolerance, work) {
+                *count *= SEARCH_GROWTH;
+            }
+        }
+        let is_allowed = self.work + self.total_cost(&samples, self.step()) <= sampling.max_work;
+        (samples != self.samples && is_allowed).then_some(samples)
+    }
+
+    /// The sum of the levels, as the evidence for one result.
+    fn whole(&self) -> Evidence {
+        let mut whole = Evidence { estimate: self.mean(0), ..Evidence::default() };
+        (whole.estimate.value, whole.estimate.stderr) = (0.0, self.sampled_error());
+        for Evidence { estimate, spread, unseen, .. } in
+            (0..=self.depth).map(|level| self.evidence(level))
+        {
+            whole.estimate.value += estimate.value;
+            whole.spread.samples += spread.samples;
+            whole.spread.farthest = max(whole.spread.farthest, spread.farthest);
+            whole.unseen.mass += unseen.mass;
+        }
+        whole
+    }
+
+    fn is_random(&self) -> bool {
+        (0..OUTER_LEVELS).any(|level| self.reads_place(level))
+    }
+
+    pub fn estimate(&self) -> Estimate {
+        let (whole, sampling) = (self.whole(), self.setup.sampling);
+        let mut estimate = whole.estimate;
+        estimate.stderr = if self.is_random() {
+            whole.final_error(sampling)
+        } else {
+            after_stopping(estimate.stderr, sampling)
+        };
+        (estimate.bias.pruning, estimate.bias.stepping) =
+            (self.truncation_bias(0.0), self.stepping_bias());
+        estimate
+    }
+
+    /// Adds the doubts about this point, which is number `result`.
+    pub fn warn(&self, result: Option<usize>, warnings: &mut Warnings) {
+        let (whole, sampling) = (self.whole(), self.setup.sampling);
+        if self.is_random() {
+            whole.warn_of_unseen(sampling, result, warnings);
+            whole.warn_of_sample(result, warnings);
+        }
+        for mut evidence in (0..=self.depth)
+            .map(|level| self.evidence(level))
+            .filter(|own| own.spread.deviations > 0.0)
+        {
+            // What counts is one sample's share of the whole variance, and not of its level's.
+            let scaled = whole.estimate.stderr * evidence.spread.samples;
+            evidence.spread.deviations = max(evidence.spread.deviations, scaled * scaled);
+            evidence.warn_of_sample(result, warnings);
+        }
+        let scale = sampling.tolerance_asked().unwrap_or(whole.estimate.stderr);
+        if self.depth >= LEAST_LEVELS && !self.has_fallen(self.depth, 1.0, scale) {
+            warnings.raise(WarningKind::UnsettledLevels, result, self.control.strength);
+        }
+        if self.is_stepped() {
+            let undefined =
+                self.totals.tally(0).undefined / (self.pilot_paths() * self.setup.steps(self.step));
+            self.search().warn(&self.changes(), self.halvings, undefined, result, warnings);
+        }
+    }
+}
