@@ -237,25 +237,6 @@ impl<'a> Levels<'a> {
         let (work, error) = (self.total_cost(&self.samples, self.step()), self.sampled_error());
         let is_open = !self.is_fixed[0] && self.depth < MAX_LEVEL;
         let room = tolerance - min(self.stepping_bias(), 0.5 * tolerance);
-        #[cfg(feature = "std")]
-        if std::env::var("QWD").is_ok() {
-            std::eprintln!(
-                "L {:.2} work {work:.2e} err {error:.2e} step {:?} {:.2e}",
-                self.control.strength,
-                self.step(),
-                self.stepping_bias()
-            );
-            for l in 0..=self.depth {
-                std::eprintln!(
-                    "   {l} n {} m {:.2e} +- {:.1e} s2 {:.2e} {:?}",
-                    self.samples[l],
-                    self.mean(l).value,
-                    sqrt(self.variances()[l]),
-                    self.scatter(l),
-                    (self.totals.tally(l).least, self.totals.tally(l).most)
-                );
-            }
-        } // DEBUG
         self.require_falling(tolerance)?;
         // A level that is plainly needed comes first, since it changes how the work is best shared.
         if is_open && (!self.has_settled(tolerance) || self.truncation_bias(2.0) > room) {

@@ -23,8 +23,9 @@ pub(super) const PATH: u64 = 1 << 33;
 /// Which of a particle's numbers serves what.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Slots {
-    /// The first of one for each Brownian motion.
+    /// The first of one for each Brownian motion and leg.
     pub normals: usize,
+    noises: usize,
     pub wall: usize,
     pub offspring: usize,
     count: usize,
@@ -38,10 +39,11 @@ pub(super) struct Slots {
 impl Slots {
     pub const LIFETIME: usize = 0;
 
-    pub fn new(trees: &Trees<'_>, draws_offspring: bool) -> Self {
+    /// For paths of so many `steps`.
+    pub fn new(trees: &Trees<'_>, draws_offspring: bool, steps: f64) -> Self {
         let (pde, branches) = (trees.pde, !trees.is_weighted());
         let normals = usize::from(branches);
-        let wall = normals + noises(pde);
+        let wall = normals + trees.normals(steps);
         let offspring = wall + usize::from(pde.line_walls().is_some());
         let count = offspring + usize::from(draws_offspring);
         let children = pde.degree().max(1);
@@ -56,7 +58,16 @@ impl Slots {
         {
             (generations, dimension, next) = (generations + 1, dimension + next, next * children);
         }
-        Self { normals, wall, offspring, count, children, generations, dimension }
+        Self {
+            normals,
+            noises: noises(pde),
+            wall,
+            offspring,
+            count,
+            children,
+            generations,
+            dimension,
+        }
     }
 }
 
@@ -116,7 +127,7 @@ impl Draws<'_> {
             quick_normals(out)
         }
         if let (0, Some(factor)) = (depth, self.widening) {
-            out.iter_mut().for_each(|z| *z *= factor);
+            out.iter_mut().take(self.slots.noises * names.len()).for_each(|z| *z *= factor);
         }
     }
 

@@ -8,10 +8,10 @@ use bytemuck::cast_slice_mut;
 
 use super::draws::{Draws, Slots};
 use super::lives::{Lives, apply_weights, to_lifetimes, weigh_constants};
-use super::shape::noises;
+use super::shape::{is_isotropic, noises};
 use super::stepper::{Particles, Stepper};
 use super::values::NodeValues;
-use super::{Plan, Rule, Trees};
+use super::{Plan, Rule, Trees, legs};
 use crate::engine::job::WorkspaceLen;
 use crate::error::Result;
 use crate::kernels::math::lanes::{fill, gather};
@@ -70,7 +70,7 @@ struct Arrays<'f> {
 #[derive(Clone, Copy)]
 pub(super) struct Shape {
     dimension: usize,
-    noises: usize,
+    normals: usize,
     points: usize,
     depth: usize,
     /// Words for each particle of the batch in hand.
@@ -82,23 +82,27 @@ pub(super) struct Shape {
 }
 
 impl Shape {
-    pub fn new(trees: &Trees<'_>, points: usize, both_outcomes: u32) -> Self {
+    pub fn new(trees: &Trees<'_>, points: usize, both_outcomes: u32, steps: f64) -> Self {
         let (pde, d) = (trees.pde, trees.pde.dimension);
         let (depth, children) = if trees.is_weighted() {
             (1, 0)
         } else {
             (trees.options.max_depth as usize, pde.degree().max(1))
         };
-        let work = Stepper::scratch_rows(pde).max(NodeValues::scratch_rows(pde));
+        let work = (Stepper::scratch_rows(pde) + legs::scratch_rows(pde))
+            .max(NodeValues::scratch_rows(pde));
+        // A step holds several copies of a noise that varies, which should stay in cache too.
+        let varying =
+            if pde.diffusion.varies() && !is_isotropic(pde) { 4 * pde.diffusion_rows() } else { 0 };
         Self {
             dimension: d,
-            noises: noises(pde),
+            normals: trees.normals(steps),
             points,
             depth,
-            lane: 2 * d + noises(pde) + 11 + work,
+            lane: 2 * d + trees.normals(steps) + 11 + work,
             frame: points * (2 + children) + d + 4,
             both_outcomes: both_outcomes as usize,
-            max_batch: (8192 / (d.max(noises(pde)) + 7)).max(16) / LINE * LINE,
+            max_batch: (8192 / (d.max(noises(pde)) + 7 + varying)).max(16) / LINE * LINE,
         }
     }
 
@@ -230,7 +234,7 @@ impl<'a, 'w> Forest<'a, 'w> {
     /// their roots' normals.
     pub fn with_root_norms(&mut self, first: u64, n: usize) -> [&[f64]; 2] {
         let (names, norms) = (&mut self.names[..n], &mut self.t[..n]);
-        let normals = &mut self.scratch[..self.shape.noises * n];
+        let normals = &mut self.scratch[..noises(self.stepper.pde) * n];
         self.draws.name_roots(first, names);
         self.draws.normals(0, names, normals);
         fill(norms, 0.0);
@@ -263,8 +267,12 @@ impl<'a, 'w> Forest<'a, 'w> {
         let mut frame = Frame { start, end: start, len: n as u16, branchers: 0, done: 0, parents };
         // The rows borrow the scratch, which goes back whatever happens.
         let scratch = core::mem::take(&mut self.scratch);
-        let mut lives =
-            Lives::carve(&mut *scratch, [self.shape.dimension, self.shape.noises], n, self.t.len());
+        let mut lives = Lives::carve(
+            &mut *scratch,
+            [self.shape.dimension, self.shape.normals],
+            n,
+            self.t.len(),
+        );
         let outcome = self
             .live(&frame, &mut lives)
             .and_then(|branchers| self.branch(&mut frame, branchers, lives));
@@ -304,7 +312,11 @@ impl<'a, 'w> Forest<'a, 'w> {
         }
         let mut advance = |x: &mut [f64], t: &mut [f64], lifetimes: &[f64], values: &mut [f64]| {
             let particles = Particles { x, t, lifetimes, normals, wall_uniforms, keys, weights };
-            self.stepper.advance(particles, scratch)?;
+            if self.shape.normals > noises(self.stepper.pde) {
+                legs::advance(&mut self.stepper, particles, scratch)?;
+            } else {
+                self.stepper.advance(particles, scratch)?;
+            }
             if self.plan.rule == Rule::Weights && !self.stepper.integrates {
                 weigh_constants(self.stepper.pde, lifetimes, t, weights);
             }

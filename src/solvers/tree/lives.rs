@@ -27,12 +27,12 @@ impl<'s> Lives<'s> {
     /// For `n` particles. Rows start on cache lines if the `capacity` of a batch leaves room.
     pub fn carve(
         mut scratch: &'s mut [f64],
-        [dimension, noises]: [usize; 2],
+        [dimension, normals]: [usize; 2],
         n: usize,
         capacity: usize,
     ) -> Self {
         let padded = if capacity >= LINE { n.next_multiple_of(LINE) } else { n };
-        let [normals, other_x] = [noises, dimension].map(|height| {
+        let [normals, other_x] = [normals, dimension].map(|height| {
             let [all] = rows(&mut scratch, height * padded);
             &mut all[..height * n]
         });

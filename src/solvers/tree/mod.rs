@@ -15,7 +15,7 @@
 //! | choose the samples and the step | `sampler`, `point`, `step_search`, `bias` |
 //! | cut a round into tasks | `round`, `totals` |
 //! | grow a batch of trees | `forest`, `lives`, `draws` |
-//! | move particles | `shape`, `mobility`, `stepper`, `spacing`, `exact`, `anisotropic` |
+//! | move particles | `shape`, `mobility`, `stepper`, `spacing`, `exact`, `anisotropic`, `legs` |
 //! | read data and combine children | `values` |
 //!
 //! ```
@@ -37,6 +37,7 @@ pub(crate) mod draws;
 pub(crate) mod exact;
 mod forest;
 mod law;
+mod legs;
 mod lives;
 pub(crate) mod mobility;
 mod plan;
@@ -363,7 +364,8 @@ impl<'a> Trees<'a> {
             let subject = if rate.is_some() { "rate" } else { "both_outcomes" };
             return Err(Error::invalid(subject, "has no use with weights, which never branch"));
         }
-        let needed = [false, true].map(|product| draws::Slots::new(self, product).dimension);
+        let needed =
+            [false, true].map(|product| draws::Slots::new(self, product, f64::INFINITY).dimension);
         let needed = needed[0].max(needed[1]);
         let long_enough = needed <= self.sampling.directions.dimensions();
         require(
@@ -395,6 +397,11 @@ impl<'a> Trees<'a> {
             Rule::Auto => self.pde.degree() <= 1,
             rule => rule == Rule::Weights,
         }
+    }
+
+    /// The normals of a particle whose life may have so many `steps`.
+    fn normals(&self, steps: f64) -> usize {
+        shape::noises(self.pde) * if self.is_weighted() { legs::legs(self.pde, steps) } else { 1 }
     }
 
     fn may_step(&self) -> bool {

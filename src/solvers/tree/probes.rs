@@ -1,6 +1,6 @@
 //! Bounds on a model, from its values where the trees are likely to go.
 
-use super::anisotropic::{add_noise, variances};
+use super::anisotropic::{add_noise, sum_rows};
 use super::clock::BranchingClock;
 use super::shape::{columns, is_isotropic, noises};
 use crate::engine::job::Fingerprint;
@@ -191,7 +191,7 @@ impl<'a> Probes<'a> {
             let [fixed] = rows(&mut scratch, at.len());
             if !is_isotropic(pde) {
                 let (variance, noise) = scratch.split_at_mut(at.x.len());
-                variances(noise_at(pde, at, noise)?, at.len(), variance);
+                sum_rows(noise_at(pde, at, noise)?, at.len(), |entry| entry * entry, variance);
                 variance.iter().for_each(|&own| include(&mut diffusion, 0.5 * own));
             }
             let mut widen = |range: &mut [f64; 2], term: &Term<'_>, at: Batch<'_>, len: usize| {
@@ -317,7 +317,7 @@ fn displacements<'s>(
         (rows(&mut scratch, at.x.len()), rows(&mut scratch, noises(pde) * at.len()));
     normals.chunks_exact_mut(at.len()).enumerate().for_each(|(k, normals)| draw(k, normals));
     fill(moved, 0.0);
-    add_noise(pde, noise_at(pde, at, scratch)?, normals, 1.0, moved);
+    add_noise(pde, noise_at(pde, at, scratch)?, normals, moved);
     Ok(moved)
 }
 

@@ -144,8 +144,10 @@ fn window_len(dimension: usize, half_bits: u32) -> usize {
 
 /// The scratch that one task needs, whichever rule the plan picks.
 pub(super) fn scratch_len(trees: &Trees<'_>, points: usize) -> WorkspaceLen {
-    let dimension = Slots::new(trees, false).dimension.max(Slots::new(trees, true).dimension);
-    let forest = Shape::new(trees, trees.family_len(points), 0).workspace_len();
+    let dimension = Slots::new(trees, false, f64::INFINITY)
+        .dimension
+        .max(Slots::new(trees, true, f64::INFINITY).dimension);
+    let forest = Shape::new(trees, trees.family_len(points), 0, f64::INFINITY).workspace_len();
     let least = forest.least + window_len(dimension, 0);
     WorkspaceLen {
         least: least.max(Probes::words_per_probe(trees.pde)),
@@ -194,8 +196,9 @@ impl Round<'_> {
             self.t[family.first()],
             self.nodes[family.first()].step_for(family.purpose()),
         );
-        let shape = Shape::new(trees, points.len(), plan.both_outcomes);
-        let slots = Slots::new(trees, matches!(plan.rule, Rule::Product | Rule::Killing));
+        let steps = if plan.inexact { t / step } else { 1.0 };
+        let shape = Shape::new(trees, points.len(), plan.both_outcomes, steps);
+        let slots = Slots::new(trees, matches!(plan.rule, Rule::Product | Rule::Killing), steps);
         let least = shape.workspace_len().least;
         let fits = |&bits: &u32| {
             window_len(slots.dimension, bits) <= scratch.len().saturating_sub(least) / 4
