@@ -32,8 +32,11 @@ pub(super) fn require_convergence(control: &Control<'_>, t: f64) -> Result {
 }
 
 /// The work of plain Monte Carlo, best shared among levels whose deviations fall by Λ/(l + 1) from each to
-/// the next. It is right to a factor of ten or so, and does not see the gradient.
+/// the next. It leaves out what Sobol' points gain, as that of trees does, and does not see the gradient.
 pub(super) fn work(setup: &Setup<'_>, control: &Control<'_>) -> f64 {
+    if control.strength > DOUBTFUL_STRENGTH {
+        return f64::INFINITY;
+    }
     let replicates = f64::from(setup.sampling.replicates);
     let cost = |level: usize| setup.work(level, setup.first_step);
     let Some(tolerance) = setup.sampling.tolerance_asked() else {

@@ -11,7 +11,7 @@
 //! | Stage | Module |
 //! |---|---|
 //! | bound the model where paths go | `probes`, `survey` |
-//! | choose the rule and its rate | `plan`, `polar`, `product`, `law`, `clock` |
+//! | choose the rule and its rate | `plan`, `polar`, `product`, `law`, `clock`, `forecast` |
 //! | choose the samples and the step | `sampler`, `point`, `step_search`, `bias` |
 //! | cut a round into tasks | `round`, `totals` |
 //! | grow a batch of trees | `forest`, `lives`, `draws` |
@@ -35,6 +35,7 @@ pub(crate) mod bias;
 mod clock;
 pub(crate) mod draws;
 pub(crate) mod exact;
+mod forecast;
 mod forest;
 mod law;
 mod legs;
