@@ -14,7 +14,7 @@ use super::pilot::{PLACES, Pilot};
 use super::reaction;
 use crate::engine::model::Batch;
 use crate::engine::survey::Partition;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::lanes::fill;
 use crate::kernels::math::{ceil_count, clamp, exp, max, min, sqrt};
 use crate::solvers::pde::{Pde, Solution};
@@ -26,6 +26,10 @@ use crate::workspace::rows;
 const CELLS: usize = 32;
 /// The values of u between which the slopes of f are read.
 const NODES: usize = 17;
+/// Past this Λ the levels fall so late that a few samples of each can look converged when they are not.
+pub(super) const DOUBTFUL_STRENGTH: f64 = 4.0;
+/// Past this one, no tolerance worth asking for can be reached.
+const HOPELESS_STRENGTH: f64 = 6.0;
 /// The least width of a secant, as a share of u, which keeps its slope clear of rounding.
 const LEAST_WIDTH: f64 = 1e-6;
 
@@ -49,8 +53,6 @@ pub(super) struct Control<'c> {
     pub cells: &'c [Cell],
     /// Λ = ∫ max |∂f/∂u − c| dt. Level l is of the order of Λ^l/l!.
     pub strength: f64,
-    /// Rough standard deviations of a sample of level 0, and of level 1.
-    pub deviations: [f64; 2],
     /// e^C at the point's own time.
     pub growth: f64,
 }
@@ -77,7 +79,7 @@ impl<'c> Control<'c> {
         let mut reader = Reader::new(pde, (x, t), pilot.ends, scratch);
         let len = lay_out(&mut reader, pilot, timeline, room)?;
         let (mut state, mut mean) = (Cell { range: pilot.range, ..Cell::default() }, pilot.mean);
-        let (mut strength, mut residual) = (0.0, 0.0);
+        let mut strength = 0.0;
         for cell in &mut room[..len] {
             let (middle, [low, high]) = (cell.start + 0.5 * cell.length, state.range);
             reader.move_to(middle);
@@ -101,21 +103,31 @@ impl<'c> Control<'c> {
             };
             mean = mean * factor + source * span;
             strength += steepest * cell.length;
-            residual = residual * factor
-                + span
-                    * (0.5 * steepest * pilot.deviation * exp(cell.exponent) + at_below.deviation);
             if !(range[1] - range[0]).is_finite() {
                 strength = f64::INFINITY;
                 break;
             }
         }
-        let growth = exp(state.exponent);
-        Ok(Self {
-            cells: &room[..len],
-            strength,
-            deviations: [pilot.deviation * growth, residual],
-            growth,
-        })
+        Ok(Self { cells: &room[..len], strength, growth: exp(state.exponent) })
+    }
+
+    /// Refuses a reaction that is too strong for the levels up to the time `t`.
+    pub fn require_convergence(&self, t: f64) -> Result {
+        if self.strength <= HOPELESS_STRENGTH {
+            return Ok(());
+        }
+        if !self.strength.is_finite() {
+            let complaint =
+                "blows up before t = {}, or cannot be shown not to: it does so without diffusion";
+            return Err(Error::new(ErrorKind::BlowUp, "the solution", complaint).with([t]));
+        }
+        let complaint = "is too strong for nested levels to converge by t = {}: the spread of its slope in u, times \
+                     the time, is {}, and the most is {}; solve for a shorter time";
+        Err(Error::new(ErrorKind::InfiniteVariance, "reaction", complaint).with([
+            t,
+            self.strength,
+            HOPELESS_STRENGTH,
+        ]))
     }
 
     /// The reading of the clock at the point's own time. Each cell takes one unit.

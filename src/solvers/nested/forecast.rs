@@ -1,59 +1,70 @@
-//! What a point's control foretells, before any level is sampled.
+//! What nested levels would cost, and whether they should be taken in place of trees.
 
-use super::control::Control;
-use super::levels::first_depth;
-use super::round::{LEVELS, Setup};
-use crate::error::{Error, ErrorKind, Result};
-use crate::kernels::math::{max, sqrt};
+use super::control::DOUBTFUL_STRENGTH;
+use super::levels::LEAST_LEVELS;
+use super::{Nested, NestedOptions};
+use crate::engine::estimate::{Accuracy, Estimate, Sampling};
+use crate::engine::job::Serial;
+use crate::error::Result;
+use crate::kernels::math::max;
+use crate::solvers::tree::Trees;
+use crate::solvers::tree::forecast::latest;
 
-/// Past this Λ the levels fall so late that a few samples of each can look converged when they are not.
-pub(super) const DOUBTFUL_STRENGTH: f64 = 4.0;
-/// Past this one, no tolerance worth asking for can be reached.
-const HOPELESS_STRENGTH: f64 = 6.0;
-/// The samples in each replicate that even the deepest level has.
-const LEAST_SAMPLES: f64 = 4.0;
+/// The samples of level 0 in each replicate of a trial.
+const TRIAL: u64 = 16;
 
-pub(super) fn require_convergence(control: &Control<'_>, t: f64) -> Result {
-    if control.strength <= HOPELESS_STRENGTH {
-        return Ok(());
+impl Nested<'_> {
+    /// A rough forecast of the work to the tolerance, as `max_work` counts it, or else the refusal that a
+    /// solve would begin with. It comes from a small trial of the first levels, as that of trees does. It
+    /// does not depend on the seed, and is infinite if the result would be in doubt.
+    pub(crate) fn forecast(&self, x: &[f64], t: &[f64], workspace: &mut [f64]) -> Result<f64> {
+        let sampling = Sampling { accuracy: Accuracy::Samples(TRIAL), seed: 0, ..self.sampling };
+        let options = NestedOptions { levels: Some(LEAST_LEVELS as u32), ..self.options };
+        let ((place, time), mut found) = (latest(x, t), [Estimate::default()]);
+        let trial = Self { sampling, options, ..*self }.solve_in(
+            place,
+            &[time],
+            workspace,
+            &mut Serial,
+            &mut found,
+        )?;
+        let growth = match self.sampling.tolerance_asked() {
+            Some(tolerance) => (found[0].stderr / tolerance) * (found[0].stderr / tolerance),
+            None => self.sampling.first_round() as f64 / TRIAL as f64,
+        };
+        // On ridge problems, the deeper levels multiply the work by about Λ².
+        let deeper = if trial.strength > DOUBTFUL_STRENGTH {
+            f64::INFINITY
+        } else {
+            trial.strength * trial.strength
+        };
+        Ok(trial.work * max(growth, 1.0) * max(deeper, 1.0) * t.len() as f64)
     }
-    if !control.strength.is_finite() {
-        let complaint =
-            "blows up before t = {}, or cannot be shown not to: it does so without diffusion";
-        return Err(Error::new(ErrorKind::BlowUp, "the solution", complaint).with([t]));
-    }
-    let complaint = "is too strong for nested levels to converge by t = {}: the spread of its slope in u, times \
-                     the time, is {}, and the most is {}; solve for a shorter time";
-    Err(Error::new(ErrorKind::InfiniteVariance, "reaction", complaint).with([
-        t,
-        control.strength,
-        HOPELESS_STRENGTH,
-    ]))
-}
 
-/// The work of plain Monte Carlo, best shared among levels whose deviations fall by Λ/(l + 1) from each to
-/// the next. It leaves out what Sobol' points gain, as that of trees does, and does not see the gradient.
-pub(super) fn work(setup: &Setup<'_>, control: &Control<'_>) -> f64 {
-    if control.strength > DOUBTFUL_STRENGTH {
-        return f64::INFINITY;
-    }
-    let replicates = f64::from(setup.sampling.replicates);
-    let cost = |level: usize| setup.work(level, setup.first_step);
-    let Some(tolerance) = setup.sampling.tolerance_asked() else {
-        return replicates
-            * setup.sampling.first_round() as f64
-            * cost(0)
-            * (first_depth(control) + 1) as f64;
-    };
-    let ([data, mut deviation], mut least) = (control.deviations, 0.0);
-    let mut root = data * sqrt(cost(0));
-    for level in 1..LEVELS {
-        if level > first_depth(control) && deviation < tolerance {
-            break;
+    /// Why nested levels should be taken in place of `trees`, as a clause, if they should. The workspace
+    /// must do for both. What neither can solve is left to the trees, whose refusal says more.
+    pub(crate) fn advantage_over(
+        &self,
+        trees: &Trees<'_>,
+        x: &[f64],
+        t: &[f64],
+        workspace: &mut [f64],
+    ) -> Option<&'static str> {
+        if trees.validate().is_err() {
+            return Some("trees cannot take this equation");
         }
-        root += deviation * sqrt(cost(level));
-        least += replicates * LEAST_SAMPLES * cost(level);
-        deviation *= control.strength / (level + 1) as f64;
+        // For a linear equation the trees are level 0 alone, and a budget means something else to each.
+        if self.pde.degree() <= 1 || self.sampling.tolerance_asked().is_none() {
+            return None;
+        }
+        let own = self.forecast(x, t, workspace).ok()?;
+        match if own < trees.least_work() {
+            Ok(f64::INFINITY)
+        } else {
+            trees.forecast(x, t, workspace)
+        } {
+            Ok(theirs) => (own < theirs).then_some("they are forecast to be quicker than trees"),
+            Err(_) => Some("trees cannot reach so far"),
+        }
     }
-    max(least, (root / tolerance) * (root / tolerance))
 }

@@ -21,7 +21,7 @@ type Counts = [u64; LEVELS];
 /// The samples in each replicate with which the first levels begin. Deeper ones begin with the last.
 const FIRST_SAMPLES: [u64; 5] = [32, 16, 4, 4, 2];
 /// The fewest levels. With two, one run in some hundreds takes a chance cancellation for convergence.
-const LEAST_LEVELS: usize = 3;
+pub(super) const LEAST_LEVELS: usize = 3;
 /// For a smooth reaction the variance comes to fall by this factor with each level. A few samples of a
 /// heavy tail mostly read lower, so no faster fall is believed.
 const VARIANCE_FALL: f64 = 9.0;
@@ -39,7 +39,7 @@ const OUTER_LEVELS: usize = 2;
 const TELLING_SHARE: f64 = 0.1;
 
 /// The levels with which a point begins. Their means begin to fall only past level Λ.
-pub(super) fn first_depth(control: &Control<'_>) -> usize {
+fn first_depth(control: &Control<'_>) -> usize {
     (ceil_count(control.strength) as usize + 2).clamp(LEAST_LEVELS, MAX_LEVEL)
 }
 

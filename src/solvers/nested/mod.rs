@@ -8,10 +8,12 @@
 //!
 //! | Stage | Module |
 //! |---|---|
-//! | see the data, fit the linear reaction and forecast its strength | `pilot`, `control`, `forecast` |
+//! | survey the model, and take each point in turn | `solve` |
+//! | see the data, and fit the linear reaction | `pilot`, `control` |
 //! | choose the depth, the samples and the step | `levels` |
 //! | cut a round into tasks | `round`, `draws` |
 //! | evaluate a batch of samples | `picard`, `paths`, `reaction` |
+//! | weigh the cost against that of trees | `forecast` |
 //!
 //! ```
 //! use quasiwalk::{Batch, Batched, Pde, Reaction, Sampling, Term, math::sin, nested::Nested};
@@ -185,39 +187,6 @@ impl<'a> Nested<'a> {
         job::solve_allocating(executor, (len, t.len()), |workspace, executor, out| {
             self.solve_in(x, t, workspace, executor, out)
         })
-    }
-
-    /// A rough forecast of the work to the tolerance, as `max_work` counts it, or else the refusal that a
-    /// solve would begin with. It does not depend on the seed, and is infinite if the result would be in doubt.
-    pub(crate) fn forecast(&self, x: &[f64], t: &[f64], workspace: &mut [f64]) -> Result<f64> {
-        State::carve(self, (x, t), workspace, 1)?.forecast()
-    }
-
-    /// Why nested levels should be taken in place of `trees`, as a clause, if they should. The workspace
-    /// must do for both. What neither can solve is left to the trees, whose refusal says more.
-    pub(crate) fn advantage_over(
-        &self,
-        trees: &Trees<'_>,
-        x: &[f64],
-        t: &[f64],
-        workspace: &mut [f64],
-    ) -> Option<&'static str> {
-        if trees.validate().is_err() {
-            return Some("trees cannot take this equation");
-        }
-        // For a linear equation the trees are level 0 alone, and a budget means something else to each.
-        if self.pde.degree() <= 1 || self.sampling.tolerance_asked().is_none() {
-            return None;
-        }
-        let own = self.forecast(x, t, workspace).ok()?;
-        match if own < trees.least_work() {
-            Ok(f64::INFINITY)
-        } else {
-            trees.forecast(x, t, workspace)
-        } {
-            Ok(theirs) => (own < theirs).then_some("they are forecast to be quicker than trees"),
-            Err(_) => Some("trees cannot reach so far"),
-        }
     }
 
     pub(crate) fn validate(&self) -> Result {

@@ -2,8 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::control::{Cell, Control};
-use super::forecast::{self, DOUBTFUL_STRENGTH};
+use super::control::{Cell, Control, DOUBTFUL_STRENGTH};
 use super::levels::Levels;
 use super::paths::Motion;
 use super::pilot::{PLACES, Pilot};
@@ -169,15 +168,6 @@ impl<'a, 'w> State<'a, 'w> {
         Ok((report, found))
     }
 
-    pub fn forecast(mut self) -> Result<f64> {
-        let mut work = 0.0;
-        self.visit_points(&mut |_, (setup, control, _), _| {
-            work += forecast::work(&setup, control);
-            Ok(())
-        })?;
-        Ok(work)
-    }
-
     /// The general reaction at two irregular values of u near the first point's datum.
     fn frozen(&self) -> Result<[Frozen<'a>; 2]> {
         let (pde, mut datum) = (self.nested.pde, [0.0]);
@@ -251,7 +241,7 @@ impl<'a, 'w> State<'a, 'w> {
             let setup = Setup { sampling, initial_gradient, motion, timeline, x, t, first_step };
             let (control, jump) =
                 fit_control(&setup, options.step.is_some(), self.kept.cells, self.scratch)?;
-            forecast::require_convergence(&control, t)?;
+            control.require_convergence(t)?;
             visit(point, (setup, &control, jump), self.scratch)?;
         }
         Ok(())

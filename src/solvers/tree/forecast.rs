@@ -10,6 +10,12 @@ use crate::kernels::math::{max, sqrt};
 const TRIAL: u64 = 8;
 const TRIAL_WORK: f64 = 3e6;
 
+/// The point with the latest time, which costs the most. There is none if the arrays do not fit.
+pub(crate) fn latest<'x>(x: &'x [f64], t: &[f64]) -> (&'x [f64], f64) {
+    let points = x.chunks((x.len() / t.len().max(1)).max(1)).zip(t.iter().copied());
+    points.reduce(|best, own| if own.1 > best.1 { own } else { best }).unwrap_or_default()
+}
+
 impl Trees<'_> {
     /// The work of the shortest run to a tolerance, with as much again for its probes.
     pub(crate) fn least_work(&self) -> f64 {
@@ -26,13 +32,12 @@ impl Trees<'_> {
             let mut deviation =
                 plan.range.map_or(plan.value_size, |[low, high]| 0.25 * (high - low));
             if TRIAL as f64 * replicates * plan.work_per_tree <= TRIAL_WORK {
-                let latest = (0..t.len()).fold(0, |best, k| if t[k] > t[best] { k } else { best });
-                let (d, mut found) = (self.pde.dimension, [Estimate::default()]);
+                let ((place, time), mut found) = (latest(x, t), [Estimate::default()]);
                 let sampling =
                     Sampling { accuracy: Accuracy::Samples(TRIAL), seed: 0, ..self.sampling };
                 Self { sampling, ..*self }.solve_in(
-                    &x[latest * d..][..d],
-                    &[t[latest]],
+                    place,
+                    &[time],
                     workspace,
                     &mut Serial,
                     &mut found,

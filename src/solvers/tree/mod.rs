@@ -35,7 +35,7 @@ pub(crate) mod bias;
 mod clock;
 pub(crate) mod draws;
 pub(crate) mod exact;
-mod forecast;
+pub(crate) mod forecast;
 mod forest;
 mod law;
 mod legs;
