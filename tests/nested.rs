@@ -152,6 +152,24 @@ fn pulses_rare_data_and_the_edge_of_a_domain_are_not_missed() {
 }
 
 #[test]
+fn a_cubic_does_not_feed_on_noise_and_its_limits_give_way_to_the_data() {
+    // The value is from finite differences on a line.
+    let mut case = cases::ridge(1, Reaction::of_u(&|u: f64, _, _| u - u * u * u), 0.753_098);
+    let (found, _) = case.solver(Sampling::tolerance(2e-2)).solve(&[0.5], &[1.5]).unwrap();
+    assert_near(found[0], case.exact, 2e-2);
+
+    // No path of the pilot meets the data of 4. A reaction that may read x never has limits.
+    let [limited, free] = [false, true].map(|on_x| {
+        let mut decay = Reaction::of_u(&|u: f64, _, _| -5.0 * (u - 1.0).max(0.0));
+        decay.on_x = on_x;
+        case.pde =
+            Pde::new(0.5, Term::OfX(&|x: f64, _| 4.0 * f64::from(x > 3.5))).general_reaction(decay);
+        case.solve(Sampling::samples(1 << 12)).unwrap().0.value
+    });
+    assert_eq!(limited, free);
+}
+
+#[test]
 fn levels_that_cannot_converge_are_refused_or_flagged() {
     let refusal = |case: Case| case.solve(Sampling::tolerance(1e-2)).unwrap_err();
     let stiff = refusal(cases::ridge_sine(4, 4.0));

@@ -395,3 +395,18 @@ fn steps_have_order_two_with_a_noise_that_differs_by_direction() {
         assert_near(at(&Trees::new(&pde, Sampling::tolerance(2e-3)), 0.0, 1.0).0, exact);
     }
 }
+
+#[test]
+fn a_path_in_legs_gathers_its_source_and_its_weight() {
+    // u = x² + e^(−t)·cos y.
+    let source = in_plane(|x, y| [0.5 * x * x - y * y]);
+    let pde = Pde::new(in_plane(|_, y| [y, 0.0, 0.0, 1.0]), in_plane(|x, y| [x * x + cos(y)]));
+    let pde = pde
+        .dimension(2)
+        .diffusion_shape(DiffusionShape::Noise(2))
+        .reaction([source, (-0.5).into()]);
+    assert_near(
+        at(&Trees::new(&pde, Sampling::tolerance(1e-3)), 0.5, 1.0).0,
+        0.25 + exp(-1.0) * cos(0.5),
+    );
+}

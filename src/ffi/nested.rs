@@ -1,11 +1,11 @@
 //! The nested solver.
 
 use super::arguments::{Growable, growable};
+use super::guided::read_points;
 use super::model::{Callback, qw_pde, qw_term, with_pde};
 use super::run::{Call, put_workspace_size, qw_run, qw_workspace_size};
 use super::sampling::{qw_estimate, qw_sampling, read_sampling};
 use super::status::{guard, qw_status};
-use super::trees::read_points_in;
 use crate::error::Result;
 use crate::solvers::nested::{Nested, NestedOptions, Report};
 
@@ -121,7 +121,7 @@ pub unsafe extern "C" fn qw_nested_solve(
     Call::guard(run, &|call| {
         qw_nested_report::fill(report, |report| {
             with_nested((pde, sampling, options), &mut |nested| {
-                let [x, t] = read_points_in(nested.pde.dimension, n, x, t)?;
+                let [x, t] = read_points(nested.pde.dimension, n, x, t)?;
                 let out = call.output("estimates", estimates.cast(), n, &[x, t])?;
                 call.solve(
                     &|workers| nested.workspace_len(n, workers),

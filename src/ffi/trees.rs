@@ -193,17 +193,8 @@ pub(super) unsafe fn read_points<'a>(
     x: *const f64,
     t: *const f64,
 ) -> Result<[&'a [f64]; 2]> {
-    read_points_in(trees.pde.dimension, n, x, t)
-}
-
-pub(super) unsafe fn read_points_in<'a>(
-    dimension: usize,
-    n: usize,
-    x: *const f64,
-    t: *const f64,
-) -> Result<[&'a [f64]; 2]> {
     require_count("n", n as u64, 1, Trees::MAX_POINTS as u64)?;
-    Ok([input("x", x, n.saturating_mul(dimension))?, input("t", t, n)?])
+    Ok([input("x", x, n.saturating_mul(trees.pde.dimension))?, input("t", t, n)?])
 }
 
 /// The workspace that `n` points need on the executor of `run`.

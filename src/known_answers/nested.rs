@@ -86,7 +86,7 @@ fn with_the_gradient(digest: &mut Digest, workspace: &mut [f64]) -> Result {
     })
 }
 
-/// A constant matrix, a geometric one, and one that couples the coordinates.
+/// A constant matrix, a geometric one, and one that couples the coordinates; with branching, and without.
 fn trees(digest: &mut Digest, workspace: &mut [f64]) -> Result {
     let (geometric, coupled) =
         (by_row(4, |row, _, x| NOISE[row] * x), by_row(4, |row, x, _| NOISE[row] * (2.0 + sin(x))));
@@ -97,10 +97,18 @@ fn trees(digest: &mut Digest, workspace: &mut [f64]) -> Result {
             let pde = Pde::new(noise, Term::OfX(&data))
                 .dimension(2)
                 .diffusion_shape(DiffusionShape::Noise(2));
-            let (pde, sampling) =
-                (pde.reaction([0.0, -1.0, 1.0]), digest.sampling(Accuracy::Samples(8)));
-            Trees::new(&pde, sampling).solve_in(&X, &[0.5], workspace, &mut Serial, &mut found)?;
-            digest.add_estimates(&found)
+            [1.0, 0.0].into_iter().try_for_each(|square| {
+                let (pde, sampling) =
+                    (pde.reaction([0.0, -1.0, square]), digest.sampling(Accuracy::Samples(4)));
+                Trees::new(&pde, sampling).solve_in(
+                    &X,
+                    &[0.5],
+                    workspace,
+                    &mut Serial,
+                    &mut found,
+                )?;
+                digest.add_estimates(&found)
+            })
         },
     )
 }

@@ -32,6 +32,14 @@ pub(super) const DOUBTFUL_STRENGTH: f64 = 4.0;
 const HOPELESS_STRENGTH: f64 = 6.0;
 /// The least width of a secant, as a share of u, which keeps its slope clear of rounding.
 const LEAST_WIDTH: f64 = 1e-6;
+/// Limits are looked for this share of the range's width outside it, and then twice as far so many times.
+const FIRST_MARGIN: f64 = 0.125;
+const MARGINS: usize = 48;
+pub(super) const NO_LIMITS: [f64; 2] = [f64::NEG_INFINITY, f64::INFINITY];
+
+fn least_width([low, high]: [f64; 2]) -> f64 {
+    LEAST_WIDTH * max(max(low.abs(), high.abs()), LEAST_WIDTH)
+}
 
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
@@ -53,8 +61,12 @@ pub(super) struct Control<'c> {
     pub cells: &'c [Cell],
     /// Λ = ∫ max |∂f/∂u − c| dt. Level l is of the order of Λ^l/l!.
     pub strength: f64,
-    /// e^C at the point's own time.
+    /// e^C and S at the point's own time.
     pub growth: f64,
+    pub gathered: f64,
+    /// An interval that the solution does not leave, if the data lie in it, and beyond which f is steep.
+    /// Estimates are brought into it, since their noise could otherwise feed on itself, as under −u³.
+    pub limits: [f64; 2],
 }
 
 impl<'c> Control<'c> {
@@ -84,7 +96,7 @@ impl<'c> Control<'c> {
             let (middle, [low, high]) = (cell.start + 0.5 * cell.length, state.range);
             reader.move_to(middle);
             let spread = pilot.deviation * exp(state.exponent) * sqrt(1.0 - middle / t);
-            let least = LEAST_WIDTH * max(max(low.abs(), high.abs()), LEAST_WIDTH);
+            let least = least_width([low, high]);
             let below = clamp(mean - spread, low, high);
             let above = max(clamp(mean + spread, low, high), below + least);
             let (at_below, at_above) = (reader.read(below)?, reader.read(above)?);
@@ -108,7 +120,17 @@ impl<'c> Control<'c> {
                 break;
             }
         }
-        Ok(Self { cells: &room[..len], strength, growth: exp(state.exponent) })
+        let (cells, mut limits) = (&room[..len], NO_LIMITS);
+        if !reaction::reads_x(pde) && !reaction::reads_t(pde) && strength.is_finite() {
+            let ranges =
+                cells.iter().map(|cell| cell.range).chain([state.range]).chain(pde.data_bounds);
+            let [low, high] =
+                ranges.fold(state.range, |all, own| [min(all[0], own[0]), max(all[1], own[1])]);
+            let (first, rate) =
+                (max(FIRST_MARGIN * (high - low), least_width([low, high])), cells[len - 1].rate);
+            limits = [reader.limit(low, -first, rate)?, reader.limit(high, first, rate)?];
+        }
+        Ok(Self { cells, strength, growth: exp(state.exponent), gathered: state.gathered, limits })
     }
 
     /// Refuses a reaction that is too strong for the levels up to the time `t`.
@@ -237,6 +259,25 @@ impl<'a> Reader<'a> {
         let deviation =
             sqrt(self.values.iter().map(|value| (value - mean) * (value - mean)).sum::<f64>() / n);
         Ok(Reading { mean, deviation })
+    }
+
+    /// The first value beyond `edge`, on the side of `margin`, at which f points back and is too steep for
+    /// the levels. It is infinite if there is none.
+    fn limit(&mut self, edge: f64, mut margin: f64, rate: f64) -> Result<f64> {
+        let (mut inner, mut before) = (edge, self.read(edge)?.mean);
+        for _ in 0..MARGINS {
+            // No sample need come so far, so the model is not at fault if it fails there.
+            let Ok(Reading { mean, .. }) = self.read(edge + margin) else { break };
+            let slope = (mean - before) / (edge + margin - inner);
+            if mean * margin <= 0.0
+                && mean.is_finite()
+                && (slope - rate).abs() * self.end > DOUBTFUL_STRENGTH
+            {
+                return Ok(edge + margin);
+            }
+            (inner, before, margin) = (edge + margin, mean, 2.0 * margin);
+        }
+        Ok(margin * f64::INFINITY)
     }
 
     /// The most by which the slope of f departs from `rate` between `low` and `high`, in the root mean

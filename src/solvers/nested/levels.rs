@@ -1,14 +1,16 @@
 //! What the levels of one point have shown, and how deep and how often to sample them.
 
-use super::control::Control;
+use super::control::{Control, DOUBTFUL_STRENGTH, NO_LIMITS};
 use super::picard::MAX_LEVEL;
 use super::reaction::reads_x;
 use super::round::{LEVELS, Purpose, Round, Row, Setup, Tally, Totals};
 use crate::engine::ensemble::halved;
 use crate::engine::estimate::evidence::{
-    Evidence, ROUNDING, SEARCH_GROWTH, Spread, Unseen, after_stopping, scouts_for,
+    Evidence, ROUNDING, SEARCH_GROWTH, SEARCH_WORK, Spread, Unseen, after_stopping, scouts_for,
 };
-use crate::engine::estimate::{BestRate, Estimate, Refinement, Sampling, WarningKind, Warnings};
+use crate::engine::estimate::{
+    BestRate, Estimate, Refinement, Sampling, Source, WarningKind, Warnings,
+};
 use crate::engine::job::{Executor, Job};
 use crate::engine::motion::Singularities;
 use crate::error::{Error, ErrorKind, Result};
@@ -27,10 +29,21 @@ pub(super) const LEAST_LEVELS: usize = 3;
 const VARIANCE_FALL: f64 = 9.0;
 /// The levels have settled once the variance has fallen by this factor over the last two.
 const SETTLED_FALL: f64 = 4.0;
+/// The levels that may be added in wait for that. Where the reaction jumps, it never comes.
+const LEVELS_TO_SETTLE: usize = 4;
 /// Samples that scatter by less than this share of the tolerance cannot matter.
 const NEGLIGIBLE: f64 = 1e-3;
 /// From this level on, variances that still grow show that the levels will not converge in time.
 const LEVEL_TO_FALL: usize = 5;
+/// The standard errors by which a level's mean must stand out to be believed.
+const SURE: f64 = 2.0;
+/// The least factor by which the means are taken to fall with each level.
+const SLOWEST_FALL: f64 = 1.25;
+/// What twice the Sobol' points typically leave of the variance of level 0.
+const SOBOL_DOUBLING: f64 = 0.375;
+/// The most steps that are spent on a tolerance where the reaction is so strong that the result will
+/// have a warning anyway.
+const DOUBTFUL_WORK: f64 = 2.0 * SEARCH_WORK;
 /// A round aims at this share of the tolerance, so that it is usually the last.
 const AIM: f64 = 0.9;
 /// The levels that take scouts, and that are searched on a doubt: those that read the data and the source.
@@ -50,6 +63,7 @@ pub(super) struct Levels<'a> {
     /// Whether the caller has chosen the depth, and the step.
     is_fixed: [bool; 2],
     jump: f64,
+    limits: [f64; 2],
     totals: Totals<'a>,
     pub depth: usize,
     /// The samples in each replicate: for the value, and for the stepping bias.
@@ -78,6 +92,7 @@ impl<'a> Levels<'a> {
             control,
             is_fixed: [depth.is_some(), is_step_fixed],
             jump,
+            limits: control.limits,
             totals: Totals(totals),
             depth: depth.unwrap_or(first_depth(control)),
             samples: [0; LEVELS],
@@ -143,6 +158,7 @@ impl<'a> Levels<'a> {
             let round = Round {
                 setup: self.setup,
                 control: self.control,
+                limits: self.limits,
                 purpose,
                 step: step.unwrap_or(self.step),
                 from,
@@ -210,13 +226,24 @@ impl<'a> Levels<'a> {
         }
     }
 
+    /// Whether level 0 has met a datum outside the limits, which are then void.
+    fn has_strayed(&self) -> bool {
+        let (Tally { least, most, .. }, Control { growth, gathered, .. }) =
+            (self.totals.tally(0), *self.control);
+        least < gathered + growth * self.limits[0] || most > gathered + growth * self.limits[1]
+    }
+
     fn next_round(&mut self) -> Result<Option<(Purpose, Counts)>> {
+        if self.has_strayed() {
+            self.limits = NO_LIMITS;
+            self.restart_value(self.halvings);
+        }
         if let Some(pilot) = if self.is_stepped() { self.next_pilot()? } else { None } {
             return Ok(Some((Purpose::Pilot, pilot)));
         }
         let sampling = self.setup.sampling;
         let more = match sampling.tolerance_asked() {
-            Some(tolerance) => self.towards(tolerance)?,
+            Some(tolerance) => self.towards_if_worthwhile(tolerance)?,
             None => {
                 (self.samples[0] == 0).then(|| Self::graded(sampling.first_round(), self.depth))
             }
@@ -229,6 +256,18 @@ impl<'a> Levels<'a> {
             .or_else(|| self.search_for_doubts().map(|samples| (Purpose::Value, samples))))
     }
 
+    fn towards_if_worthwhile(&mut self, tolerance: f64) -> Result<Option<Counts>> {
+        let (depth, more) = (self.depth, self.towards(tolerance)?);
+        let is_doubtful = self.control.strength > DOUBTFUL_STRENGTH && self.samples[0] > 0;
+        if is_doubtful
+            && more.is_some_and(|more| self.total_cost(&more, self.step()) > DOUBTFUL_WORK)
+        {
+            self.depth = depth;
+            return Ok(None);
+        }
+        Ok(more)
+    }
+
     /// The samples to have next, if the error is not yet within the tolerance.
     fn towards(&mut self, tolerance: f64) -> Result<Option<Counts>> {
         if self.samples[0] == 0 {
@@ -239,7 +278,11 @@ impl<'a> Levels<'a> {
         let room = tolerance - min(self.stepping_bias(), 0.5 * tolerance);
         self.require_falling(tolerance)?;
         // A level that is plainly needed comes first, since it changes how the work is best shared.
-        if is_open && (!self.has_settled(tolerance) || self.truncation_bias(2.0) > room) {
+        let may_settle = self.depth < first_depth(self.control) + LEVELS_TO_SETTLE;
+        if is_open
+            && ((may_settle && !self.has_fallen(self.depth, SETTLED_FALL, tolerance))
+                || self.truncation_bias(SURE) > room)
+        {
             self.depth += 1;
             return Ok(Some(self.with_first_samples()));
         }
@@ -252,6 +295,12 @@ impl<'a> Levels<'a> {
             return self.refined(AIM * tolerance, allowed as f64).map(Some);
         }
         if is_open && self.truncation_bias(0.0) > room {
+            // More of the last level cost less than a new one, where its noise may be all the excess.
+            let mut samples = self.samples;
+            if samples[self.depth] < FIRST_SAMPLES[1] && self.truncation_bias(1.0) <= room {
+                samples[self.depth] *= 2;
+                return Ok(Some(samples));
+            }
             self.depth += 1;
             return Ok(Some(self.with_first_samples()));
         }
@@ -285,7 +334,12 @@ impl<'a> Levels<'a> {
             let gain = |level: usize| variances[level] / (samples[level] as f64 * costs[level]);
             let best = (0..=self.depth)
                 .fold(0, |best, level| if gain(level) > gain(best) { level } else { best });
-            (samples[best], variances[best]) = (2 * samples[best], 0.5 * variances[best]);
+            let left = if best == 0 && self.setup.sampling.source == Source::Sobol {
+                SOBOL_DOUBLING
+            } else {
+                0.5
+            };
+            (samples[best], variances[best]) = (2 * samples[best], left * variances[best]);
             if samples[best] > Sampling::MAX_SAMPLES {
                 let complaint =
                     "is out of reach: level {} would need over 2^32 samples in each replicate";
@@ -324,16 +378,15 @@ impl<'a> Levels<'a> {
             <= max(self.scatter(level.saturating_sub(2)) / factor, negligible * negligible)
     }
 
-    fn has_settled(&self, tolerance: f64) -> bool {
-        self.has_fallen(self.depth, SETTLED_FALL, tolerance)
-    }
-
     fn require_falling(&self, tolerance: f64) -> Result {
         let grows = |level: usize| !self.has_fallen(level, 1.0, tolerance);
-        if self.is_fixed[0]
-            || self.depth < LEVEL_TO_FALL
-            || !(grows(self.depth) && grows(self.depth - 1))
-        {
+        // A few samples of a heavy tail can seem to grow, but seldom past the first levels.
+        let is_diverging = || {
+            grows(self.depth)
+                && grows(self.depth - 1)
+                && (1..=2).all(|level| self.scatter(self.depth) > self.scatter(level))
+        };
+        if self.is_fixed[0] || self.depth < LEVEL_TO_FALL || !is_diverging() {
             return Ok(());
         }
         let complaint = "of the nested levels still grows at level {}, to {}, since the reaction depends too \
@@ -390,7 +443,18 @@ impl<'a> Levels<'a> {
             let Estimate { value, stderr, .. } = self.mean(level);
             share * (value.abs() - errors * stderr)
         });
+        // Means that are seen to fall more slowly leave more behind.
+        let (Estimate { value, stderr, .. }, earlier) =
+            (self.mean(self.depth), self.mean(self.depth.saturating_sub(2).max(1)));
+        let fall = sqrt(
+            (earlier.value.abs() + SURE * earlier.stderr) / max(value.abs() - SURE * stderr, 0.0),
+        );
         last.fold(0.0, max)
+            / if fall < 2.0 && self.depth >= LEAST_LEVELS {
+                max(fall, SLOWEST_FALL) - 1.0
+            } else {
+                1.0
+            }
     }
 
     fn changes(&self) -> Changes {
@@ -503,7 +567,12 @@ impl<'a> Levels<'a> {
             evidence.warn_of_sample(result, warnings);
         }
         let scale = sampling.tolerance_asked().unwrap_or(whole.estimate.stderr);
-        if self.depth >= LEAST_LEVELS && !self.has_fallen(self.depth, 1.0, scale) {
+        let fall = if sampling.tolerance_asked().is_some() && !self.is_fixed[0] {
+            SETTLED_FALL
+        } else {
+            1.0
+        };
+        if self.depth >= LEAST_LEVELS && !self.has_fallen(self.depth, fall, scale) {
             warnings.raise(WarningKind::UnsettledLevels, result, self.control.strength);
         }
         if self.is_stepped() {

@@ -146,6 +146,8 @@ pub(super) struct Picard<'a> {
     pub pde: &'a Pde<'a>,
     pub initial_gradient: Option<&'a dyn Function>,
     pub control: &'a Control<'a>,
+    /// Those of the control, while they hold.
+    pub limits: [f64; 2],
     pub paths: Paths<'a>,
     /// The point.
     pub x: &'a [f64],
@@ -156,7 +158,7 @@ impl Picard<'_> {
     pub fn lane_len(pde: &Pde<'_>, level: usize) -> usize {
         let has_gradient = reaction::reads_gradient(pde);
         let slopes = if has_gradient { pde.dimension } else { 0 };
-        (level + 2) * Rows::height(pde) + 3 + slopes + Paths::scratch_rows(pde, has_gradient)
+        (level + 2) * Rows::height(pde) + 4 + slopes + Paths::scratch_rows(pde, has_gradient)
     }
 
     /// Evaluates `n` samples of `level`, whose outermost numbers `draw` gives. It returns their values,
@@ -338,9 +340,11 @@ impl Picard<'_> {
         out: &mut [f64],
         mut scratch: &mut [f64],
     ) -> Result {
-        let (at, n, u, rate) =
+        let (at, n, noisy, rate) =
             (Batch { x: place.x, t: place.t }, out.len(), &*estimate.u, &*place.rate);
-        let ([spare, inside], gradient) = (rows(&mut scratch, n), &*estimate.gradient);
+        let ([spare, inside, u], gradient, [low, high]) =
+            (rows(&mut scratch, n), &*estimate.gradient, self.limits);
+        lanewise!(i in n, write [u], read [noisy] { u[i] = clamp(noisy[i], low, high) });
         reaction::eval(self.pde, at, Solution { u, gradient }, out, spare)?;
         if !batch::all_within(out, f64::MIN, f64::MAX) {
             for i in 0..n {

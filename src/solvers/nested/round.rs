@@ -191,6 +191,7 @@ pub(super) fn scratch_len(pde: &Pde<'_>) -> WorkspaceLen {
 pub(super) struct Round<'a> {
     pub setup: Setup<'a>,
     pub control: &'a Control<'a>,
+    pub limits: [f64; 2],
     pub purpose: Purpose,
     pub step: f64,
     /// The samples that each replicate of each level has, and is to have.
@@ -260,6 +261,7 @@ impl Round<'_> {
             pde,
             initial_gradient,
             control: self.control,
+            limits: self.limits,
             paths: self.setup.paths(self.step),
             x,
         };

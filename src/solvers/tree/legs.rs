@@ -4,8 +4,6 @@
 //! Brownian motions' last values alone. The legs' normals are a cosine transform of the point's, so that its
 //! first coordinates, which are the most even, make the broadest features.
 
-use core::f64::consts::PI;
-
 use bytemuck::cast_slice_mut;
 
 use super::exact::multiply;
@@ -14,7 +12,7 @@ use super::spacing::STRIDES;
 use super::stepper::{Particles, Stepper};
 use crate::error::Result;
 use crate::kernels::math::lanes::fill;
-use crate::kernels::math::{cos, sqrt};
+use crate::kernels::math::sqrt;
 use crate::kernels::points::word_at;
 use crate::solvers::pde::Pde;
 use crate::workspace::rows;
@@ -53,8 +51,11 @@ pub(super) fn advance(
         (rows(&mut totals, n), cast_slice_mut::<f64, u64>(keys), (modes.len() / len) as f64);
     fill(weight, 1.0);
     fill(gain, 0.0);
+    let cosines = cosines();
     for leg in 0..modes.len() / len {
-        let wave = |mode: usize| cos(PI * mode as f64 * (leg as f64 + 0.5) / legs);
+        let wave = |mode: usize| {
+            cosines[mode * (2 * leg + 1) * (MOST_LEGS * len / modes.len()) % cosines.len()]
+        };
         multiply(
             |_, mode| wave(mode) * sqrt(if mode == 0 { 1.0 } else { 2.0 } / legs),
             modes,
@@ -73,4 +74,15 @@ pub(super) fn advance(
         }
     }
     Ok(())
+}
+
+/// cos(πk/32) for a whole turn. It is found by rotation, since `cos` would cost firmware 5 KiB.
+fn cosines() -> [f64; 4 * MOST_LEGS] {
+    let halve = |[cos, sin]: [f64; 2], _| [sqrt(0.5 + 0.5 * cos), sin / sqrt(2.0 + 2.0 * cos)];
+    let ([cos, sin], mut turned) = ((0..MOST_LEGS.ilog2()).fold([0.0, 1.0], halve), [1.0, 0.0]);
+    core::array::from_fn(|_| {
+        let [x, y] = turned;
+        turned = [x * cos - y * sin, x * sin + y * cos];
+        x
+    })
 }
