@@ -61,7 +61,7 @@ fn intervals_cover_where_the_solution_varies_along_the_paths() {
 }
 
 #[test]
-#[ignore = "takes a minute: make test-long"]
+#[ignore = "takes two minutes: make test-long"]
 fn intervals_cover_on_ridges_in_a_hundred_dimensions() {
     assert_covers(&cases::ridge_sine(100, 1.0), 1e-2);
     assert_covers(&cases::ridge_burgers(100), 1e-2);

@@ -30,6 +30,8 @@ pub(super) struct Pilot<'p> {
 }
 
 impl<'p> Pilot<'p> {
+    pub const PATHS: usize = BATCHES * PLACES;
+
     /// What it works in, besides the ends.
     pub fn scratch_len(pde: &Pde<'_>) -> usize {
         (3 * pde.dimension + noises(pde) + 4 + Paths::scratch_rows(pde, false)) * PLACES
@@ -64,7 +66,7 @@ impl<'p> Pilot<'p> {
         if let Some(gradient) = gradient {
             check_gradient(pde, gradient, [from, ends], &all[BATCHES - 1], scratch)?;
         }
-        let (values, count) = (all.as_flattened(), (BATCHES * PLACES) as f64);
+        let (values, count) = (all.as_flattened(), Self::PATHS as f64);
         let mean = values.iter().sum::<f64>() / count;
         let deviation =
             sqrt(values.iter().map(|value| (value - mean) * (value - mean)).sum::<f64>() / count);

@@ -261,6 +261,7 @@ fn fit_control<'c>(
         (rows(&mut scratch, pde.dimension * PLACES), if is_step_fixed { 0 } else { RETRIES });
     require_few_steps(t, if setup.motion.exact.is_some() { t } else { step })?;
     loop {
+        setup.sampling.require_affordable(Pilot::PATHS as f64 * setup.work(0, step))?;
         match Pilot::run(&mut setup.paths(step), (x, t), initial_gradient, ends, scratch) {
             Err(error) if has_diverged(&error) && retries > 0 => {
                 (step, retries) = (0.25 * step, retries - 1)
