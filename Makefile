@@ -112,7 +112,7 @@ test-rust:
 
 test-long:
 	cargo test --features cli,headers,mpi --test trees --test pdd --test guided --test paths --test fronts \
-		--test ground_states --test vibronic --test vibronic_files -- --ignored
+		--test nested --test ground_states --test vibronic --test vibronic_files -- --ignored
 	$(MAKE) test-mpi SEEDS="$$(seq -s ' ' 0 49)"
 
 # Each stage and each kind of fault, between them.
@@ -137,7 +137,7 @@ PEER_CFLAGS := -O3 -DHAVE_INLINE -Wall -Wextra -Werror
 build-bench = cp "$$(cargo bench --features cli,mpi --bench $(1) --no-run 2>&1 | tee /dev/stderr | \
 	sed -n 's/.*Executable.*(\(.*\))/\1/p')" "$(OUT)/$(1)"
 
-bench-peers:
+bench-peers: library
 	tools/install-packages bench
 	mkdir -p "$(OUT)"
 	$(call build-bench,ours)
@@ -150,6 +150,9 @@ bench-peers:
 		-L$(TOOLS)/../lib -Wl,-rpath,$(TOOLS)/../lib,--no-as-needed -l:libmkl_intel_lp64.so.3 \
 		-l:libmkl_sequential.so.3 -l:libmkl_core.so.3 -o "$(OUT)/sde"
 	OPENBLAS_NUM_THREADS=1 $(TOOLS)/python benches/peers/compare.py "$(OUT)" "$(ONLY)"
+	$(CC) $(PEER_CFLAGS) -march=native -ffast-math -Iinclude benches/peers/picard.c "$(OUT)/libquasiwalk.a" \
+		$(LIBS) -o "$(OUT)/picard"
+	$(TOOLS)/python benches/peers/high_dimension.py "$(OUT)" "$(ONLY)"
 	cargo build --release --features cli
 	$(TOOLS)/python benches/peers/tolerances.py "$(TARGET)/release/quasiwalk" "$(ONLY)"
 	$(TOOLS)/python benches/peers/guided.py "$(TARGET)/release/quasiwalk" "$(ONLY)"

@@ -2,6 +2,9 @@
 
 #[path = "../tests/common/mod.rs"]
 mod common;
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../tests/common/high_dimension.rs"]
+mod high_dimension;
 
 use common::{chains, fronts, ground_states, pdes, sdes, vibronic};
 use criterion::Criterion;
@@ -36,6 +39,14 @@ fn main() {
             bench.iter(|| guided_pdd.solve(&x, &t).expect("it solves"))
         });
         group.finish();
+    }
+    for (name, case, tolerance) in [
+        ("Allen-Cahn", high_dimension::allen_cahn(100), 3e-5),
+        ("ridge", high_dimension::ridge_sine(100, 1.0), 1e-2),
+    ] {
+        criterion.bench_function(&format!("nested, {name} to {tolerance:e}"), |bench| {
+            bench.iter(|| case.solve(Sampling::tolerance(tolerance)).expect("it solves"))
+        });
     }
     ensembles(&mut criterion);
     for case in vibronic::PAPER {

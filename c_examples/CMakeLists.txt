@@ -26,3 +26,6 @@ target_link_libraries(vibronic_c quasiwalk::quasiwalk)
 
 add_executable(vibronic_f90 vibronic.f90)
 target_link_libraries(vibronic_f90 quasiwalk::fortran)
+
+add_executable(sine_gordon_c sine_gordon.c)
+target_link_libraries(sine_gordon_c quasiwalk::quasiwalk)

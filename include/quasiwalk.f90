@@ -9,6 +9,7 @@ module quasiwalk
   implicit none
   private :: differs, text, call_eval, call_field, call_progress
   private :: call_generator, point_count, given_tree_options, given_pdd_options, given_run
+  private :: given_nested_options
   private :: given_ensemble_options, trace_rows, lacks_trace
   private :: call_reaction, call_patch, given_guided_options, mismatched
 
@@ -86,6 +87,7 @@ module quasiwalk
       qw_paths_init, qw_front_init, qw_ground_state_init
     module procedure qw_vibronic_init, qw_vibronic_options_init
     module procedure qw_guided_options_init, qw_guided_report_init, qw_coarse_init, qw_choice_init
+    module procedure qw_nested_options_init, qw_nested_report_init
   end interface
 
   interface qw_points_fill
@@ -107,6 +109,7 @@ contains
   include 'quasiwalk/ensembles.f90'
   include 'quasiwalk/guided.f90'
   include 'quasiwalk/kernels.f90'
+  include 'quasiwalk/nested.f90'
   include 'quasiwalk/points.f90'
   include 'quasiwalk/solvers.f90'
   include 'quasiwalk/vibronic.f90'

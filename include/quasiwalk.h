@@ -32,6 +32,11 @@
 #define QW_METHOD_GUIDED 2
 
 /**
+ * Method: nested Picard levels.
+ */
+#define QW_METHOD_NESTED 3
+
+/**
  * Scheme of walkers: Helfand and Greenside's, of order 2 in the energy.
  */
 #define QW_WALKERS_HELFAND_GREENSIDE 0
@@ -584,6 +589,11 @@
  * Warning: the figure is the largest bias of the field that was handed over.
  */
 #define QW_WARNING_ROUGH_FIELD 21
+
+/**
+ * Warning: nested levels may not have begun to converge. The figure is the strength of the reaction.
+ */
+#define QW_WARNING_UNSETTLED_LEVELS 22
 
 /**
  * A table of Sobol' direction numbers. Tables differ only in length: none changes a result.
@@ -1645,6 +1655,61 @@ typedef struct qw_vibronic {
 } qw_vibronic;
 
 /**
+ * The options that are particular to nested levels. A null pointer stands for the defaults.
+ */
+typedef struct qw_nested_options {
+    /**
+     * Set by `qw_nested_options_init`.
+     */
+    size_t size;
+    /**
+     * If it has a function, that writes the gradient of the initial data, one component after another.
+     * It is read only if the reaction reads the gradient, and the data must then be continuous. Without
+     * it the gradient comes from the data's values alone, which is too noisy in many dimensions.
+     */
+    struct qw_term initial_gradient;
+    /**
+     * The longest step where the motion has no exact one, or 0 for the solver's choice.
+     */
+    double step;
+    /**
+     * The deepest level, from 1 to 12, or 0 for the solver's choice.
+     */
+    uint32_t levels;
+} qw_nested_options;
+
+/**
+ * What a run of nested levels did. Counts are summed over points; the rest is the worst point's.
+ */
+typedef struct qw_nested_report {
+    /**
+     * Set by `qw_nested_report_init`.
+     */
+    size_t size;
+    /**
+     * The samples behind the estimates, of all the levels.
+     */
+    uint64_t samples;
+    /**
+     * The steps that were taken, as `max_work` counts them.
+     */
+    double work;
+    /**
+     * The integral over time of the most by which the reaction's slope in u departs from its linear part.
+     * Past 4 there is a warning, and past 6 a refusal.
+     */
+    double strength;
+    /**
+     * The shortest step limit, or 0 if steps are exact.
+     */
+    double step;
+    /**
+     * The deepest level.
+     */
+    uint32_t levels;
+} qw_nested_report;
+
+/**
  * dX = drift dt + noise dW in Ito's sense, and the means that are wanted of its paths.
  */
 typedef struct qw_paths {
@@ -2690,6 +2755,41 @@ const char *qw_model_file_warning(const struct qw_model_file *file,
  * Frees a file, and with it the arrays of its model. Null is allowed.
  */
 qw_status qw_model_file_free(struct qw_model_file *file);
+
+/**
+ * Fills in the defaults. `size` is `sizeof *options`.
+ */
+qw_status qw_nested_options_init(size_t size, struct qw_nested_options *options);
+
+/**
+ * Makes a report ready to be filled. `size` is `sizeof *report`.
+ */
+qw_status qw_nested_report_init(size_t size, struct qw_nested_report *report);
+
+/**
+ * The workspace that `n` points need on the executor of `run`.
+ */
+qw_status qw_nested_workspace(const struct qw_pde *pde,
+                              const struct qw_sampling *sampling,
+                              const struct qw_nested_options *options,
+                              const struct qw_run *run,
+                              size_t n,
+                              struct qw_workspace_size *size);
+
+/**
+ * Estimates u at `n` points by nested Picard levels, in all of space and for any Lipschitz reaction. Point
+ * i is at time `t[i]`, and its coordinates start at `x[i * dimension]`. `options`, `run` and `report` may
+ * be null.
+ */
+qw_status qw_nested_solve(const struct qw_pde *pde,
+                          const struct qw_sampling *sampling,
+                          const struct qw_nested_options *options,
+                          const struct qw_run *run,
+                          size_t n,
+                          const double *x,
+                          const double *t,
+                          struct qw_estimate *estimates,
+                          struct qw_nested_report *report);
 
 /**
  * Fills in the defaults. `size` is `sizeof *paths`.

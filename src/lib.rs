@@ -7,6 +7,7 @@
 //! |---|---|
 //! | a semilinear [`Pde`] at points | [`choice::Solver`], which takes [`guided::Guided`] or [`tree::Trees`] |
 //! | the same over a box | [`guided::GuidedPdd`]; or on a line [`pdd::Pdd`], with cuts by trees |
+//! | the same with any reaction, in any dimension | [`nested::Nested`] |
 //! | a front or a shock | [`front::Front`] |
 //! | an SDE, and its exits | [`paths::Paths`] |
 //! | a Markov chain | [`chain::Chain`] |
@@ -81,7 +82,9 @@ pub use estimate::{Estimate, Sampling, WarningKind, Warnings};
 pub use kernels::{math, points};
 pub use known_answers::self_test;
 pub use solvers::pde::{DiffusionShape, Pde, Reaction, ReactionFunction, Solution, Wall};
-pub use solvers::{chain, choice, dmc, front, guided, integral, paths, pdd, tree, vibronic};
+pub use solvers::{
+    chain, choice, dmc, front, guided, integral, nested, paths, pdd, tree, vibronic,
+};
 
 #[cfg(all(test, feature = "std"))]
 #[path = "../tests/common/seeded.rs"]

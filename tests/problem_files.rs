@@ -148,7 +148,6 @@ fn a_missing_feature_is_named_and_not_taken_for_a_misspelling() {
     let pde = "kind = 'pde'\ndiffusion = 1\ninitial = 0\nsamples = 8\nat = [{ x = 0, t = 1 }]\n";
     let cases = [
         (sde, "drift = 'lowest(x)'", "only in an SDE's `expect`"),
-        (pde, "method = 'nested'", "nested sampling"),
         (pde, "revision = 1\nbreaks = [0.5]", "no use under revision 1"),
     ];
     for (start, more, feature) in cases {

@@ -6,6 +6,7 @@
 mod pdes;
 
 mod ensembles;
+mod nested;
 mod vibronic;
 
 use std::hint::black_box;
@@ -176,7 +177,7 @@ fn main() {
         ),
         "vibronic" => vibronic::seconds_per_path(number),
         "vibronic-mixture" => return print!("{}", vibronic::mixture(number)),
-        work => match ensembles::time(work, number) {
+        work => match nested::measure(work).or_else(|| ensembles::time(work, number)) {
             Some(seconds) => seconds,
             None => return eprintln!("`make bench-peers` runs this beside the peers"),
         },

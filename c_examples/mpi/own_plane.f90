@@ -27,7 +27,8 @@ program own_plane
   type(qw_run) :: run
   type(qw_estimate) :: on_faces(4*n)
   real(c_double), allocatable :: boxes(:, :, :), guide(:)
-  real(c_double) :: x(0:n, 0:n, 2), u(0:n, 0:n), values((n + 1)**2), places(2, 4*n), h(2), error, largest
+  real(c_double) :: x(0:n, 0:n, 2), u(0:n, 0:n), values((n + 1)**2), places(2, 4*n)
+  real(c_double) :: inner(n - 1, n - 1), h(2), error, largest
   logical :: is_face(0:n, 0:n)
   integer :: rank, ranks, provided, status, i
 
@@ -65,11 +66,10 @@ program own_plane
   places(2, :) = pack(x(:, :, 2), is_face)
   u = exact(0d0)
   do i = 1, steps
-    associate (inner => u(1:n - 1, 1:n - 1))
-      inner = inner + end/steps*(inner*(1 - inner) &
-        + (u(:n - 2, 1:n - 1) - 2*inner + u(2:, 1:n - 1))/h(1)**2 &
-        + (u(1:n - 1, :n - 2) - 2*inner + u(1:n - 1, 2:))/h(2)**2)
-    end associate
+    inner = u(1:n - 1, 1:n - 1)
+    u(1:n - 1, 1:n - 1) = inner + end/steps*(inner*(1 - inner) &
+      + (u(:n - 2, 1:n - 1) - 2*inner + u(2:, 1:n - 1))/h(1)**2 &
+      + (u(1:n - 1, :n - 2) - 2*inner + u(1:n - 1, 2:))/h(2)**2)
     call qw_guide_at(guide, places, spread(end*i/steps, 1, 4*n), on_faces, status)
     u = unpack(on_faces%value, is_face, u)
   end do

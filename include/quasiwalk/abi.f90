@@ -4,6 +4,7 @@ module quasiwalk_abi
   implicit none
   integer(c_int32_t), parameter :: QW_METHOD_TREES = 1
   integer(c_int32_t), parameter :: QW_METHOD_GUIDED = 2
+  integer(c_int32_t), parameter :: QW_METHOD_NESTED = 3
   integer(c_int32_t), parameter :: QW_WALKERS_HELFAND_GREENSIDE = 0
   integer(c_int32_t), parameter :: QW_WALKERS_EULER = 1
   integer(c_int32_t), parameter :: QW_SYMMETRY_NONE = 0
@@ -114,6 +115,7 @@ module quasiwalk_abi
   integer(c_int32_t), parameter :: QW_WARNING_LEFT_GUIDE = 19
   integer(c_int32_t), parameter :: QW_WARNING_FAR_GUIDE = 20
   integer(c_int32_t), parameter :: QW_WARNING_ROUGH_FIELD = 21
+  integer(c_int32_t), parameter :: QW_WARNING_UNSETTLED_LEVELS = 22
   integer(c_int32_t), parameter :: QW_OK = 0
   integer(c_int32_t), parameter :: QW_INVALID_ARGUMENT = 1
   integer(c_int32_t), parameter :: QW_SHORT_WORKSPACE = 2
@@ -404,6 +406,22 @@ module quasiwalk_abi
     type(c_ptr) :: frequencies = c_null_ptr
     integer(c_size_t) :: coupling_count = 0
     type(c_ptr) :: couplings = c_null_ptr
+  end type
+
+  type, bind(c) :: qw_nested_options
+    integer(c_size_t) :: size = 0
+    type(qw_term) :: initial_gradient
+    real(c_double) :: step = 0
+    integer(c_int32_t) :: levels = 0
+  end type
+
+  type, bind(c) :: qw_nested_report
+    integer(c_size_t) :: size = 0
+    integer(c_int64_t) :: samples = 0
+    real(c_double) :: work = 0
+    real(c_double) :: strength = 0
+    real(c_double) :: step = 0
+    integer(c_int32_t) :: levels = 0
   end type
 
   type, bind(c) :: qw_paths
@@ -1029,6 +1047,43 @@ module quasiwalk_abi
       import
       type(c_ptr), value :: file
       integer(c_int32_t) :: c_qw_model_file_free
+    end function
+    function c_qw_nested_options_init(size, options) bind(c, name='qw_nested_options_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_nested_options), intent(inout) :: options
+      integer(c_int32_t) :: c_qw_nested_options_init
+    end function
+    function c_qw_nested_report_init(size, report) bind(c, name='qw_nested_report_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_nested_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_nested_report_init
+    end function
+    function c_qw_nested_workspace(pde, sampling, options, run, n, size) bind(c, &
+        name='qw_nested_workspace')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_nested_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_nested_workspace
+    end function
+    function c_qw_nested_solve(pde, sampling, options, run, n, x, t, estimates, report) &
+        bind(c, name='qw_nested_solve')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_nested_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      real(c_double), intent(in) :: x(*)
+      real(c_double), intent(in) :: t(*)
+      type(qw_estimate), intent(inout) :: estimates(*)
+      type(qw_nested_report), intent(inout) :: report
+      integer(c_int32_t) :: c_qw_nested_solve
     end function
     function c_qw_paths_init(size, paths) bind(c, name='qw_paths_init')
       import

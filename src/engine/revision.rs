@@ -24,6 +24,8 @@ pub(crate) enum Improvement {
     WalkerChecks,
     /// A PDE in up to three dimensions may be solved by a guide, and is by default.
     Guides,
+    /// Trees find out whether a motion is geometric, and then step exactly.
+    GeometricSteps,
 
     /// The modes of an operator file that are far from dimensionless are rescaled.
     #[cfg(feature = "files")]
@@ -40,6 +42,7 @@ impl Improvement {
             | Self::LateExits
             | Self::WalkerChecks
             | Self::WholePaths
+            | Self::GeometricSteps
             | Self::Guides => 2,
             #[cfg(feature = "files")]
             Self::NaturalLengths => 2,

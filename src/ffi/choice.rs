@@ -15,9 +15,14 @@ use crate::solvers::choice::{Method, Solver};
 pub const QW_METHOD_TREES: i32 = 1;
 /// Method: a coarse solve that paths audit.
 pub const QW_METHOD_GUIDED: i32 = 2;
+/// Method: nested Picard levels.
+pub const QW_METHOD_NESTED: i32 = 3;
 
-const METHODS: [(i32, Method); 2] =
-    [(QW_METHOD_TREES, Method::Trees), (QW_METHOD_GUIDED, Method::Guided)];
+const METHODS: [(i32, Method); 3] = [
+    (QW_METHOD_TREES, Method::Trees),
+    (QW_METHOD_GUIDED, Method::Guided),
+    (QW_METHOD_NESTED, Method::Nested),
+];
 
 /// The solver that `qw_pde_solve` took.
 #[derive(Clone, Copy)]

@@ -19,6 +19,7 @@ mod integral;
 mod kernels;
 mod model;
 mod model_file;
+mod nested;
 mod paths;
 mod pdd;
 mod points;

@@ -54,6 +54,8 @@ pub const QW_WARNING_LEFT_GUIDE: i32 = 19;
 pub const QW_WARNING_FAR_GUIDE: i32 = 20;
 /// Warning: the figure is the largest bias of the field that was handed over.
 pub const QW_WARNING_ROUGH_FIELD: i32 = 21;
+/// Warning: nested levels may not have begun to converge. The figure is the strength of the reaction.
+pub const QW_WARNING_UNSETTLED_LEVELS: i32 = 22;
 
 const _: () = {
     assert!(QW_WARNING_MISSED_TOLERANCE == WarningKind::MissedTolerance as i32);
@@ -78,6 +80,7 @@ const _: () = {
     assert!(QW_WARNING_LEFT_GUIDE == WarningKind::LeftGuide as i32);
     assert!(QW_WARNING_FAR_GUIDE == WarningKind::FarGuide as i32);
     assert!(QW_WARNING_ROUGH_FIELD == WarningKind::RoughField as i32);
+    assert!(QW_WARNING_UNSETTLED_LEVELS == WarningKind::UnsettledLevels as i32);
 };
 
 /// A doubt about the results of a solve that succeeded.

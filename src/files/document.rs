@@ -341,9 +341,6 @@ impl<'a> Entry<'a> {
         let given = folded(self.value.get_ref().as_str().unwrap_or_default());
         choices.iter().find(|choice| folded(choice.0) == given).map(|choice| choice.1).ok_or_else(
             || {
-                if let Some(refusal) = missing::choice(&folded(self.key), &given) {
-                    return self.error(refusal);
-                }
                 let names: Vec<String> =
                     choices.iter().map(|choice| format!("\"{}\"", choice.0)).collect();
                 self.error(format!("must be one of {}", names.join(", ")))

@@ -134,6 +134,8 @@ impl Problem {
             "the local energy" => &["potential"],
             "walkers" | "spacing" | "levels" | "renumbering" => &["continuation"],
             "data_bounds" => &["range"],
+            "initial_gradient" => &["initial"],
+            "diffusion" => &["diffusion", "noise"],
             "the solution" | "the variance" => &["reaction"],
             "guide_len" | "max_nodes" => &["guide_len", "tolerance"],
             "walls" => &["walls", "left", "right", "domain"],

@@ -4,6 +4,7 @@ mod cases;
 mod digest;
 mod ensembles;
 mod guides;
+mod nested;
 mod sdes;
 mod surveys;
 mod vibronic;
@@ -41,7 +42,7 @@ fn known(files: &[&str], name: &str) -> Option<u64> {
 /// The cases of a revision: its own, and those of the revisions before it.
 fn cases_of(revision: usize) -> impl Iterator<Item = &'static (&'static str, Case)> {
     const LISTS: [&[&[(&str, Case)]]; LATEST as usize] =
-        [&[cases::CASES], &[surveys::CASES, guides::CASES, sdes::CASES]];
+        [&[cases::CASES], &[surveys::CASES, guides::CASES, sdes::CASES, nested::CASES]];
     LISTS.into_iter().take(revision).flatten().copied().flatten()
 }
 

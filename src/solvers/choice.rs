@@ -13,10 +13,13 @@
 //! ```
 
 use crate::engine::estimate::{Estimate, Sampling, Warnings};
-use crate::engine::job::{self, Executor, Identify, Job, Watch, WorkspaceLen};
+#[cfg(feature = "std")]
+use crate::engine::job;
+use crate::engine::job::{Executor, Identify, Job, Watch, WorkspaceLen};
 use crate::engine::revision::{self, Improvement};
 use crate::error::{ErrorKind, Result};
 use crate::solvers::guided::{self, Guided};
+use crate::solvers::nested::{self, Nested, NestedOptions};
 use crate::solvers::pde::Pde;
 use crate::solvers::tree::{self, Rule, TreeOptions, Trees};
 
@@ -31,6 +34,8 @@ pub enum Method {
     Trees,
     /// A coarse solve that paths audit: [`Guided`].
     Guided,
+    /// [`Nested`] Picard levels.
+    Nested,
 }
 
 /// What a run did.
@@ -45,8 +50,17 @@ pub struct Report {
     pub trees: Option<tree::Report>,
     /// That of the guide, likewise.
     pub guided: Option<guided::Report>,
+    /// That of the nested levels, likewise.
+    pub nested: Option<nested::Report>,
     /// Doubts about the results.
     pub warnings: Warnings,
+}
+
+impl Report {
+    /// With this method and reason, unless it has its own.
+    fn or(self, method: Method, reason: &'static str) -> Self {
+        if self.method == Method::Auto { Self { method, reason, ..self } } else { self }
+    }
 }
 
 /// The solver for a caller who has an equation and a tolerance.
@@ -65,20 +79,36 @@ pub struct Solver<'a> {
     pub tree_options: TreeOptions,
     /// See [`Guided::guide_len`].
     pub guide_len: usize,
+    /// The options of nested levels, for the case that they are taken.
+    pub nested_options: NestedOptions<'a>,
 }
 
 impl<'a> Solver<'a> {
     /// A solver with the default options.
     pub fn new(pde: &'a Pde<'a>, sampling: Sampling) -> Self {
         let (method, tree_options) = (Method::Auto, TreeOptions::default());
-        Self { pde, sampling, method, tree_options, guide_len: Guided::DEFAULT_GUIDE_LEN }
+        let (guide_len, nested_options) = (Guided::DEFAULT_GUIDE_LEN, NestedOptions::default());
+        Self { pde, sampling, method, tree_options, guide_len, nested_options }
     }
 
     /// The workspace that `points` points need, on an executor of `workers` workers.
     pub fn workspace_len(&self, points: usize, workers: usize) -> Result<WorkspaceLen> {
-        let trees = self.trees().workspace_len(points, workers);
-        if self.first_choice(&[1.0]).0 == Method::Trees {
-            return trees;
+        let (trees, nested) = (
+            self.trees().workspace_len(points, workers),
+            self.nested().workspace_len(points, workers),
+        );
+        let trees = match (trees, nested) {
+            (Ok(trees), Ok(nested)) if self.may_nest() => Ok(WorkspaceLen {
+                least: trees.least.max(nested.least),
+                best: trees.best.max(nested.best),
+            }),
+            (Err(_), Ok(nested)) if self.may_nest() => Ok(nested),
+            _ => trees,
+        };
+        match self.first_choice(&[1.0]).0 {
+            Method::Trees => return trees,
+            Method::Nested => return nested,
+            _ => {}
         }
         let guided = self.guided().workspace_len(points, workers)?;
         Ok(trees.map_or(guided, |trees| trees.map(|len| len.max(guided.least))))
@@ -97,7 +127,20 @@ impl<'a> Solver<'a> {
         estimates: &mut [Estimate],
     ) -> Result<Report> {
         self.choose(t, executor, &mut |solver, method, executor| {
-            Ok(if method == Method::Guided {
+            let reason = (method == Method::Trees && solver.may_nest())
+                .then(|| solver.nested().advantage_over(&solver.trees(), x, t, workspace))
+                .flatten();
+            Ok(if method == Method::Nested || reason.is_some() {
+                let made = solver.nested().solve_in(x, t, workspace, executor, estimates)?;
+                let (method, reason) = (Method::Nested, reason.unwrap_or_default());
+                Report {
+                    method,
+                    reason,
+                    nested: Some(made),
+                    warnings: made.warnings,
+                    ..Report::default()
+                }
+            } else if method == Method::Guided {
                 let made = solver.guided().solve_in(x, t, workspace, executor, estimates)?;
                 Report { guided: Some(made), warnings: made.warnings, ..Report::default() }
             } else {
@@ -135,18 +178,37 @@ impl<'a> Solver<'a> {
         Guided { guide_len: self.guide_len, ..Guided::new(self.pde, self.sampling) }
     }
 
-    /// The solver to try first, and why.
-    fn first_choice(&self, t: &[f64]) -> (Method, &'static str) {
+    fn nested(&self) -> Nested<'a> {
+        Nested { options: self.nested_options, ..Nested::new(self.pde, self.sampling) }
+    }
+
+    /// Whether the caller has given an option that only trees have.
+    fn is_for_trees(&self) -> bool {
         let TreeOptions { rule, rate, step, both_outcomes, max_depth, .. } = self.tree_options;
-        let is_tuned = rule != Rule::Auto
-            || rate.or(step).is_some()
+        rule != Rule::Auto
+            || rate.is_some()
+            || (step.is_some() && self.trees().validate().is_ok())
             || both_outcomes.is_some()
-            || max_depth != Trees::MAX_DEPTH;
+            || max_depth != Trees::MAX_DEPTH
+    }
+
+    /// Whether nested levels may stand in for trees.
+    fn may_nest(&self) -> bool {
+        let is_open = self.method == Method::Auto && self.sampling.has(Improvement::Guides);
+        is_open && !self.is_for_trees() && self.nested().validate().is_ok()
+    }
+
+    /// The solver to try first, and why. Where that is trees, forecasts may still favour nested levels.
+    fn first_choice(&self, t: &[f64]) -> (Method, &'static str) {
+        let is_tuned = self.is_for_trees() || self.tree_options.step.is_some();
         match self.method {
             Method::Auto if !self.sampling.has(Improvement::Guides) => (Method::Trees, ""),
             Method::Auto if is_tuned => (Method::Trees, "their options are given"),
             Method::Auto if self.pde.dimension > Pde::MAX_BOX_DIMENSION => {
                 (Method::Trees, "no grid fits so many coordinates")
+            }
+            Method::Auto if self.may_nest() && self.guided().validate().is_err() => {
+                (Method::Trees, "a guide cannot take this equation")
             }
             Method::Auto if self.trees().validate().is_err() => {
                 (Method::Guided, "trees cannot take this equation")
@@ -177,13 +239,9 @@ impl<'a> Solver<'a> {
             let (method, reason) = solver.first_choice(t);
             if method == Method::Trees
                 || self.method != Method::Auto
-                || solver.trees().validate().is_err()
+                || (solver.trees().validate().is_err() && !solver.may_nest())
             {
-                return solve(&solver, method, executor).map(|report| Report {
-                    method,
-                    reason,
-                    ..report
-                });
+                return solve(&solver, method, executor).map(|report| report.or(method, reason));
             }
             let attempts = &mut Attempts { executor, has_begun: false, is_last: false };
             match solve(&solver, method, attempts) {
@@ -199,14 +257,14 @@ impl<'a> Solver<'a> {
                         matches!(
                             kind,
                             ErrorKind::OverBudget | ErrorKind::InfiniteVariance | ErrorKind::BlowUp
-                        )
+                        ) || (kind == ErrorKind::InvalidArgument
+                            && solver.trees().validate().is_err())
                     };
                     let report = outcome
                         .map_err(|error| if is_refused(error.kind()) { refusal } else { error })?;
                     Ok(Report {
-                        method: Method::Trees,
                         reason: "no guide that fits is good enough",
-                        ..report
+                        ..report.or(Method::Trees, "")
                     })
                 }
                 outcome => outcome.map(|report| Report { method, reason, ..report }),

@@ -7,6 +7,7 @@ pub mod front;
 pub mod guided;
 pub mod integral;
 mod jumps;
+pub mod nested;
 pub mod paths;
 pub mod pdd;
 pub(crate) mod pde;

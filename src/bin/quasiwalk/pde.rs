@@ -7,7 +7,7 @@ use quasiwalk::files::{Method, PdeProblem, PdeSolution};
 use quasiwalk::guided::{self, Patch};
 use quasiwalk::job::Executor;
 use quasiwalk::tree::{Report, Rule};
-use quasiwalk::{Estimate, Result};
+use quasiwalk::{Estimate, Result, nested};
 
 use crate::colour_map::Plane;
 use crate::field::{Field, Frame};
@@ -47,6 +47,7 @@ fn summary(problem: &PdeProblem, solution: &PdeSolution) -> String {
         .trees
         .as_ref()
         .map(describe)
+        .or(report.nested.as_ref().map(describe_levels))
         .or(report.guided.as_ref().map(|guided| describe_guide(guided, dimension)));
     let reason =
         if report.reason.is_empty() { String::new() } else { format!(", since {}", report.reason) };
@@ -81,6 +82,14 @@ fn describe_guide(report: &guided::Report, dimension: usize) -> String {
     format!(
         "a guide of {cells} cells and {} steps that {} {tilted}paths audit",
         report.steps, report.paths
+    )
+}
+
+fn describe_levels(report: &nested::Report) -> String {
+    let steps = report.step.map_or(String::new(), |step| format!(" in steps down to {step:.2e}"));
+    format!(
+        "{} samples of nested levels 0 to {} (strength {:.2}){steps}",
+        report.samples, report.levels, report.strength
     )
 }
 

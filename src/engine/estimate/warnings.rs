@@ -113,6 +113,10 @@ warning_kinds! {
     RoughField, "rough-field",
         "the field errs by up to {} away from the points, which misses the tolerance; \
          each subdomain states its own bias";
+    /// Nested levels may not have begun to converge. The figure is the strength of the reaction, Λ.
+    UnsettledLevels, "unsettled-levels",
+        "the reaction's strength is {}, or the levels' variances have not begun to fall, so the \
+         levels that are left out may add more than the bias says: solve for a shorter time";
 }
 
 const KINDS: usize = WarningKind::ALL.len();

@@ -25,7 +25,7 @@ pub(super) const KEYS: &[&str] = &[
     "kind", "method", "dimension", "diffusion", "drift", "reaction", "initial", "domain", "left",
     "right", "range", "at", "tolerance", "samples", "replicates", "source", "max_work", "rule",
     "rate", "step", "max_depth", "subdomains", "cells", "steps", "frames", "parameters",
-    "revision", "breaks", "define", "walls", "cuts", "guide_len",
+    "revision", "breaks", "define", "walls", "cuts", "guide_len", "noise",
 ];
 /// The most coordinates that all the points of a file may have together.
 const MAX_COORDINATES: usize = 1 << 22;
@@ -145,7 +145,7 @@ fn points(at: Entry<'_>, dimension: usize, parameters: &Parameters) -> Read<(Vec
 
 /// The value of `method`, which is empty if it is left out.
 pub(super) fn solver(root: &Table<'_>) -> Read<&'static str> {
-    let names = ["trees", "guided", "pdd", "walk"].map(|name| (name, name));
+    let names = ["trees", "guided", "nested", "pdd", "walk"].map(|name| (name, name));
     Ok(root.read("method", |entry| entry.choice(&names))?.unwrap_or_default())
 }
 
@@ -178,6 +178,7 @@ fn method(
             .into_iter()
             .find_map(|key| root.get(key));
         let named = solvers.iter().find(|solver| solver.0 == name).map(|solver| solver.1);
+        let named = if name == "nested" { Some(choice::Method::Nested) } else { named };
         return stray.map_or(Ok((Method::Trees, named.unwrap_or_default())), |entry| {
             Err(entry.error("has a use only with method = \"pdd\""))
         });
@@ -200,8 +201,12 @@ fn tree_options(
     solver: choice::Method,
     parameters: &Parameters,
 ) -> Read<TreeOptions> {
-    let stray = ["rule", "rate", "step", "max_depth"].into_iter().find_map(|key| root.get(key));
-    if let Some(entry) = stray.filter(|_| solver == choice::Method::Guided) {
+    let is_stray = |key: &&str| match solver {
+        choice::Method::Nested => *key != "step",
+        _ => solver == choice::Method::Guided,
+    };
+    let mut strays = ["rule", "rate", "step", "max_depth"].into_iter().filter(is_stray);
+    if let Some(entry) = strays.find_map(|key| root.get(key)) {
         return Err(entry.error("has a use only with trees"));
     }
     let rules = [

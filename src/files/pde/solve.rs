@@ -37,6 +37,8 @@ impl PdeProblem {
         let mut solver = Solver::new(&pde, self.sampling.seed(seed));
         (solver.method, solver.tree_options, solver.guide_len) =
             (self.solver, self.options, self.guide_len);
+        solver.nested_options.initial_gradient = self.terms.initial_gradient();
+        solver.nested_options.step = self.options.step;
         let Method::Pdd(count, mut options) = self.method else {
             let (estimates, report) = solver.solve_on(&self.x, &self.t, executor)?;
             return Ok(PdeSolution { estimates, report, strips: None });

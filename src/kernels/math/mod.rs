@@ -17,6 +17,7 @@ pub(crate) mod linear;
 mod normal;
 mod power;
 mod quick_normal;
+pub(crate) mod short_rows;
 mod tables;
 mod trig;
 
