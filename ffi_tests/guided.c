@@ -50,7 +50,7 @@ static void points_and_subdomains(qw_pde pde, const qw_sampling *sampling) {
     FAILS(qw_guided_solve(&pde, sampling, &options, &run, 1, x, t, &again, NULL), QW_SHORT_WORKSPACE, "workspace");
     free(run.workspace);
     OK(qw_pde_solve(&pde, sampling, &options, NULL, 1, x, t, &again, &choice));
-    CHECK(same(u, again) && choice.method == QW_METHOD_GUIDED && strstr(choice.reason, "trees cannot"));
+    CHECK(same(u, again) && choice.method == QW_SOLVER_GUIDED && strstr(choice.reason, "trees cannot"));
     REFUSED(qw_trees_solve(&pde, sampling, NULL, NULL, 1, x, t, &again, NULL), "reaction must be a polynomial");
 
     options.subdomains[0] = 2;

@@ -22,19 +22,24 @@
 #include <stdint.h>
 
 /**
- * Method: branching trees.
+ * Solver: branching trees.
  */
-#define QW_METHOD_TREES 1
+#define QW_SOLVER_TREES 1
 
 /**
- * Method: a coarse solve that paths audit.
+ * Solver: a coarse solve that paths audit.
  */
-#define QW_METHOD_GUIDED 2
+#define QW_SOLVER_GUIDED 2
 
 /**
- * Method: nested Picard levels.
+ * Solver: nested Picard levels.
  */
-#define QW_METHOD_NESTED 3
+#define QW_SOLVER_NESTED 3
+
+/**
+ * Solver: whole paths, for a linear equation with a matrix of noise.
+ */
+#define QW_SOLVER_PATHS 4
 
 /**
  * Scheme of walkers: Helfand and Greenside's, of order 2 in the energy.
@@ -979,7 +984,7 @@ typedef struct qw_choice {
      */
     size_t size;
     /**
-     * A `QW_METHOD_` constant.
+     * A `QW_SOLVER_` constant.
      */
     int32_t method;
     /**

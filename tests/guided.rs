@@ -476,6 +476,23 @@ fn the_solver_says_which_method_it_took_and_falls_back_on_trees() {
 }
 
 #[test]
+fn a_linear_equation_with_square_root_noise_goes_to_whole_paths() {
+    // u_t = x·u_xx/2 + (1 − x)·u_x − u/2 from x², whose moments close.
+    let (noise, drift, data) = (|x: f64, _| sqrt(x), |x: f64, _| 1.0 - x, |x: f64, _| x * x);
+    let pde =
+        Pde::new(Term::OfX(&noise), Term::OfX(&data)).diffusion_shape(DiffusionShape::Noise(1));
+    let pde = pde.drift(Term::OfX(&drift)).reaction([0.0, -0.5]);
+    let exact = |x: f64, t: f64| {
+        exp(-0.5 * t) * (1.5 + 3.0 * (x - 1.0) * exp(-t) + (x * x - 3.0 * x + 1.5) * exp(-2.0 * t))
+    };
+    let (u, report) =
+        Solver::new(&pde, Sampling::tolerance(2e-3)).solve(&[0.1, 2.0], &[1.0, 0.5]).unwrap();
+    assert!(report.method == Method::Paths && report.warnings.is_empty());
+    common::assert_near(u[0], exact(0.1, 1.0), 2e-3);
+    common::assert_near(u[1], exact(2.0, 0.5), 2e-3);
+}
+
+#[test]
 fn what_a_guide_cannot_do_is_refused_by_name() {
     let (sampling, heat) = (Sampling::tolerance(1e-4), Pde::new(1.0, on_line(|x, _| cos(x))));
     let runaway = Reaction::of_u(&|u: f64, _x: f64, _t: f64| 4.0 * exp(u));

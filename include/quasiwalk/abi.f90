@@ -2,9 +2,10 @@
 module quasiwalk_abi
   use, intrinsic :: iso_c_binding
   implicit none
-  integer(c_int32_t), parameter :: QW_METHOD_TREES = 1
-  integer(c_int32_t), parameter :: QW_METHOD_GUIDED = 2
-  integer(c_int32_t), parameter :: QW_METHOD_NESTED = 3
+  integer(c_int32_t), parameter :: QW_SOLVER_TREES = 1
+  integer(c_int32_t), parameter :: QW_SOLVER_GUIDED = 2
+  integer(c_int32_t), parameter :: QW_SOLVER_NESTED = 3
+  integer(c_int32_t), parameter :: QW_SOLVER_PATHS = 4
   integer(c_int32_t), parameter :: QW_WALKERS_HELFAND_GREENSIDE = 0
   integer(c_int32_t), parameter :: QW_WALKERS_EULER = 1
   integer(c_int32_t), parameter :: QW_SYMMETRY_NONE = 0

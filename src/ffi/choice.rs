@@ -11,17 +11,20 @@ use super::status::{guard, qw_status};
 use crate::error::Result;
 use crate::solvers::choice::{Method, Solver};
 
-/// Method: branching trees.
-pub const QW_METHOD_TREES: i32 = 1;
-/// Method: a coarse solve that paths audit.
-pub const QW_METHOD_GUIDED: i32 = 2;
-/// Method: nested Picard levels.
-pub const QW_METHOD_NESTED: i32 = 3;
+/// Solver: branching trees.
+pub const QW_SOLVER_TREES: i32 = 1;
+/// Solver: a coarse solve that paths audit.
+pub const QW_SOLVER_GUIDED: i32 = 2;
+/// Solver: nested Picard levels.
+pub const QW_SOLVER_NESTED: i32 = 3;
+/// Solver: whole paths, for a linear equation with a matrix of noise.
+pub const QW_SOLVER_PATHS: i32 = 4;
 
-const METHODS: [(i32, Method); 3] = [
-    (QW_METHOD_TREES, Method::Trees),
-    (QW_METHOD_GUIDED, Method::Guided),
-    (QW_METHOD_NESTED, Method::Nested),
+const METHODS: [(i32, Method); 4] = [
+    (QW_SOLVER_TREES, Method::Trees),
+    (QW_SOLVER_GUIDED, Method::Guided),
+    (QW_SOLVER_NESTED, Method::Nested),
+    (QW_SOLVER_PATHS, Method::Paths),
 ];
 
 /// The solver that `qw_pde_solve` took.
@@ -30,7 +33,7 @@ const METHODS: [(i32, Method); 3] = [
 pub struct qw_choice {
     /// Set by `qw_choice_init`.
     pub size: usize,
-    /// A `QW_METHOD_` constant.
+    /// A `QW_SOLVER_` constant.
     pub method: i32,
     /// Why it was taken, as a clause that ends in a zero.
     pub reason: [c_char; 92],

@@ -68,7 +68,7 @@ fn summary(problem: &PdeProblem, solution: &PdeSolution) -> String {
             guided.subdomain_steps,
             source.unwrap_or_default()
         ),
-        _ => source.unwrap_or_default() + &reason,
+        _ => source.unwrap_or("whole paths".into()) + &reason,
     }
 }
 

@@ -12,12 +12,16 @@
 //! # Ok::<(), quasiwalk::Error>(())
 //! ```
 
+mod expectation;
+mod one_solve;
+
+use self::expectation::Expectation;
+use self::one_solve::OneSolve;
 use crate::engine::estimate::{Estimate, Sampling, Warnings};
-#[cfg(feature = "std")]
-use crate::engine::job;
-use crate::engine::job::{Executor, Identify, Job, Watch, WorkspaceLen};
+
+use crate::engine::job::{self, Executor, Fingerprint, WorkspaceLen};
 use crate::engine::revision::{self, Improvement};
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result, require_that};
 use crate::solvers::guided::{self, Guided};
 use crate::solvers::nested::{self, Nested, NestedOptions};
 use crate::solvers::pde::Pde;
@@ -36,6 +40,9 @@ pub enum Method {
     Guided,
     /// [`Nested`] Picard levels.
     Nested,
+    /// Whole [paths](crate::paths), which only the library's choice takes, for a linear equation with a
+    /// matrix of noise.
+    Paths,
 }
 
 /// What a run did.
@@ -93,6 +100,17 @@ impl<'a> Solver<'a> {
 
     /// The workspace that `points` points need, on an executor of `workers` workers.
     pub fn workspace_len(&self, points: usize, workers: usize) -> Result<WorkspaceLen> {
+        require_that(
+            self.method != Method::Paths,
+            "method",
+            "cannot name paths: leave it to the library",
+        )?;
+        let paths = self.expectation().and_then(|paths| paths.workspace_len(points, workers).ok());
+        let len = self.len_without_paths(points, workers)?;
+        Ok(paths.map_or(len, |paths| len.map(|len| len.max(paths.best))))
+    }
+
+    fn len_without_paths(&self, points: usize, workers: usize) -> Result<WorkspaceLen> {
         let (trees, nested) = (
             self.trees().workspace_len(points, workers),
             self.nested().workspace_len(points, workers),
@@ -127,10 +145,19 @@ impl<'a> Solver<'a> {
         estimates: &mut [Estimate],
     ) -> Result<Report> {
         self.choose(t, executor, &mut |solver, method, executor| {
+            if let Some(paths) = solver.expectation().filter(|_| t.iter().all(|&t| t > 0.0)) {
+                let warnings = paths.solve_in((x, t), workspace, executor, estimates)?;
+                let reason = "the equation is linear and its noise varies";
+                return Ok(Report { method: Method::Paths, reason, warnings, ..Report::default() });
+            }
             let reason = (method == Method::Trees && solver.may_nest())
                 .then(|| solver.nested().advantage_over(&solver.trees(), x, t, workspace))
                 .flatten();
-            Ok(if method == Method::Nested || reason.is_some() {
+            Ok(if method == Method::Paths {
+                return job::concluding(executor, |_| {
+                    solver.workspace_len(t.len(), 1).map(|_| Report::default())
+                });
+            } else if method == Method::Nested || reason.is_some() {
                 let made = solver.nested().solve_in(x, t, workspace, executor, estimates)?;
                 let (method, reason) = (Method::Nested, reason.unwrap_or_default());
                 Report {
@@ -180,6 +207,15 @@ impl<'a> Solver<'a> {
 
     fn nested(&self) -> Nested<'a> {
         Nested { options: self.nested_options, ..Nested::new(self.pde, self.sampling) }
+    }
+
+    /// The equation as a mean over whole paths, if it is one and the choice is open.
+    fn expectation(&self) -> Option<Expectation<'a>> {
+        let is_open = self.method == Method::Auto
+            && self.sampling.has(Improvement::WholePaths)
+            && !self.is_for_trees();
+        Expectation::of(self.pde, self.sampling)
+            .filter(|paths| is_open && paths.workspace_len(1, 1).is_ok())
     }
 
     /// Whether the caller has given an option that only trees have.
@@ -243,75 +279,31 @@ impl<'a> Solver<'a> {
             {
                 return solve(&solver, method, executor).map(|report| report.or(method, reason));
             }
-            let attempts = &mut Attempts { executor, has_begun: false, is_last: false };
-            match solve(&solver, method, attempts) {
-                Err(refusal)
-                    if matches!(
-                        refusal.kind(),
-                        ErrorKind::OverBudget | ErrorKind::InfiniteVariance
-                    ) =>
-                {
-                    attempts.is_last = true;
-                    let outcome = solve(&solver, Method::Trees, attempts);
-                    let is_refused = |kind| {
-                        matches!(
-                            kind,
-                            ErrorKind::OverBudget | ErrorKind::InfiniteVariance | ErrorKind::BlowUp
-                        ) || (kind == ErrorKind::InvalidArgument
-                            && solver.trees().validate().is_err())
-                    };
-                    let report = outcome
-                        .map_err(|error| if is_refused(error.kind()) { refusal } else { error })?;
-                    Ok(Report {
-                        reason: "no guide that fits is good enough",
-                        ..report.or(Method::Trees, "")
-                    })
+            job::concluding(executor, |executor| {
+                let executor = &mut OneSolve::new(executor, Fingerprint::default());
+                match solve(&solver, method, executor) {
+                    Err(refusal) if is_out_of_reach(refusal) => {
+                        // If the others refuse too, the guide's reason says the most.
+                        let is_refusal = |error: Error| {
+                            is_out_of_reach(error)
+                                || error.kind() == ErrorKind::BlowUp
+                                || (error.kind() == ErrorKind::InvalidArgument
+                                    && solver.trees().validate().is_err())
+                        };
+                        let report = solve(&solver, Method::Trees, executor)
+                            .map_err(|error| if is_refusal(error) { refusal } else { error })?;
+                        Ok(Report {
+                            reason: "no guide that fits is good enough",
+                            ..report.or(Method::Trees, "")
+                        })
+                    }
+                    outcome => outcome.map(|report| Report { method, reason, ..report }),
                 }
-                outcome => outcome.map(|report| Report { method, reason, ..report }),
-            }
+            })
         })
     }
 }
 
-/// Makes a refused solve and the one after it a single solve, with one checkpoint.
-struct Attempts<'e> {
-    executor: &'e mut dyn Executor,
-    has_begun: bool,
-    is_last: bool,
-}
-
-impl Executor for Attempts<'_> {
-    fn workers(&self) -> usize {
-        self.executor.workers()
-    }
-
-    fn leads(&self) -> bool {
-        self.executor.leads()
-    }
-
-    fn begin(&mut self, identify: &mut Identify<'_>) -> Result {
-        if core::mem::replace(&mut self.has_begun, true) {
-            Ok(())
-        } else {
-            self.executor.begin(identify)
-        }
-    }
-
-    fn conclude(&mut self, outcome: Result) -> Result {
-        let goes_on = outcome.is_err_and(|error| {
-            matches!(error.kind(), ErrorKind::OverBudget | ErrorKind::InfiniteVariance)
-        });
-        if goes_on && !self.is_last { outcome } else { self.executor.conclude(outcome) }
-    }
-
-    fn resume(
-        &mut self,
-        job: &dyn Job,
-        first: u64,
-        workspace: &mut [f64],
-        totals: &mut [f64],
-        watch: &mut Watch<'_>,
-    ) -> Result {
-        self.executor.resume(job, first, workspace, totals, watch)
-    }
+fn is_out_of_reach(error: Error) -> bool {
+    matches!(error.kind(), ErrorKind::OverBudget | ErrorKind::InfiniteVariance)
 }
