@@ -150,6 +150,18 @@ impl<'a> Solver<'a> {
                 let reason = "the equation is linear and its noise varies";
                 return Ok(Report { method: Method::Paths, reason, warnings, ..Report::default() });
             }
+            if method == Method::Guided && solver.trees_beat_a_guide(x, t, workspace) {
+                let made = solver.trees().solve_in(x, t, workspace, executor, estimates)?;
+                let (method, reason) =
+                    (Method::Trees, "they are forecast to be quicker than a guide");
+                return Ok(Report {
+                    method,
+                    reason,
+                    trees: Some(made),
+                    warnings: made.warnings,
+                    ..Report::default()
+                });
+            }
             let reason = (method == Method::Trees && solver.may_nest())
                 .then(|| solver.nested().advantage_over(&solver.trees(), x, t, workspace))
                 .flatten();
@@ -207,6 +219,17 @@ impl<'a> Solver<'a> {
 
     fn nested(&self) -> Nested<'a> {
         Nested { options: self.nested_options, ..Nested::new(self.pde, self.sampling) }
+    }
+
+    /// On a line a guide costs less than the trial that would forecast trees.
+    fn trees_beat_a_guide(&self, x: &[f64], t: &[f64], workspace: &mut [f64]) -> bool {
+        let is_open = self.method == Method::Auto
+            && self.pde.dimension > 1
+            && self.trees().validate().is_ok();
+        let guide = self.guided().forecast();
+        is_open
+            && self.trees().least_work() < guide
+            && self.trees().forecast(x, t, workspace).is_ok_and(|work| work < guide)
     }
 
     /// The equation as a mean over whole paths, if it is one and the choice is open.
@@ -297,7 +320,7 @@ impl<'a> Solver<'a> {
                             ..report.or(Method::Trees, "")
                         })
                     }
-                    outcome => outcome.map(|report| Report { method, reason, ..report }),
+                    outcome => outcome.map(|report| report.or(method, reason)),
                 }
             })
         })

@@ -53,7 +53,7 @@ use crate::engine::estimate::{Estimate, Sampling, Warnings};
 use crate::engine::job::{self, Executor, Fingerprint, WorkspaceLen};
 use crate::engine::revision::Improvement;
 use crate::error::{Result, require, require_count, require_len, require_that};
-use crate::kernels::math::{max, min};
+use crate::kernels::math::{exp, ln, max, min};
 use crate::solvers::pde::{DiffusionShape, Pde};
 use crate::workspace::Carver;
 
@@ -172,6 +172,14 @@ impl<'a> Guided<'a> {
         job::solve_allocating(executor, (len, t.len()), |workspace, executor, out| {
             self.solve_in(x, t, workspace, executor, out)
         })
+    }
+
+    /// The work of a guide for a smooth solution of size 1, as `max_work` counts it. Any other costs more.
+    pub(crate) fn forecast(&self) -> f64 {
+        /// What the heat equation takes at a tolerance of 1e-3, roughly, by dimension.
+        const WORK: [f64; AXES] = [2e5, 1e6, 1.5e7];
+        let (d, tolerance) = (self.pde.dimension, self.sampling.tolerance_asked().unwrap_or(1e-3));
+        WORK[d - 1] * exp(max(ln(1e-3 / tolerance), 0.0) * (d + 1) as f64 / refinement::ORDER)
     }
 
     pub(crate) fn validate(&self) -> Result {

@@ -20,7 +20,7 @@ const DEFAULT_ACCURACY: f64 = 1e-4;
 const GRID_SHARE: f64 = 0.7;
 /// Each refinement aims this far below what is needed, and takes the error to fall at this order.
 const AIM: f64 = 0.55;
-const ORDER: f64 = 3.3;
+pub(super) const ORDER: f64 = 3.3;
 /// The least and the most that a refinement divides the cells by, on the whole.
 const FACTORS: [f64; 2] = [1.25, 3.0];
 /// Powers of the planned factors that are tried in turn, until a guide fits.

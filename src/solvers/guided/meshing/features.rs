@@ -15,6 +15,8 @@ use crate::solvers::guided::model::{AXES, TIME};
 
 /// The finest cell at a jump, in lengths of diffusion over the shortest time that matters, by dimension.
 const CELL_AT_JUMP: [f64; AXES] = [0.1, 0.15, 0.3];
+/// The survey's steps in one of the first cells, by dimension. Where cells are dear, refinement adds the rest.
+const STEPS_PER_CELL: [f64; AXES] = [1.0, 1.5, 2.5];
 /// A kink is looked for within this share of the stretches beside it.
 const KINK_GAP: f64 = 2e-3;
 /// A jump lies along the grid if it is at the same place on a line this share of the box away.
@@ -192,9 +194,11 @@ impl Layout<'_> {
             let is_pulse = core::mem::replace(&mut after_break, stretch.is_break)
                 && stretch.is_break
                 && axis != TIME;
+            let steps =
+                f64::from(stretch.steps) / if axis == TIME { 1.0 } else { STEPS_PER_CELL[d - 1] };
             if (stretch.steps > 1 || is_pulse) && to - from > SAME_PLACE * length {
                 let size = max(
-                    (to - from) / f64::from(stretch.steps.max(if is_pulse { 3 } else { 1 })),
+                    (to - from) / max(steps, if is_pulse { 3.0 } else { 1.0 }),
                     FINEST * length,
                 );
                 meshes.add(Feature::new(axis, Pin::None, [from, to], size));
