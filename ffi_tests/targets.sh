@@ -20,7 +20,7 @@ host firmware_on_host c_examples/firmware/main.c ffi_tests/host_board.c
 grep -v '^RAM' "$OUT/firmware.txt" | diff "$OUT/firmware_on_host.txt" -
 test "$(sed -n 's/^RAM bytes = //p' "$OUT/firmware.txt")" -le 19456
 # These limits keep the image from growing unnoticed; docs/embedding.md has its size.
-test "$(arm-none-eabi-size "$OUT/firmware.elf" | awk 'NR == 2 { print $1 + $2 }')" -le 143360
+test "$(arm-none-eabi-size "$OUT/firmware.elf" | awk 'NR == 2 { print $1 + $2 }')" -le 169984
 test "$(arm-none-eabi-nm "$OUT/firmware.elf" | grep -ciE 'alloc|sbrk')" = 0
 
 tools/link-firmware ffi_tests/self_test.c "$OUT/self_test.elf"

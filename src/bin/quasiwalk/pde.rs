@@ -7,7 +7,7 @@ use quasiwalk::files::{Method, PdeProblem, PdeSolution};
 use quasiwalk::guided::{self, Patch};
 use quasiwalk::job::Executor;
 use quasiwalk::tree::{Report, Rule};
-use quasiwalk::{Estimate, Result, nested};
+use quasiwalk::{Estimate, Result, WarningKind, nested};
 
 use crate::colour_map::Plane;
 use crate::field::{Field, Frame};
@@ -31,10 +31,17 @@ pub fn solve(
         .map(|((x, &t), &estimate)| Point { x, t, estimate })
         .collect();
     let results: Vec<_> = points.iter().map(|point| (point.name(), point.estimate)).collect();
+    // Standard output must not depend on whether the field was asked for.
+    let doubts = solution.report.warnings.iter().zip(messages(&solution.report.warnings, &results));
+    let (of_field, others): (Vec<_>, Vec<_>) =
+        doubts.partition(|(warning, _)| warning.kind == WarningKind::RoughField);
+    for (_, message) in of_field.iter().filter(|_| executor.leads()) {
+        crate::remark(&format!("warning: {message}"));
+    }
     let field = lock();
     Ok(Outcome {
         summary: summary(problem, &solution),
-        warnings: messages(&solution.report.warnings, &results),
+        warnings: others.into_iter().map(|(_, message)| message).collect(),
         results,
         table: table(&points, &field),
         figure: figure(&points, &field),

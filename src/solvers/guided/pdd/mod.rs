@@ -154,14 +154,7 @@ impl<'a> GuidedPdd<'a> {
             own_x.copy_from_slice(x);
             own_t.copy_from_slice(t);
             sites::scatter(&|number| self.cut(&window, number), asked.end, more_x, more_t);
-            // Without the field, the cuts matter only through the points, so fewer places are checked.
-            let checked = t.len() + if self.field.is_some() { COMPARED } else { AUDITED[d - 1] };
-            let interest = Interest {
-                hull: window,
-                end: asked.end,
-                x: &state.x[..d * checked],
-                t: &state.t[..checked],
-            };
+            let interest = Interest { hull: window, end: asked.end, x: state.x, t: state.t };
             let refinement =
                 Refinement::new(guided, (interest, t.len() + AUDITED[d - 1]), GUIDE_SHARE, room)?;
             let Grid { cells, steps } = self.grid.unwrap_or(Grid { cells: 0, steps: 0 });
@@ -233,12 +226,7 @@ impl<'a> GuidedPdd<'a> {
         let spacing = match self.grid {
             Some(Grid { cells, steps }) => [Spacing::Even(cells), Spacing::Even(steps)],
             None => {
-                let checked = subdomains::sort_points(
-                    self,
-                    interest,
-                    if self.field.is_some() { usize::MAX } else { asked },
-                    points,
-                );
+                let checked = subdomains::sort_points(self, interest, usize::MAX, points);
                 let job = &mut Subdomains::new(self, settled, interest.hull, checked);
                 [Spacing::Graded(self.choose_parts(
                     job,
@@ -259,10 +247,8 @@ impl<'a> GuidedPdd<'a> {
             let complaint = "are too few for a node on each jump of the model: give more, or leave the grid open";
             return Err(Error::new(ErrorKind::OverBudget, "cells", complaint));
         }
-        if self.field.is_some() || self.grid.is_some() {
-            self.guided.sampling.require_affordable(job.node_steps() / NODES_PER_WORK)?;
-            job.solve(self.field.is_some(), values, scratch, executor)?;
-        }
+        self.guided.sampling.require_affordable(job.node_steps() / NODES_PER_WORK)?;
+        job.solve(self.field.is_some(), values, scratch, executor)?;
         let (counts, subdomain_steps) = job.largest();
         Ok(Report {
             subdomain_cells: counts.map(|nodes| nodes - 1),
@@ -271,8 +257,7 @@ impl<'a> GuidedPdd<'a> {
         })
     }
 
-    /// The parts that each cell of the coarsest mesh needs, from trial solves against the guide. Without a
-    /// field, the last trial is the answer.
+    /// The parts that each cell of the coarsest mesh needs, from trial solves against the guide.
     fn choose_parts(
         &self,
         job: &mut Subdomains<'_, '_, '_>,
@@ -302,7 +287,7 @@ impl<'a> GuidedPdd<'a> {
                 return Ok(parts);
             }
             wanted = min(parts * sqrt(excess / AIM), PARTS[1]);
-            if self.field.is_some() && wanted <= TRUSTED_LEAP * parts {
+            if wanted <= TRUSTED_LEAP * parts {
                 break;
             }
             // One trial far short of the grid that is needed costs little, and shows that it is.
@@ -326,7 +311,7 @@ impl<'a> GuidedPdd<'a> {
         Ok(parts)
     }
 
-    /// A cut for each number. Where there is none, or the field is wanted, some are the whole window.
+    /// A cut for each number. Every fourth is the whole window, and all are if there is no cut.
     fn cut(&self, window: &Bounds, number: usize) -> Bounds {
         let (mut bounds, cuts) = (*window, self.subdomains.map(|count| count - 1));
         let mut cut = sites::pick(number, cuts.iter().sum());

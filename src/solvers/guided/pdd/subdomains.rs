@@ -179,11 +179,9 @@ impl<'r, 'a, 'w> Subdomains<'r, 'a, 'w> {
         (self.largest.0, self.largest.1 - 1 - self.settled.meshes.axis(TIME).pins().count())
     }
 
-    /// Of the subdomains that are to be solved.
+    /// Of all subdomains.
     pub fn node_steps(&self) -> f64 {
-        let with_points =
-            self.groups().count() as f64 * self.largest.0.iter().product::<usize>() as f64;
-        self.largest.1 as f64 * if self.pdd.field.is_some() { self.nodes } else { with_points }
+        self.largest.1 as f64 * self.nodes
     }
 
     pub fn solve(
