@@ -182,7 +182,7 @@ fn intervals_cover_on_a_long_front_and_at_each_kind_of_wall() {
 }
 
 #[test]
-#[ignore = "a minute: make test-long"]
+#[ignore = "takes six minutes: make test-long"]
 fn intervals_cover_over_300_seeds() {
     coverage(300);
 }

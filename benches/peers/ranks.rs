@@ -105,7 +105,8 @@ fn exact(example: usize, x: f64, t: f64) -> Option<f64> {
     }
 }
 
-/// Solves Allen–Cahn's equation for the whole field, and returns the largest error at the known places.
+/// Solves Allen–Cahn's equation for the whole field, and returns the largest error at the known places,
+/// which may lie on cuts, or the largest bias that a subdomain of this rank states.
 fn allen_cahn(
     tolerance: f64,
     side: usize,
@@ -121,8 +122,10 @@ fn allen_cahn(
     });
     let walls = [[Wall::insulated(0.0), Wall::insulated(4.0)]; 2];
     let pde = Pde::new(0.1, Term::OfX(&initial)).reaction([0.0, 1.0, 0.0, -1.0]).walls(&walls);
+    let largest = Mutex::new(0.0_f64);
     let field = |patch: Patch| {
-        std::hint::black_box(patch.u);
+        let mut largest = largest.lock().expect("no panic");
+        *largest = largest.max(patch.bias);
         Ok(())
     };
     let mut pdd = GuidedPdd::new(&pde, Sampling::tolerance(tolerance), [side; 2]);
@@ -132,7 +135,8 @@ fn allen_cahn(
     }
     let (u, _) = pdd.solve_on(&[1.0, 1.0, 2.0, 1.5, 3.0, 2.0, 4.0, 0.5], &[5.0; 4], executor)?;
     let known = [0.322_820_046, -0.724_737_622, -0.837_814_519, 0.284_570_861];
-    Ok(u.iter().zip(known).map(|(u, known)| (u.value - known).abs()).fold(0.0, f64::max))
+    let bias = *largest.lock().expect("no panic");
+    Ok(u.iter().zip(known).map(|(u, known)| (u.value - known).abs()).fold(bias, f64::max))
 }
 
 fn main() -> Result {
@@ -162,9 +166,10 @@ fn main() -> Result {
     };
     if example == 6 {
         universe.world().barrier();
-        let (started, error) =
-            (Instant::now(), allen_cahn(tolerance, strips, grid, &mut executor)?);
-        print(&executor, started.elapsed().as_secs_f64(), error);
+        let (started, here) = (Instant::now(), allen_cahn(tolerance, strips, grid, &mut executor)?);
+        let (seconds, mut error) = (started.elapsed().as_secs_f64(), 0.0);
+        universe.world().all_reduce_into(&here, &mut error, SystemOperation::max());
+        print(&executor, seconds, error);
         return Ok(());
     }
 
