@@ -31,7 +31,7 @@ KPP = (Path(__file__).parents[2] / "examples/problems/kpp.toml").read_text()
 KPP_POINTS = re.sub(r"(?m)^(method|subdomains|frames) .*\n", "", KPP)
 PLACES, TIMES = np.array([-3.0, 0.0, 2.0]), np.array([0.5, 1.0, 1.0])
 # Revision 1 is stopped once it has taken this many seconds.
-PATIENCE = 60
+PATIENCE = 25
 
 
 def wave(x: Array | float, t: Array | float) -> Array:
