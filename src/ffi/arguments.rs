@@ -4,6 +4,9 @@ use core::ops::Range;
 
 use crate::error::{Error, Result};
 
+/// What Fortran's `qw_address` gives for an array that is not contiguous.
+const ADDRESS_OF_A_SECTION: usize = 3;
+
 /// The addresses of `len` items, if they could be an array.
 fn extent(
     name: &'static str,
@@ -14,6 +17,9 @@ fn extent(
 ) -> Result<Range<usize>> {
     if address == 0 && len > 0 {
         return Err(Error::invalid(name, "is a null pointer"));
+    }
+    if address == ADDRESS_OF_A_SECTION {
+        return Err(Error::invalid(name, "is an array section with gaps: pass a contiguous array"));
     }
     if !address.is_multiple_of(alignment) {
         return Err(Error::invalid(name, "is not aligned to {} bytes").with([alignment as f64]));
@@ -92,18 +98,20 @@ pub(super) fn flag(name: &'static str, number: i64) -> Result<bool> {
 /// Its first field is a `usize`, and any bits are a value of it.
 pub(super) unsafe trait Growable: Copy {
     const NAME: &'static str;
+    /// Where the fields begin that each release after the struct's first has added.
+    const GROWTH: &'static [usize];
 
     fn defaults() -> Self;
 
+    /// Only a size that some release had will do. Any other is a slip, and fields would be ignored.
     fn require_size(size: usize) -> Result {
-        if size == 0 || size > size_of::<Self>() || !size.is_multiple_of(size_of::<usize>()) {
-            let complaint =
-                "has a size of {} bytes, and this library's has {}: call its init function";
-            return Err(
-                Error::invalid(Self::NAME, complaint).with([size as f64, size_of::<Self>() as f64])
-            );
+        let was_released = |end: &usize| size == end.next_multiple_of(align_of::<Self>());
+        if size == size_of::<Self>() || Self::GROWTH.iter().any(was_released) {
+            return Ok(());
         }
-        Ok(())
+        let complaint = "has a size of {} bytes, and this library's has {}: \
+                         give its init function sizeof the struct, not of a pointer";
+        Err(Error::invalid(Self::NAME, complaint).with([size as f64, size_of::<Self>() as f64]))
     }
 
     /// The size that the caller's struct says it has.
@@ -146,13 +154,16 @@ pub(super) unsafe trait Growable: Copy {
     }
 }
 
-/// Implements [`Growable`] for a struct whose defaults are zero but for the listed fields.
+/// Implements [`Growable`] for a struct whose defaults are zero but for the listed fields. Each `grew at`
+/// names the first field that a later release added. A struct must not end in padding on any CPU, or
+/// a new field would not change its size.
 macro_rules! growable {
-    ($type:ident as $name:literal { $($field:ident: $value:expr),* $(,)? }) => {
+    ($type:ident as $name:literal $(grew at $added:ident)* { $($field:ident: $value:expr),* $(,)? }) => {
         const _: () = assert!(core::mem::offset_of!($type, size) == 0);
         // SAFETY: the struct starts with its size, and holds only numbers and nullable pointers.
         unsafe impl $crate::ffi::arguments::Growable for $type {
             const NAME: &'static str = $name;
+            const GROWTH: &'static [usize] = &[$(core::mem::offset_of!($type, $added)),*];
 
             fn defaults() -> Self {
                 // SAFETY: as above, zero bits are a value.

@@ -111,7 +111,7 @@ pub struct qw_ensemble_report {
     /// The levels of steps whose results were added up.
     pub levels: u32,
 }
-growable!(qw_ensemble_report as "report" { resolving_step: f64::INFINITY, is_converged: 1, method: QW_METHOD_ARRAY_RQMC, levels: 1 });
+growable!(qw_ensemble_report as "report" grew at method { resolving_step: f64::INFINITY, is_converged: 1, method: QW_METHOD_ARRAY_RQMC, levels: 1 });
 
 impl From<Effort> for qw_ensemble_report {
     fn from(Effort { particles, ensembles, step }: Effort) -> Self {

@@ -52,7 +52,7 @@ pub struct qw_front {
     /// Their number.
     pub break_count: usize,
 }
-growable!(qw_front as "front" { span: [-1.0, 1.0], resample: -1 });
+growable!(qw_front as "front" grew at breaks { span: [-1.0, 1.0], resample: -1 });
 
 /// One number that is wanted of the solution.
 #[derive(Clone, Copy)]

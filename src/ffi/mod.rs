@@ -12,6 +12,7 @@ mod choice;
 mod directions;
 mod dmc;
 mod ensemble;
+mod environment;
 mod executor;
 mod front;
 mod guided;

@@ -229,6 +229,8 @@ pub struct qw_pde {
     /// Null, or the least and the greatest value of each of the nine reaction terms in turn.
     /// Without bounds, the solver probes the model.
     pub reaction_bounds: *const f64,
+    /// Unused. It fills what was padding on 32-bit CPUs.
+    pub reserved: usize,
     /// Null, or up to 256 times at which the model jumps. Only very short pulses need them.
     pub breaks: *const f64,
     /// Their number.
@@ -245,7 +247,7 @@ pub struct qw_pde {
     /// The columns of a matrix of noise.
     pub noise_columns: u32,
 }
-growable!(qw_pde as "pde" { dimension: 1, domain: [f64::NEG_INFINITY, f64::INFINITY] });
+growable!(qw_pde as "pde" grew at reserved { dimension: 1, domain: [f64::NEG_INFINITY, f64::INFINITY] });
 
 /// Fills in the defaults. `size` is `sizeof *pde`.
 #[unsafe(no_mangle)]

@@ -22,7 +22,7 @@ pub struct qw_nested_options {
     /// The longest step where the motion has no exact one, or 0 for the solver's choice.
     pub step: f64,
     /// The deepest level, from 1 to 12, or 0 for the solver's choice.
-    pub levels: u32,
+    pub levels: u64,
 }
 growable!(qw_nested_options as "nested_options" {});
 
@@ -42,13 +42,20 @@ pub struct qw_nested_report {
     /// The shortest step limit, or 0 if steps are exact.
     pub step: f64,
     /// The deepest level.
-    pub levels: u32,
+    pub levels: u64,
 }
 growable!(qw_nested_report as "report" {});
 
 impl From<Report> for qw_nested_report {
     fn from(Report { levels, samples, work, strength, step, .. }: Report) -> Self {
-        Self { levels, samples, work, strength, step: step.unwrap_or(0.0), ..Self::defaults() }
+        Self {
+            levels: levels.into(),
+            samples,
+            work,
+            strength,
+            step: step.unwrap_or(0.0),
+            ..Self::defaults()
+        }
     }
 }
 
@@ -80,7 +87,7 @@ unsafe fn with_nested(
     let [gradient] = Callback::each([(&given.initial_gradient, "initial_gradient")]);
     let options = NestedOptions {
         initial_gradient: given.initial_gradient.function.map(|_| &gradient as _),
-        levels: (given.levels != 0).then_some(given.levels),
+        levels: (given.levels != 0).then_some(given.levels.try_into().unwrap_or(u32::MAX)),
         step: (given.step != 0.0).then_some(given.step),
     };
     with_pde(pde, &mut |pde| body(&Nested { pde, sampling, options }))

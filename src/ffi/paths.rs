@@ -102,7 +102,7 @@ pub struct qw_paths {
     /// A `QW_METHOD_` constant.
     pub method: i64,
 }
-growable!(qw_paths as "paths" { dimension: 1, noises: 1, bridge: 1, count: 1 });
+growable!(qw_paths as "paths" grew at breaks { dimension: 1, noises: 1, bridge: 1, count: 1 });
 
 /// Fills in the defaults. `size` is `sizeof *paths`.
 #[unsafe(no_mangle)]

@@ -82,8 +82,10 @@ pub struct qw_points {
     pub tables: *const c_void,
     /// Their size in bytes.
     pub tables_size: usize,
+    /// Unused. It fills what was padding on 32-bit CPUs.
+    pub reserved: usize,
 }
-growable!(qw_points as "points" { sequence: qw_sequence_sobol(), dimension: 1, interlacing: 1 });
+growable!(qw_points as "points" grew at reserved { sequence: qw_sequence_sobol(), dimension: 1, interlacing: 1 });
 
 /// Fills in the defaults. `size` is `sizeof *points`.
 #[unsafe(no_mangle)]

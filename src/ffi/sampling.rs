@@ -37,7 +37,7 @@ pub struct qw_sampling {
     /// checkpoint resumes under the revision that wrote it.
     pub revision: u64,
 }
-growable!(qw_sampling as "sampling" {
+growable!(qw_sampling as "sampling" grew at revision {
     max_work: Sampling::DEFAULT_MAX_WORK,
     replicates: Sampling::DEFAULT_REPLICATES,
 });

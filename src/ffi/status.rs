@@ -81,8 +81,14 @@ impl Failure {
     }
 }
 
-/// Runs the body of an entry point, and turns its failure or its panic into a status.
+/// Runs the body of an entry point under the default floating-point modes, and turns its failure or its
+/// panic into a status.
 pub(super) fn guard(body: impl FnOnce() -> Result) -> qw_status {
+    super::environment::standard(|| guard_integer(body))
+}
+
+/// As [`guard`], under the host's modes: for a body that does no floating-point arithmetic.
+pub(super) fn guard_integer(body: impl FnOnce() -> Result) -> qw_status {
     #[cfg(feature = "std")]
     let Ok(outcome) = std::panic::catch_unwind(std::panic::AssertUnwindSafe(body)) else {
         Failure::record(&"quasiwalk has a bug: please report the call that failed", 0);
@@ -109,7 +115,8 @@ pub(super) fn guard_with_text(
 
 fn status(outcome: Result) -> qw_status {
     let Err(error) = outcome else { return QW_OK };
-    Failure::record(&error, error.callback_code().unwrap_or(0));
+    // Writing a message compares and rounds numbers.
+    super::environment::standard(|| Failure::record(&error, error.callback_code().unwrap_or(0)));
     match error.kind() {
         ErrorKind::InvalidArgument => QW_INVALID_ARGUMENT,
         ErrorKind::ShortWorkspace => QW_SHORT_WORKSPACE,
@@ -145,10 +152,13 @@ pub unsafe extern "C" fn qw_require_length(
     len: usize,
     expected: usize,
 ) -> qw_status {
-    let Err(error) = crate::error::require_len("", len, expected) else { return QW_OK };
-    let subject = if subject.is_null() { c"an array" } else { core::ffi::CStr::from_ptr(subject) };
-    Failure::record(&format_args!("{}{error}", subject.to_str().unwrap_or("an array")), 0);
-    QW_INVALID_ARGUMENT
+    super::environment::standard(|| {
+        let Err(error) = crate::error::require_len("", len, expected) else { return QW_OK };
+        let subject =
+            if subject.is_null() { c"an array" } else { core::ffi::CStr::from_ptr(subject) };
+        Failure::record(&format_args!("{}{error}", subject.to_str().unwrap_or("an array")), 0);
+        QW_INVALID_ARGUMENT
+    })
 }
 
 /// Checks that this build, on this CPU, gives the bits that every other gives. It takes a few

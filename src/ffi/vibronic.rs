@@ -120,8 +120,10 @@ pub struct qw_vibronic_options {
     pub spsa_shifts: u32,
     /// Beads, while optimising; 64 by default.
     pub spsa_beads: usize,
+    /// Unused. It fills what was padding on 32-bit CPUs.
+    pub reserved: usize,
 }
-growable!(qw_vibronic_options as "vibronic_options" {
+growable!(qw_vibronic_options as "vibronic_options" grew at reserved {
     max_beads: VibronicOptions::default().max_beads,
     energy: 1,
     spsa_range: Spsa::OPTIMIZATION.range,
