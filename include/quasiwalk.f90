@@ -12,6 +12,14 @@ module quasiwalk
   private :: given_nested_options
   private :: given_ensemble_options, trace_rows, lacks_trace
   private :: call_reaction, call_patch, given_guided_options, mismatched
+  private :: length_at, length_of, state_rows, lacks_exits, return_exits
+
+  interface
+    pure integer(c_size_t) function c_qw_strlen(letters) bind(c, name='strlen')
+      import
+      type(c_ptr), value :: letters
+    end function
+  end interface
 
   abstract interface
     ! Sets values(i) from the place x(i, :) and the time t(i). Row k of several goes to
@@ -20,6 +28,22 @@ module quasiwalk
       import
       real(c_double), intent(in) :: x(:, :), t(:)
       real(c_double), intent(out) :: values(:)
+      integer, intent(out) :: status
+    end subroutine
+
+    ! Sets the values, one for each row, at the one place x and the time t. Any status but 0 stops the run.
+    subroutine qw_point_function(x, t, values, status)
+      import
+      real(c_double), intent(in) :: x(:), t
+      real(c_double), intent(out) :: values(:)
+      integer, intent(out) :: status
+    end subroutine
+
+    ! The same for a reaction. The gradient is empty unless the reaction asked for it.
+    subroutine qw_point_reaction(x, t, u, gradient, value, status)
+      import
+      real(c_double), intent(in) :: x(:), t, u, gradient(:)
+      real(c_double), intent(out) :: value
       integer, intent(out) :: status
     end subroutine
 
@@ -68,14 +92,24 @@ module quasiwalk
   ! Holds your procedures, or a path, for the library. Declare it `target`, and keep it while it is in use.
   type :: qw_callback
     procedure(qw_function), pointer, nopass :: eval => null()
-    ! The values that eval sets for each place.
+    ! Unused, since the library says how many rows it wants.
     integer :: rows = 1
     procedure(qw_field), pointer, nopass :: field => null()
     procedure(qw_progress), pointer, nopass :: progress => null()
     procedure(qw_generator), pointer, nopass :: generator => null()
     procedure(qw_reaction_function), pointer, nopass :: reaction => null()
     procedure(qw_patch_field), pointer, nopass :: patch => null()
+    procedure(qw_point_function), pointer, nopass :: point => null()
+    procedure(qw_point_reaction), pointer, nopass :: point_reaction => null()
     character(kind=c_char), allocatable, private :: path(:)
+  end type
+
+  ! Which particles have left and when, as C takes them.
+  type, private :: exit_record
+    integer(c_int8_t), allocatable :: flags(:)
+    real(c_double), allocatable :: times(:)
+    type(c_ptr) :: flags_at = c_null_ptr, times_at = c_null_ptr
+    integer(c_size_t) :: live = 0
   end type
 
   ! Fills any struct that starts with `size` with its defaults.
@@ -112,6 +146,7 @@ contains
   include 'quasiwalk/nested.f90'
   include 'quasiwalk/points.f90'
   include 'quasiwalk/solvers.f90'
+  include 'quasiwalk/steps.f90'
   include 'quasiwalk/vibronic.f90'
 
 end module

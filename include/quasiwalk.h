@@ -606,7 +606,7 @@
 typedef struct qw_directions qw_directions;
 
 /**
- * Runs a solver's tasks. One executor serves one call at a time.
+ * Runs a solver's tasks. One executor serves one call at a time, in the process that made it.
  */
 typedef struct qw_executor qw_executor;
 
@@ -628,7 +628,8 @@ typedef int32_t qw_status;
 /**
  * Evaluates a function at `n` places: coordinate k of place i is `x[k * n + i]`, and its time is
  * `t[i]`. It writes `n` values, or `n` for each of several rows in turn, and returns 0.
- * Any other code stops the run. Several threads may call it at once.
+ * Any other code stops the run. Several threads may call it at once. On entry, `out[0]` holds the
+ * number of rows, for bindings to other languages.
  */
 typedef int (*qw_function)(void *context,
                            size_t n,
@@ -716,7 +717,7 @@ typedef struct qw_chain {
 } qw_chain;
 
 /**
- * How to sample. Set either `tolerance` or `samples`.
+ * How to sample. Set either `tolerance` or `samples`, but for single steps, which need neither.
  */
 typedef struct qw_sampling {
     /**
@@ -1106,6 +1107,10 @@ typedef struct qw_pde {
      */
     const double *reaction_bounds;
     /**
+     * Unused. It fills what was padding on 32-bit CPUs.
+     */
+    size_t reserved;
+    /**
      * Null, or up to 256 times at which the model jumps. Only very short pulses need them.
      */
     const double *breaks;
@@ -1333,7 +1338,8 @@ typedef struct qw_mpi_options {
      */
     size_t size;
     /**
-     * Threads that run tasks on this rank, or 0 for one on each core; 1 by default.
+     * Threads that run tasks on this rank, or 0 for one on each core; 1 by default. Under
+     * `MPI_THREAD_SINGLE` the calling thread runs them, and this is ignored.
      */
     size_t threads;
     /**
@@ -1345,6 +1351,10 @@ typedef struct qw_mpi_options {
      * 1 if the replicates of a lost rank's tasks are dropped, or 0 (the default) to run them again.
      */
     int64_t drop_lost;
+    /**
+     * Bytes of stack for each thread, as for `qw_executor_threads_with`; 0 by default.
+     */
+    uint64_t stack_size;
 } qw_mpi_options;
 
 /**
@@ -1606,6 +1616,10 @@ typedef struct qw_points {
      * Their size in bytes.
      */
     size_t tables_size;
+    /**
+     * Unused. It fills what was padding on 32-bit CPUs.
+     */
+    size_t reserved;
 } qw_points;
 
 /**
@@ -1680,7 +1694,7 @@ typedef struct qw_nested_options {
     /**
      * The deepest level, from 1 to 12, or 0 for the solver's choice.
      */
-    uint32_t levels;
+    uint64_t levels;
 } qw_nested_options;
 
 /**
@@ -1711,7 +1725,7 @@ typedef struct qw_nested_report {
     /**
      * The deepest level.
      */
-    uint32_t levels;
+    uint64_t levels;
 } qw_nested_report;
 
 /**
@@ -2073,6 +2087,46 @@ typedef struct qw_boundary {
 } qw_boundary;
 
 /**
+ * Evaluates a function at the one place `x[0]` to `x[dimension - 1]` and the time `t`. It writes what would
+ * be row k of a `qw_function` to `values[k]`, and returns 0. Any other code stops the run.
+ */
+typedef int (*qw_point_function)(void *context,
+                                 size_t dimension,
+                                 const double *x,
+                                 double t,
+                                 double *values);
+
+/**
+ * Evaluates a reaction at one place, as a `qw_point_function` does. `gradient` is null unless the reaction
+ * asked for it.
+ */
+typedef int (*qw_point_reaction)(void *context,
+                                 size_t dimension,
+                                 const double *x,
+                                 double t,
+                                 double u,
+                                 const double *gradient,
+                                 double *value);
+
+/**
+ * Holds a callback of one point, of up to 2,048 coordinates and 4,096 values. Keep it while it is in use.
+ */
+typedef struct qw_pointwise {
+    /**
+     * The callback for `qw_pointwise_term`.
+     */
+    qw_point_function function;
+    /**
+     * Passed to either callback.
+     */
+    void *context;
+    /**
+     * The callback for `qw_pointwise_reaction`.
+     */
+    qw_point_reaction reaction;
+} qw_pointwise;
+
+/**
  * Called on a bug in a build without `std`, which cannot unwind. It must not return.
  */
 typedef void (*qw_panic_hook)(void);
@@ -2176,6 +2230,10 @@ typedef struct qw_vibronic_options {
      * Beads, while optimising; 64 by default.
      */
     size_t spsa_beads;
+    /**
+     * Unused. It fills what was padding on 32-bit CPUs.
+     */
+    size_t reserved;
 } qw_vibronic_options;
 
 /**
@@ -2353,6 +2411,7 @@ qw_status qw_chain_solve(const struct qw_chain *chain,
  * Takes step number `index` on `n` states of the host's own, which lie coordinate by coordinate.
  * They come back in another order, with the `live` ones that have not stopped first. Each seed
  * gives an independent replicate. It needs no observables, and of `run` only the workspace.
+ * `qw_chain_advance` keeps them in their places.
  */
 qw_status qw_chain_step(const struct qw_chain *chain,
                         const struct qw_sampling *sampling,
@@ -2362,6 +2421,36 @@ qw_status qw_chain_step(const struct qw_chain *chain,
                         size_t n,
                         double *states,
                         size_t *live);
+
+/**
+ * The workspace that `qw_chain_advance` needs for `n` particles on the executor of `run`.
+ */
+qw_status qw_chain_advance_workspace(const struct qw_chain *chain,
+                                     const struct qw_sampling *sampling,
+                                     const struct qw_ensemble_options *options,
+                                     const struct qw_run *run,
+                                     size_t n,
+                                     struct qw_workspace_size *size);
+
+/**
+ * Takes step number `index` of `n` particles of the host's own, each of which keeps its place: coordinate k of
+ * particle i is `states[k * n + i]`. Each seed gives an independent replicate. It needs no observables, and
+ * neither a tolerance nor samples. Under MPI, every rank holds all the particles.
+ *
+ * A particle whose `has_left` is 1 does not move. When one stops, that is set, and its time is written to
+ * `exit_times`; `live` gets the number that have not. These three may be null, but for `has_left` if a
+ * particle can stop. A call that fails changes none of the arrays.
+ */
+qw_status qw_chain_advance(const struct qw_chain *chain,
+                           const struct qw_sampling *sampling,
+                           const struct qw_ensemble_options *options,
+                           const struct qw_run *run,
+                           uint64_t index,
+                           size_t n,
+                           double *states,
+                           uint8_t *has_left,
+                           double *exit_times,
+                           size_t *live);
 
 /**
  * Makes a choice ready to be filled. `size` is `sizeof *choice`.
@@ -2443,6 +2532,14 @@ qw_status qw_ensemble_report_init(size_t size, struct qw_ensemble_report *report
  * Starts `count` threads, up to 1,024, or one for each core if `count` is 0. It needs `std`.
  */
 qw_status qw_executor_threads(size_t count, struct qw_executor **executor);
+
+/**
+ * As `qw_executor_threads`, with `stack_size` bytes of stack for each thread, from 256 KiB. For 0 they
+ * have the default: 64 MiB, or what `OMP_STACKSIZE` says if that is more.
+ */
+qw_status qw_executor_threads_with(size_t count,
+                                   size_t stack_size,
+                                   struct qw_executor **executor);
 
 /**
  * Stops an executor and frees it. Null is allowed. Free one for MPI before `MPI_Finalize`.
@@ -2837,6 +2934,33 @@ qw_status qw_paths_step(const struct qw_paths *paths,
                         size_t *live);
 
 /**
+ * The workspace that `qw_paths_advance` needs for `n` particles on the executor of `run`.
+ */
+qw_status qw_paths_advance_workspace(const struct qw_paths *paths,
+                                     const struct qw_sampling *sampling,
+                                     const struct qw_ensemble_options *options,
+                                     const struct qw_run *run,
+                                     size_t n,
+                                     struct qw_workspace_size *size);
+
+/**
+ * Takes step number `index`, from `t` to `t + h`, as `qw_chain_advance` does. A particle that leaves stays on
+ * its wall, and dates within the step act at its end.
+ */
+qw_status qw_paths_advance(const struct qw_paths *paths,
+                           const struct qw_sampling *sampling,
+                           const struct qw_ensemble_options *options,
+                           const struct qw_run *run,
+                           uint64_t index,
+                           double t,
+                           double h,
+                           size_t n,
+                           double *states,
+                           uint8_t *has_left,
+                           double *exit_times,
+                           size_t *live);
+
+/**
  * Fills in the defaults. `size` is `sizeof *options`.
  */
 qw_status qw_pdd_options_init(size_t size, struct qw_pdd_options *options);
@@ -2935,9 +3059,27 @@ qw_status qw_points_fill_float(const struct qw_points *points,
                                float *out);
 
 /**
+ * The term that calls `pointwise->function` for each place. `depends` is a `QW_ON_` constant.
+ */
+struct qw_term qw_pointwise_term(const struct qw_pointwise *pointwise, int32_t depends);
+
+/**
+ * The reaction that calls `pointwise->reaction` for each place. The flags are those of `qw_reaction`.
+ */
+struct qw_reaction qw_pointwise_reaction(const struct qw_pointwise *pointwise,
+                                         int32_t autonomous,
+                                         int32_t reads_gradient);
+
+/**
  * Fills in the defaults. `size` is `sizeof *run`.
  */
 qw_status qw_run_init(size_t size, struct qw_run *run);
+
+/**
+ * For bindings to other languages, which may refuse a solve's arguments themselves: tells the other ranks
+ * of the executor of `run` that this one will not take part. It leaves the message as it is.
+ */
+void qw_abandon_solve(const struct qw_run *run);
 
 /**
  * Fills in the defaults. `size` is `sizeof *sampling`.

@@ -12,12 +12,12 @@ module quasiwalk_mpi
 
 contains
 
-  subroutine qw_executor_mpi_f08(communicator, executor, status, options)
+  recursive subroutine qw_executor_mpi_f08(communicator, executor, status, options)
     type(MPI_Comm), intent(in) :: communicator
     type(c_ptr), intent(inout) :: executor
     integer, intent(out) :: status
     type(qw_mpi_options), intent(in), optional :: options
-    call qw_executor_mpi_handle(communicator%MPI_VAL, executor, status, options)
+    call qw_executor_mpi_handle(int(communicator%MPI_VAL), executor, status, options)
   end subroutine
 
 end module

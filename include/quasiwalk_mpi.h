@@ -10,8 +10,9 @@
  * An executor on a duplicate of `communicator`, whose ranks must all call this. `options` may be
  * null. All ranks then make the same solver calls, and all get the results.
  *
- * MPI must be initialised, with MPI_THREAD_FUNNELED or more. The library calls it only on the
- * calling thread. Callbacks run on other threads, and must not call it.
+ * MPI must be initialised. The library calls it only on the calling thread, and callbacks must not
+ * call it. They run on other threads, unless the level is MPI_THREAD_SINGLE. If one rank's options
+ * are refused, the call fails on all.
  */
 static inline qw_status qw_executor_mpi(MPI_Comm communicator, const qw_mpi_options *options,
                                         qw_executor **executor) {

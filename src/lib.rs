@@ -75,6 +75,7 @@ pub mod sde {
 pub use mpi;
 
 pub use engine::model::{Batch, Batched, Function, Term};
+pub use engine::pointwise::Pointwise;
 pub use engine::{ensemble, estimate, job};
 pub use error::{Error, ErrorKind, Result};
 #[doc(no_inline)]

@@ -1,7 +1,8 @@
 """Writes the Fortran view of the C header: its constants, structs and functions.
 
-Usage: fortran_abi.py module|record|c-layout|fortran-layout < quasiwalk.h
+Usage: fortran_abi.py module|record|c-growth|c-layout|fortran-layout < quasiwalk.h
 `record` lists all that compiled programs depend on, one fact to a line.
+`c-growth` writes C that compiles only if a new field would change each growable struct's size.
 The last two write programs that print every struct's layout, as each compiler sees it.
 """
 
@@ -20,11 +21,17 @@ SCALARS = {
     "qw_status": "integer(c_int32_t)",
     "int64_t": "integer(c_int64_t)",
     "uint64_t": "integer(c_int64_t)",
+    "uint8_t": "integer(c_int8_t)",
     "char": "character(kind=c_char)",
 }
 # Pointers to one item. Any other pointer to numbers is an array, as is one with a plural name here.
 SINGLE_NUMBERS = {"bytes", "half_width", "live", "probability"}
 STRUCT_ARRAYS = {"boundaries", "errors", "estimates", "means", "queries", "thermodynamics", "trace"}
+
+NULLABLE_ARRAYS = {"exit_times", "has_left"}
+MAX_RANK = 15
+# As in src/ffi/arguments.rs.
+ADDRESS_OF_A_SECTION = 3
 
 
 @dataclass
@@ -78,6 +85,8 @@ class Header:
 
     def argument(self, item: Declaration) -> str:
         intent = "intent(in)" if item.constant else "intent(inout)"
+        if item.name in NULLABLE_ARRAYS:
+            return f"type(c_ptr), value :: {item.name}"
         if item.stars == 2:
             return f"type(c_ptr), {intent} :: {item.name}"
         if item.stars and item.base in SCALARS:
@@ -97,8 +106,9 @@ def module(header: Header) -> list[str]:
         "  implicit none",
     ]
     for name, value in header.constants:
-        kind, suffix = ("double", "_c_double") if "." in value else ("int32_t", "")
-        lines.append(f"  {SCALARS[kind]}, parameter :: {name} = {value}{suffix}")
+        # Default integers, like the module's arguments, whichever kind a compiler's flag makes those.
+        kind, suffix = (SCALARS["double"], "_c_double") if "." in value else ("integer", "")
+        lines.append(f"  {kind}, parameter :: {name} = {value}{suffix}")
     for name, fields in header.structs.items():
         lines += ["", f"  type, bind(c) :: {name}"]
         lines += [f"    {header.field(field)}" for field in fields] + ["  end type"]
@@ -106,13 +116,45 @@ def module(header: Header) -> list[str]:
     for head, arguments in header.functions:
         kind = "subroutine" if head.base == "void" and not head.stars else "function"
         names = ", ".join(argument.name for argument in arguments)
-        opening = f"{kind} c_{head.name}({names}) bind(c, name='{head.name}')"
+        # The length of a text may then depend on it.
+        purity = "pure " if head.base == "char" else ""
+        opening = f"{purity}{kind} c_{head.name}({names}) bind(c, name='{head.name}')"
         lines += ["    " + " &\n        ".join(textwrap.wrap(opening, 88)), "      import"]
         lines += [f"      {header.argument(argument)}" for argument in arguments]
         if kind == "function":
             lines.append(f"      {header.value_type(head)} :: c_{head.name}")
         lines.append(f"    end {kind}")
-    return [*lines, "  end interface", "end module"]
+    return [*lines, "  end interface", *addresses(), "end module"]
+
+
+def addresses() -> list[str]:
+    """qw_address, for each rank: an argument of assumed size would hide a section's gaps in a copy."""
+    interfaces = [
+        "",
+        "  ! For the fields that point to numbers, such as edges or a workspace. The array must be",
+        "  ! `target`. One that is not contiguous gets an address that the library refuses.",
+    ]
+    functions = []
+    for generic, base in (("qw_address", "double"), ("qw_address_of_words", "int64_t")):
+        names = [f"{generic}_{rank}" for rank in range(MAX_RANK + 1)]
+        listed = " &\n      ".join(textwrap.wrap(", ".join(names), 88))
+        interfaces += [f"  interface {generic}", f"    module procedure {listed}"]
+        interfaces += ["  end interface", f"  private :: {listed}"]
+        for rank, name in enumerate(names):
+            shape, first = (f"({', '.join(mark * rank)})" if rank else "" for mark in ":1")
+            body = [f"address = c_loc(array{first})"]
+            if rank:
+                body = [
+                    "address = c_null_ptr",
+                    "if (size(array) == 0) return",
+                    *body,
+                    "if (size(array) > 1 .and. .not. is_contiguous(array)) &",
+                    f"  address = transfer({ADDRESS_OF_A_SECTION}_c_intptr_t, address)",
+                ]
+            functions += ["", f"  recursive type(c_ptr) function {name}(array) result(address)"]
+            functions += [f"    {SCALARS[base]}, target :: array{shape}"]
+            functions += [*(f"    {line}" for line in body), "  end function"]
+    return [*interfaces, "", "contains", *functions]
 
 
 def record(header: Header) -> list[str]:
@@ -129,6 +171,15 @@ def record(header: Header) -> list[str]:
     for head, arguments in header.functions:
         lines.append(f"{head.name}({', '.join(map(typed, arguments))}): {typed(head)}")
     return sorted(lines)
+
+
+def c_growth(header: Header) -> list[str]:
+    lines = ['#include "quasiwalk.h"']
+    for name, fields in header.structs.items():
+        if fields[0].name == "size":
+            end = f"offsetof({name}, {fields[-1].name}) + sizeof(({name} *)0)->{fields[-1].name}"
+            lines.append(f'_Static_assert({end} == sizeof({name}), "{name} ends in padding");')
+    return lines
 
 
 def c_layout(header: Header) -> list[str]:
@@ -155,6 +206,7 @@ if __name__ == "__main__":
     writers = {
         "module": module,
         "record": record,
+        "c-growth": c_growth,
         "c-layout": c_layout,
         "fortran-layout": fortran_layout,
     }

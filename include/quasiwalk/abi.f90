@@ -2,132 +2,132 @@
 module quasiwalk_abi
   use, intrinsic :: iso_c_binding
   implicit none
-  integer(c_int32_t), parameter :: QW_SOLVER_TREES = 1
-  integer(c_int32_t), parameter :: QW_SOLVER_GUIDED = 2
-  integer(c_int32_t), parameter :: QW_SOLVER_NESTED = 3
-  integer(c_int32_t), parameter :: QW_SOLVER_PATHS = 4
-  integer(c_int32_t), parameter :: QW_WALKERS_HELFAND_GREENSIDE = 0
-  integer(c_int32_t), parameter :: QW_WALKERS_EULER = 1
-  integer(c_int32_t), parameter :: QW_SYMMETRY_NONE = 0
-  integer(c_int32_t), parameter :: QW_SYMMETRY_ROTATION = 1
-  integer(c_int32_t), parameter :: QW_SYMMETRY_CUSTOM = 2
-  integer(c_int32_t), parameter :: QW_RENUMBER_RANDOM = 0
-  integer(c_int32_t), parameter :: QW_RENUMBER_BINARY = 1
-  integer(c_int32_t), parameter :: QW_RENUMBER_ADAPTIVE = 2
-  integer(c_int32_t), parameter :: QW_ORDERING_AUTO = 0
-  integer(c_int32_t), parameter :: QW_ORDERING_NONE = 1
-  integer(c_int32_t), parameter :: QW_ORDERING_VALUE = 2
-  integer(c_int32_t), parameter :: QW_ORDERING_KEY = 3
-  integer(c_int32_t), parameter :: QW_ORDERING_RADIUS = 4
-  integer(c_int32_t), parameter :: QW_ORDERING_RADIUS_ANGLE = 5
-  integer(c_int32_t), parameter :: QW_ORDERING_BATCH = 6
-  integer(c_int32_t), parameter :: QW_ORDERING_HILBERT = 7
-  integer(c_int32_t), parameter :: QW_FORM_RANDOMIZED = 0
-  integer(c_int32_t), parameter :: QW_FORM_LATTICE = 1
-  integer(c_int32_t), parameter :: QW_FORM_HALTON = 2
-  integer(c_int32_t), parameter :: QW_FORM_NIEDERREITER = 3
-  integer(c_int32_t), parameter :: QW_FORM_FAURE = 4
-  integer(c_int32_t), parameter :: QW_METHOD_AUTO = 0
-  integer(c_int32_t), parameter :: QW_METHOD_ARRAY_RQMC = 1
-  integer(c_int32_t), parameter :: QW_METHOD_WHOLE_PATHS = 2
-  integer(c_int32_t), parameter :: QW_STEP_CHECKED = 0
-  integer(c_int32_t), parameter :: QW_STEP_EXTRAPOLATED = 1
-  integer(c_int32_t), parameter :: QW_STEP_UNCHECKED = 2
-  integer(c_int32_t), parameter :: QW_FRONT_STRANG = 0
-  integer(c_int32_t), parameter :: QW_FRONT_EULER = 1
-  integer(c_int32_t), parameter :: QW_FRONT_HEUN = 2
-  integer(c_int32_t), parameter :: QW_READ_VALUE = 0
-  integer(c_int32_t), parameter :: QW_READ_POSITION = 1
-  integer(c_int32_t), parameter :: QW_READ_SPEED = 2
-  integer(c_int32_t), parameter :: QW_GUIDE_AXES = 3
-  integer(c_int32_t), parameter :: QW_SIMD_PORTABLE = 0
-  integer(c_int32_t), parameter :: QW_SIMD_NEON = 1
-  integer(c_int32_t), parameter :: QW_SIMD_AVX2 = 2
-  integer(c_int32_t), parameter :: QW_SIMD_AVX512 = 3
-  integer(c_int32_t), parameter :: QW_REACTION_TERMS = 9
-  integer(c_int32_t), parameter :: QW_ON_XT = 0
-  integer(c_int32_t), parameter :: QW_ON_X = 1
-  integer(c_int32_t), parameter :: QW_ON_T = 2
-  integer(c_int32_t), parameter :: QW_DIFFUSION_ISOTROPIC = 0
-  integer(c_int32_t), parameter :: QW_DIFFUSION_DIAGONAL = 1
-  integer(c_int32_t), parameter :: QW_DIFFUSION_NOISE = 2
-  integer(c_int32_t), parameter :: QW_PATHS_SECOND_ORDER = 0
-  integer(c_int32_t), parameter :: QW_PATHS_EULER = 1
-  integer(c_int32_t), parameter :: QW_PATHS_RANDOM_WALK = 2
-  integer(c_int32_t), parameter :: QW_PATHS_TAYLOR = 3
-  integer(c_int32_t), parameter :: QW_PATHS_EXPONENTIAL = 4
-  integer(c_int32_t), parameter :: QW_PATHS_EXACT = 5
-  integer(c_int32_t), parameter :: QW_BOUNDARY_WORDS = 136
-  integer(c_int32_t), parameter :: QW_UNIFORM = 0
-  integer(c_int32_t), parameter :: QW_NORMAL = 1
-  integer(c_int32_t), parameter :: QW_EXPONENTIAL = 2
-  integer(c_int32_t), parameter :: QW_RANDOMIZE_NONE = 0
-  integer(c_int32_t), parameter :: QW_RANDOMIZE_SHIFT = 1
-  integer(c_int32_t), parameter :: QW_RANDOMIZE_LINEAR = 2
-  integer(c_int32_t), parameter :: QW_RANDOMIZE_OWEN = 3
-  integer(c_int32_t), parameter :: QW_RANDOMIZE_ROTATION = 4
-  integer(c_int32_t), parameter :: QW_ORDER_USUAL = 0
-  integer(c_int32_t), parameter :: QW_ORDER_NATURAL = 1
-  integer(c_int32_t), parameter :: QW_ORDER_GRAY_CODE = 2
-  integer(c_int32_t), parameter :: QW_BY_COORDINATE = 0
-  integer(c_int32_t), parameter :: QW_BY_POINT = 1
-  integer(c_int32_t), parameter :: QW_SOURCE_SOBOL = 0
-  integer(c_int32_t), parameter :: QW_SOURCE_PSEUDO_RANDOM = 1
-  integer(c_int32_t), parameter :: QW_SIDE_LEFT = -1
-  integer(c_int32_t), parameter :: QW_SIDE_INSIDE = 0
-  integer(c_int32_t), parameter :: QW_SIDE_RIGHT = 1
-  integer(c_int32_t), parameter :: QW_SDE_WORKSPACE_PER_PATH = 96
-  integer(c_int32_t), parameter :: QW_PATH_INCREMENTS = 0
-  integer(c_int32_t), parameter :: QW_PATH_BRIDGE = 1
-  integer(c_int32_t), parameter :: QW_PATH_PRINCIPAL = 2
-  integer(c_int32_t), parameter :: QW_RULE_AUTO = 0
-  integer(c_int32_t), parameter :: QW_RULE_WEIGHTS = 1
-  integer(c_int32_t), parameter :: QW_RULE_KILLING = 2
-  integer(c_int32_t), parameter :: QW_RULE_PRODUCT = 3
-  integer(c_int32_t), parameter :: QW_RULE_POLAR = 4
+  integer, parameter :: QW_SOLVER_TREES = 1
+  integer, parameter :: QW_SOLVER_GUIDED = 2
+  integer, parameter :: QW_SOLVER_NESTED = 3
+  integer, parameter :: QW_SOLVER_PATHS = 4
+  integer, parameter :: QW_WALKERS_HELFAND_GREENSIDE = 0
+  integer, parameter :: QW_WALKERS_EULER = 1
+  integer, parameter :: QW_SYMMETRY_NONE = 0
+  integer, parameter :: QW_SYMMETRY_ROTATION = 1
+  integer, parameter :: QW_SYMMETRY_CUSTOM = 2
+  integer, parameter :: QW_RENUMBER_RANDOM = 0
+  integer, parameter :: QW_RENUMBER_BINARY = 1
+  integer, parameter :: QW_RENUMBER_ADAPTIVE = 2
+  integer, parameter :: QW_ORDERING_AUTO = 0
+  integer, parameter :: QW_ORDERING_NONE = 1
+  integer, parameter :: QW_ORDERING_VALUE = 2
+  integer, parameter :: QW_ORDERING_KEY = 3
+  integer, parameter :: QW_ORDERING_RADIUS = 4
+  integer, parameter :: QW_ORDERING_RADIUS_ANGLE = 5
+  integer, parameter :: QW_ORDERING_BATCH = 6
+  integer, parameter :: QW_ORDERING_HILBERT = 7
+  integer, parameter :: QW_FORM_RANDOMIZED = 0
+  integer, parameter :: QW_FORM_LATTICE = 1
+  integer, parameter :: QW_FORM_HALTON = 2
+  integer, parameter :: QW_FORM_NIEDERREITER = 3
+  integer, parameter :: QW_FORM_FAURE = 4
+  integer, parameter :: QW_METHOD_AUTO = 0
+  integer, parameter :: QW_METHOD_ARRAY_RQMC = 1
+  integer, parameter :: QW_METHOD_WHOLE_PATHS = 2
+  integer, parameter :: QW_STEP_CHECKED = 0
+  integer, parameter :: QW_STEP_EXTRAPOLATED = 1
+  integer, parameter :: QW_STEP_UNCHECKED = 2
+  integer, parameter :: QW_FRONT_STRANG = 0
+  integer, parameter :: QW_FRONT_EULER = 1
+  integer, parameter :: QW_FRONT_HEUN = 2
+  integer, parameter :: QW_READ_VALUE = 0
+  integer, parameter :: QW_READ_POSITION = 1
+  integer, parameter :: QW_READ_SPEED = 2
+  integer, parameter :: QW_GUIDE_AXES = 3
+  integer, parameter :: QW_SIMD_PORTABLE = 0
+  integer, parameter :: QW_SIMD_NEON = 1
+  integer, parameter :: QW_SIMD_AVX2 = 2
+  integer, parameter :: QW_SIMD_AVX512 = 3
+  integer, parameter :: QW_REACTION_TERMS = 9
+  integer, parameter :: QW_ON_XT = 0
+  integer, parameter :: QW_ON_X = 1
+  integer, parameter :: QW_ON_T = 2
+  integer, parameter :: QW_DIFFUSION_ISOTROPIC = 0
+  integer, parameter :: QW_DIFFUSION_DIAGONAL = 1
+  integer, parameter :: QW_DIFFUSION_NOISE = 2
+  integer, parameter :: QW_PATHS_SECOND_ORDER = 0
+  integer, parameter :: QW_PATHS_EULER = 1
+  integer, parameter :: QW_PATHS_RANDOM_WALK = 2
+  integer, parameter :: QW_PATHS_TAYLOR = 3
+  integer, parameter :: QW_PATHS_EXPONENTIAL = 4
+  integer, parameter :: QW_PATHS_EXACT = 5
+  integer, parameter :: QW_BOUNDARY_WORDS = 136
+  integer, parameter :: QW_UNIFORM = 0
+  integer, parameter :: QW_NORMAL = 1
+  integer, parameter :: QW_EXPONENTIAL = 2
+  integer, parameter :: QW_RANDOMIZE_NONE = 0
+  integer, parameter :: QW_RANDOMIZE_SHIFT = 1
+  integer, parameter :: QW_RANDOMIZE_LINEAR = 2
+  integer, parameter :: QW_RANDOMIZE_OWEN = 3
+  integer, parameter :: QW_RANDOMIZE_ROTATION = 4
+  integer, parameter :: QW_ORDER_USUAL = 0
+  integer, parameter :: QW_ORDER_NATURAL = 1
+  integer, parameter :: QW_ORDER_GRAY_CODE = 2
+  integer, parameter :: QW_BY_COORDINATE = 0
+  integer, parameter :: QW_BY_POINT = 1
+  integer, parameter :: QW_SOURCE_SOBOL = 0
+  integer, parameter :: QW_SOURCE_PSEUDO_RANDOM = 1
+  integer, parameter :: QW_SIDE_LEFT = -1
+  integer, parameter :: QW_SIDE_INSIDE = 0
+  integer, parameter :: QW_SIDE_RIGHT = 1
+  integer, parameter :: QW_SDE_WORKSPACE_PER_PATH = 96
+  integer, parameter :: QW_PATH_INCREMENTS = 0
+  integer, parameter :: QW_PATH_BRIDGE = 1
+  integer, parameter :: QW_PATH_PRINCIPAL = 2
+  integer, parameter :: QW_RULE_AUTO = 0
+  integer, parameter :: QW_RULE_WEIGHTS = 1
+  integer, parameter :: QW_RULE_KILLING = 2
+  integer, parameter :: QW_RULE_PRODUCT = 3
+  integer, parameter :: QW_RULE_POLAR = 4
   real(c_double), parameter :: QW_BOLTZMANN = 8.617333262e-5_c_double
-  integer(c_int32_t), parameter :: QW_SPLITTING_PLAIN = 0
-  integer(c_int32_t), parameter :: QW_SPLITTING_DISPLACED = 1
-  integer(c_int32_t), parameter :: QW_MIXTURE_FITTED = 0
-  integer(c_int32_t), parameter :: QW_MIXTURE_GAUSSIANS = 1
-  integer(c_int32_t), parameter :: QW_MIXTURE_DIAGONAL = 2
-  integer(c_int32_t), parameter :: QW_MIXTURE_OSCILLATORS = 3
-  integer(c_int32_t), parameter :: QW_MIXTURE_OPTIMIZED = 4
-  integer(c_int32_t), parameter :: QW_MIXTURE_DEFORMED = 5
-  integer(c_int32_t), parameter :: QW_WARNING_MISSED_TOLERANCE = 0
-  integer(c_int32_t), parameter :: QW_WARNING_NEVER_VARIED = 1
-  integer(c_int32_t), parameter :: QW_WARNING_HEAVY_TAIL = 2
-  integer(c_int32_t), parameter :: QW_WARNING_MISSED_MASS = 3
-  integer(c_int32_t), parameter :: QW_WARNING_UNSTABLE_ERROR_BAR = 4
-  integer(c_int32_t), parameter :: QW_WARNING_OUT_OF_BOUNDS = 5
-  integer(c_int32_t), parameter :: QW_WARNING_PRUNED = 6
-  integer(c_int32_t), parameter :: QW_WARNING_UNDEFINED_COEFFICIENT = 7
-  integer(c_int32_t), parameter :: QW_WARNING_UNRESOLVED_SHOCK = 8
-  integer(c_int32_t), parameter :: QW_WARNING_COLLAPSED_WEIGHTS = 9
-  integer(c_int32_t), parameter :: QW_WARNING_DRIFTING = 10
-  integer(c_int32_t), parameter :: QW_WARNING_UNBOUNDED_POTENTIAL = 11
-  integer(c_int32_t), parameter :: QW_WARNING_BIASED_SELECTION = 12
-  integer(c_int32_t), parameter :: QW_WARNING_SMALL_SIGN = 13
-  integer(c_int32_t), parameter :: QW_WARNING_UNRESOLVED_MODEL = 14
-  integer(c_int32_t), parameter :: QW_WARNING_LOW_ORDER = 15
-  integer(c_int32_t), parameter :: QW_WARNING_LOWER_WELL = 16
-  integer(c_int32_t), parameter :: QW_WARNING_THIN_TRIAL = 17
-  integer(c_int32_t), parameter :: QW_WARNING_FEW_PARTICLES = 18
-  integer(c_int32_t), parameter :: QW_WARNING_LEFT_GUIDE = 19
-  integer(c_int32_t), parameter :: QW_WARNING_FAR_GUIDE = 20
-  integer(c_int32_t), parameter :: QW_WARNING_ROUGH_FIELD = 21
-  integer(c_int32_t), parameter :: QW_WARNING_UNSETTLED_LEVELS = 22
-  integer(c_int32_t), parameter :: QW_OK = 0
-  integer(c_int32_t), parameter :: QW_INVALID_ARGUMENT = 1
-  integer(c_int32_t), parameter :: QW_SHORT_WORKSPACE = 2
-  integer(c_int32_t), parameter :: QW_CALLBACK_FAILED = 3
-  integer(c_int32_t), parameter :: QW_INVALID_MODEL = 4
-  integer(c_int32_t), parameter :: QW_BLOW_UP = 5
-  integer(c_int32_t), parameter :: QW_INFINITE_VARIANCE = 6
-  integer(c_int32_t), parameter :: QW_OVER_BUDGET = 7
-  integer(c_int32_t), parameter :: QW_CANCELLED = 8
-  integer(c_int32_t), parameter :: QW_SYSTEM_ERROR = 9
-  integer(c_int32_t), parameter :: QW_INTERNAL_ERROR = 10
+  integer, parameter :: QW_SPLITTING_PLAIN = 0
+  integer, parameter :: QW_SPLITTING_DISPLACED = 1
+  integer, parameter :: QW_MIXTURE_FITTED = 0
+  integer, parameter :: QW_MIXTURE_GAUSSIANS = 1
+  integer, parameter :: QW_MIXTURE_DIAGONAL = 2
+  integer, parameter :: QW_MIXTURE_OSCILLATORS = 3
+  integer, parameter :: QW_MIXTURE_OPTIMIZED = 4
+  integer, parameter :: QW_MIXTURE_DEFORMED = 5
+  integer, parameter :: QW_WARNING_MISSED_TOLERANCE = 0
+  integer, parameter :: QW_WARNING_NEVER_VARIED = 1
+  integer, parameter :: QW_WARNING_HEAVY_TAIL = 2
+  integer, parameter :: QW_WARNING_MISSED_MASS = 3
+  integer, parameter :: QW_WARNING_UNSTABLE_ERROR_BAR = 4
+  integer, parameter :: QW_WARNING_OUT_OF_BOUNDS = 5
+  integer, parameter :: QW_WARNING_PRUNED = 6
+  integer, parameter :: QW_WARNING_UNDEFINED_COEFFICIENT = 7
+  integer, parameter :: QW_WARNING_UNRESOLVED_SHOCK = 8
+  integer, parameter :: QW_WARNING_COLLAPSED_WEIGHTS = 9
+  integer, parameter :: QW_WARNING_DRIFTING = 10
+  integer, parameter :: QW_WARNING_UNBOUNDED_POTENTIAL = 11
+  integer, parameter :: QW_WARNING_BIASED_SELECTION = 12
+  integer, parameter :: QW_WARNING_SMALL_SIGN = 13
+  integer, parameter :: QW_WARNING_UNRESOLVED_MODEL = 14
+  integer, parameter :: QW_WARNING_LOW_ORDER = 15
+  integer, parameter :: QW_WARNING_LOWER_WELL = 16
+  integer, parameter :: QW_WARNING_THIN_TRIAL = 17
+  integer, parameter :: QW_WARNING_FEW_PARTICLES = 18
+  integer, parameter :: QW_WARNING_LEFT_GUIDE = 19
+  integer, parameter :: QW_WARNING_FAR_GUIDE = 20
+  integer, parameter :: QW_WARNING_ROUGH_FIELD = 21
+  integer, parameter :: QW_WARNING_UNSETTLED_LEVELS = 22
+  integer, parameter :: QW_OK = 0
+  integer, parameter :: QW_INVALID_ARGUMENT = 1
+  integer, parameter :: QW_SHORT_WORKSPACE = 2
+  integer, parameter :: QW_CALLBACK_FAILED = 3
+  integer, parameter :: QW_INVALID_MODEL = 4
+  integer, parameter :: QW_BLOW_UP = 5
+  integer, parameter :: QW_INFINITE_VARIANCE = 6
+  integer, parameter :: QW_OVER_BUDGET = 7
+  integer, parameter :: QW_CANCELLED = 8
+  integer, parameter :: QW_SYSTEM_ERROR = 9
+  integer, parameter :: QW_INTERNAL_ERROR = 10
 
   type, bind(c) :: qw_term
     real(c_double) :: constant = 0
@@ -257,6 +257,7 @@ module quasiwalk_abi
     type(c_ptr) :: drift_vector = c_null_ptr
     type(c_ptr) :: data_bounds = c_null_ptr
     type(c_ptr) :: reaction_bounds = c_null_ptr
+    integer(c_size_t) :: reserved = 0
     type(c_ptr) :: breaks = c_null_ptr
     integer(c_size_t) :: break_count = 0
     type(qw_reaction) :: general_reaction
@@ -320,6 +321,7 @@ module quasiwalk_abi
     integer(c_size_t) :: threads = 0
     real(c_double) :: patience = 0
     integer(c_int64_t) :: drop_lost = 0
+    integer(c_int64_t) :: stack_size = 0
   end type
 
   type, bind(c) :: qw_mpi_report
@@ -392,6 +394,7 @@ module quasiwalk_abi
     integer(c_int32_t) :: layout = 0
     type(c_ptr) :: tables = c_null_ptr
     integer(c_size_t) :: tables_size = 0
+    integer(c_size_t) :: reserved = 0
   end type
 
   type, bind(c) :: qw_coupling
@@ -413,7 +416,7 @@ module quasiwalk_abi
     integer(c_size_t) :: size = 0
     type(qw_term) :: initial_gradient
     real(c_double) :: step = 0
-    integer(c_int32_t) :: levels = 0
+    integer(c_int64_t) :: levels = 0
   end type
 
   type, bind(c) :: qw_nested_report
@@ -422,7 +425,7 @@ module quasiwalk_abi
     real(c_double) :: work = 0
     real(c_double) :: strength = 0
     real(c_double) :: step = 0
-    integer(c_int32_t) :: levels = 0
+    integer(c_int64_t) :: levels = 0
   end type
 
   type, bind(c) :: qw_paths
@@ -521,6 +524,12 @@ module quasiwalk_abi
     integer(c_int64_t) :: words(QW_BOUNDARY_WORDS) = 0
   end type
 
+  type, bind(c) :: qw_pointwise
+    type(c_funptr) :: function = c_null_funptr
+    type(c_ptr) :: context = c_null_ptr
+    type(c_funptr) :: reaction = c_null_funptr
+  end type
+
   type, bind(c) :: qw_stream
     integer(c_int64_t) :: key(2) = 0
     integer(c_int64_t) :: position = 0
@@ -547,6 +556,7 @@ module quasiwalk_abi
     integer(c_int32_t) :: spsa_points = 0
     integer(c_int32_t) :: spsa_shifts = 0
     integer(c_size_t) :: spsa_beads = 0
+    integer(c_size_t) :: reserved = 0
   end type
 
   type, bind(c) :: qw_thermodynamics
@@ -614,6 +624,32 @@ module quasiwalk_abi
       real(c_double), intent(inout) :: states(*)
       integer(c_size_t), intent(inout) :: live
       integer(c_int32_t) :: c_qw_chain_step
+    end function
+    function c_qw_chain_advance_workspace(chain, sampling, options, run, n, size) bind(c, &
+        name='qw_chain_advance_workspace')
+      import
+      type(qw_chain), intent(in) :: chain
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_ensemble_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_chain_advance_workspace
+    end function
+    function c_qw_chain_advance(chain, sampling, options, run, index, n, states, has_left, &
+        exit_times, live) bind(c, name='qw_chain_advance')
+      import
+      type(qw_chain), intent(in) :: chain
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_ensemble_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_int64_t), value :: index
+      integer(c_size_t), value :: n
+      real(c_double), intent(inout) :: states(*)
+      type(c_ptr), value :: has_left
+      type(c_ptr), value :: exit_times
+      integer(c_size_t), intent(inout) :: live
+      integer(c_int32_t) :: c_qw_chain_advance
     end function
     function c_qw_choice_init(size, choice) bind(c, name='qw_choice_init')
       import
@@ -700,6 +736,14 @@ module quasiwalk_abi
       integer(c_size_t), value :: count
       type(c_ptr), intent(inout) :: executor
       integer(c_int32_t) :: c_qw_executor_threads
+    end function
+    function c_qw_executor_threads_with(count, stack_size, executor) bind(c, &
+        name='qw_executor_threads_with')
+      import
+      integer(c_size_t), value :: count
+      integer(c_size_t), value :: stack_size
+      type(c_ptr), intent(inout) :: executor
+      integer(c_int32_t) :: c_qw_executor_threads_with
     end function
     function c_qw_executor_free(executor) bind(c, name='qw_executor_free')
       import
@@ -1038,7 +1082,7 @@ module quasiwalk_abi
       type(c_ptr), intent(inout) :: file
       integer(c_int32_t) :: c_qw_model_file_read
     end function
-    function c_qw_model_file_warning(file, index) bind(c, name='qw_model_file_warning')
+    pure function c_qw_model_file_warning(file, index) bind(c, name='qw_model_file_warning')
       import
       type(c_ptr), value :: file
       integer(c_size_t), value :: index
@@ -1128,6 +1172,34 @@ module quasiwalk_abi
       real(c_double), intent(inout) :: states(*)
       integer(c_size_t), intent(inout) :: live
       integer(c_int32_t) :: c_qw_paths_step
+    end function
+    function c_qw_paths_advance_workspace(paths, sampling, options, run, n, size) bind(c, &
+        name='qw_paths_advance_workspace')
+      import
+      type(qw_paths), intent(in) :: paths
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_ensemble_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_size_t), value :: n
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_paths_advance_workspace
+    end function
+    function c_qw_paths_advance(paths, sampling, options, run, index, t, h, n, states, &
+        has_left, exit_times, live) bind(c, name='qw_paths_advance')
+      import
+      type(qw_paths), intent(in) :: paths
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_ensemble_options), intent(in) :: options
+      type(qw_run), intent(in) :: run
+      integer(c_int64_t), value :: index
+      real(c_double), value :: t
+      real(c_double), value :: h
+      integer(c_size_t), value :: n
+      real(c_double), intent(inout) :: states(*)
+      type(c_ptr), value :: has_left
+      type(c_ptr), value :: exit_times
+      integer(c_size_t), intent(inout) :: live
+      integer(c_int32_t) :: c_qw_paths_advance
     end function
     function c_qw_pdd_options_init(size, options) bind(c, name='qw_pdd_options_init')
       import
@@ -1238,12 +1310,30 @@ module quasiwalk_abi
       real(c_float), intent(inout) :: out(*)
       integer(c_int32_t) :: c_qw_points_fill_float
     end function
+    function c_qw_pointwise_term(pointwise, depends) bind(c, name='qw_pointwise_term')
+      import
+      type(qw_pointwise), intent(in) :: pointwise
+      integer(c_int32_t), value :: depends
+      type(qw_term) :: c_qw_pointwise_term
+    end function
+    function c_qw_pointwise_reaction(pointwise, autonomous, reads_gradient) bind(c, &
+        name='qw_pointwise_reaction')
+      import
+      type(qw_pointwise), intent(in) :: pointwise
+      integer(c_int32_t), value :: autonomous
+      integer(c_int32_t), value :: reads_gradient
+      type(qw_reaction) :: c_qw_pointwise_reaction
+    end function
     function c_qw_run_init(size, run) bind(c, name='qw_run_init')
       import
       integer(c_size_t), value :: size
       type(qw_run), intent(inout) :: run
       integer(c_int32_t) :: c_qw_run_init
     end function
+    subroutine c_qw_abandon_solve(run) bind(c, name='qw_abandon_solve')
+      import
+      type(qw_run), intent(in) :: run
+    end subroutine
     function c_qw_sampling_init(size, sampling) bind(c, name='qw_sampling_init')
       import
       integer(c_size_t), value :: size
@@ -1404,7 +1494,7 @@ module quasiwalk_abi
       import
       type(c_ptr) :: c_qw_sequence_generator
     end function
-    function c_qw_error_message() bind(c, name='qw_error_message')
+    pure function c_qw_error_message() bind(c, name='qw_error_message')
       import
       type(c_ptr) :: c_qw_error_message
     end function
@@ -1423,7 +1513,7 @@ module quasiwalk_abi
       import
       integer(c_int32_t) :: c_qw_self_test
     end function
-    function c_qw_version() bind(c, name='qw_version')
+    pure function c_qw_version() bind(c, name='qw_version')
       import
       type(c_ptr) :: c_qw_version
     end function
@@ -1583,4 +1673,311 @@ module quasiwalk_abi
       integer(c_int32_t) :: c_qw_warning_at
     end function
   end interface
+
+  ! For the fields that point to numbers, such as edges or a workspace. The array must be
+  ! `target`. One that is not contiguous gets an address that the library refuses.
+  interface qw_address
+    module procedure qw_address_0, qw_address_1, qw_address_2, qw_address_3, qw_address_4, qw_address_5, &
+      qw_address_6, qw_address_7, qw_address_8, qw_address_9, qw_address_10, qw_address_11, &
+      qw_address_12, qw_address_13, qw_address_14, qw_address_15
+  end interface
+  private :: qw_address_0, qw_address_1, qw_address_2, qw_address_3, qw_address_4, qw_address_5, &
+      qw_address_6, qw_address_7, qw_address_8, qw_address_9, qw_address_10, qw_address_11, &
+      qw_address_12, qw_address_13, qw_address_14, qw_address_15
+  interface qw_address_of_words
+    module procedure qw_address_of_words_0, qw_address_of_words_1, qw_address_of_words_2, &
+      qw_address_of_words_3, qw_address_of_words_4, qw_address_of_words_5, &
+      qw_address_of_words_6, qw_address_of_words_7, qw_address_of_words_8, &
+      qw_address_of_words_9, qw_address_of_words_10, qw_address_of_words_11, &
+      qw_address_of_words_12, qw_address_of_words_13, qw_address_of_words_14, &
+      qw_address_of_words_15
+  end interface
+  private :: qw_address_of_words_0, qw_address_of_words_1, qw_address_of_words_2, &
+      qw_address_of_words_3, qw_address_of_words_4, qw_address_of_words_5, &
+      qw_address_of_words_6, qw_address_of_words_7, qw_address_of_words_8, &
+      qw_address_of_words_9, qw_address_of_words_10, qw_address_of_words_11, &
+      qw_address_of_words_12, qw_address_of_words_13, qw_address_of_words_14, &
+      qw_address_of_words_15
+
+contains
+
+  recursive type(c_ptr) function qw_address_0(array) result(address)
+    real(c_double), target :: array
+    address = c_loc(array)
+  end function
+
+  recursive type(c_ptr) function qw_address_1(array) result(address)
+    real(c_double), target :: array(:)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_2(array) result(address)
+    real(c_double), target :: array(:, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_3(array) result(address)
+    real(c_double), target :: array(:, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_4(array) result(address)
+    real(c_double), target :: array(:, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_5(array) result(address)
+    real(c_double), target :: array(:, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_6(array) result(address)
+    real(c_double), target :: array(:, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_7(array) result(address)
+    real(c_double), target :: array(:, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_8(array) result(address)
+    real(c_double), target :: array(:, :, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_9(array) result(address)
+    real(c_double), target :: array(:, :, :, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_10(array) result(address)
+    real(c_double), target :: array(:, :, :, :, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_11(array) result(address)
+    real(c_double), target :: array(:, :, :, :, :, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_12(array) result(address)
+    real(c_double), target :: array(:, :, :, :, :, :, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_13(array) result(address)
+    real(c_double), target :: array(:, :, :, :, :, :, :, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_14(array) result(address)
+    real(c_double), target :: array(:, :, :, :, :, :, :, :, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_15(array) result(address)
+    real(c_double), target :: array(:, :, :, :, :, :, :, :, :, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_of_words_0(array) result(address)
+    integer(c_int64_t), target :: array
+    address = c_loc(array)
+  end function
+
+  recursive type(c_ptr) function qw_address_of_words_1(array) result(address)
+    integer(c_int64_t), target :: array(:)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_of_words_2(array) result(address)
+    integer(c_int64_t), target :: array(:, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_of_words_3(array) result(address)
+    integer(c_int64_t), target :: array(:, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_of_words_4(array) result(address)
+    integer(c_int64_t), target :: array(:, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_of_words_5(array) result(address)
+    integer(c_int64_t), target :: array(:, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_of_words_6(array) result(address)
+    integer(c_int64_t), target :: array(:, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_of_words_7(array) result(address)
+    integer(c_int64_t), target :: array(:, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_of_words_8(array) result(address)
+    integer(c_int64_t), target :: array(:, :, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_of_words_9(array) result(address)
+    integer(c_int64_t), target :: array(:, :, :, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_of_words_10(array) result(address)
+    integer(c_int64_t), target :: array(:, :, :, :, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_of_words_11(array) result(address)
+    integer(c_int64_t), target :: array(:, :, :, :, :, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_of_words_12(array) result(address)
+    integer(c_int64_t), target :: array(:, :, :, :, :, :, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_of_words_13(array) result(address)
+    integer(c_int64_t), target :: array(:, :, :, :, :, :, :, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_of_words_14(array) result(address)
+    integer(c_int64_t), target :: array(:, :, :, :, :, :, :, :, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
+
+  recursive type(c_ptr) function qw_address_of_words_15(array) result(address)
+    integer(c_int64_t), target :: array(:, :, :, :, :, :, :, :, :, :, :, :, :, :, :)
+    address = c_null_ptr
+    if (size(array) == 0) return
+    address = c_loc(array(1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1))
+    if (size(array) > 1 .and. .not. is_contiguous(array)) &
+      address = transfer(3_c_intptr_t, address)
+  end function
 end module

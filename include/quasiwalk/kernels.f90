@@ -105,14 +105,14 @@
     status = c_qw_pow(size(x, kind=c_size_t), x, p, y)
   end subroutine
 
-  subroutine qw_stream_init(seed, stream, status)
+  recursive subroutine qw_stream_init(seed, stream, status)
     integer(c_int64_t), intent(in) :: seed
     type(qw_stream), intent(inout) :: stream
     integer, intent(out) :: status
     status = c_qw_stream_init(seed, stream)
   end subroutine
 
-  subroutine qw_stream_split(stream, number, substream, status)
+  recursive subroutine qw_stream_split(stream, number, substream, status)
     type(qw_stream), intent(in) :: stream
     integer(c_int64_t), intent(in) :: number
     type(qw_stream), intent(inout) :: substream
@@ -120,22 +120,22 @@
     status = c_qw_stream_split(stream, number, substream)
   end subroutine
 
-  subroutine qw_stream_fill(stream, distribution, out, status)
+  recursive subroutine qw_stream_fill(stream, distribution, out, status)
     type(qw_stream), intent(inout) :: stream
     integer, intent(in) :: distribution
     real(c_double), intent(inout) :: out(:)
     integer, intent(out) :: status
-    status = c_qw_stream_fill(stream, distribution, size(out, kind=c_size_t), out)
+    status = c_qw_stream_fill(stream, int(distribution, c_int32_t), size(out, kind=c_size_t), out)
   end subroutine
 
-  subroutine qw_stream_words(stream, out, status)
+  recursive subroutine qw_stream_words(stream, out, status)
     type(qw_stream), intent(inout) :: stream
     integer(c_int64_t), intent(inout) :: out(:)
     integer, intent(out) :: status
     status = c_qw_stream_words(stream, size(out, kind=c_size_t), out)
   end subroutine
 
-  subroutine qw_gaussian_step(h, drift, sigma, normals, x, status)
+  recursive subroutine qw_gaussian_step(h, drift, sigma, normals, x, status)
     real(c_double), intent(in) :: h, drift(:), sigma(:), normals(:)
     real(c_double), intent(inout) :: x(:)
     integer, intent(out) :: status
@@ -146,7 +146,7 @@
       h, drift, sigma, normals, x)
   end subroutine
 
-  subroutine qw_bridge_test(left, right, h, sigma, from, to, uniforms, sides, status)
+  recursive subroutine qw_bridge_test(left, right, h, sigma, from, to, uniforms, sides, status)
     real(c_double), intent(in) :: left, right, h, sigma(:), from(:), to(:), uniforms(:)
     integer(c_int32_t), intent(inout) :: sides(:)
     integer, intent(out) :: status
@@ -158,7 +158,8 @@
       left, right, h, sigma, from, to, uniforms, sides)
   end subroutine
 
-  subroutine qw_touching_times(left, right, h, sigma, from, to, sides, normals, uniforms, times, status)
+  recursive subroutine qw_touching_times(left, right, h, sigma, from, to, sides, normals, &
+      uniforms, times, status)
     real(c_double), intent(in) :: left, right, h, sigma(:), from(:), to(:), normals(:), uniforms(:)
     integer(c_int32_t), intent(in) :: sides(:)
     real(c_double), intent(inout) :: times(:)
@@ -173,7 +174,7 @@
       left, right, h, sigma, from, to, sides, normals, uniforms, times)
   end subroutine
 
-  subroutine qw_exponential_step(rate, drift, sigma, uniforms, x, status)
+  recursive subroutine qw_exponential_step(rate, drift, sigma, uniforms, x, status)
     real(c_double), intent(in) :: rate, drift(:), sigma(:), uniforms(:)
     real(c_double), intent(inout) :: x(:)
     integer, intent(out) :: status
@@ -184,7 +185,8 @@
       rate, drift, sigma, uniforms, x)
   end subroutine
 
-  subroutine qw_exponential_test(left, right, rate, drift, sigma, from, to, uniforms, sides, status)
+  recursive subroutine qw_exponential_test(left, right, rate, drift, sigma, from, to, uniforms, &
+      sides, status)
     real(c_double), intent(in) :: left, right, rate, drift(:), sigma(:), from(:), to(:), uniforms(:)
     integer(c_int32_t), intent(inout) :: sides(:)
     integer, intent(out) :: status

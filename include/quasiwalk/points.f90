@@ -1,53 +1,47 @@
 ! Part of the module quasiwalk: sequences, paths and integrals.
 
-  type(c_ptr) function qw_sequence_sobol()
+  recursive type(c_ptr) function qw_sequence_sobol()
     qw_sequence_sobol = c_qw_sequence_sobol()
   end function
 
-  type(c_ptr) function qw_sequence_niederreiter()
+  recursive type(c_ptr) function qw_sequence_niederreiter()
     qw_sequence_niederreiter = c_qw_sequence_niederreiter()
   end function
 
-  type(c_ptr) function qw_sequence_digital_net()
+  recursive type(c_ptr) function qw_sequence_digital_net()
     qw_sequence_digital_net = c_qw_sequence_digital_net()
   end function
 
-  type(c_ptr) function qw_sequence_halton()
+  recursive type(c_ptr) function qw_sequence_halton()
     qw_sequence_halton = c_qw_sequence_halton()
   end function
 
-  type(c_ptr) function qw_sequence_van_der_corput()
+  recursive type(c_ptr) function qw_sequence_van_der_corput()
     qw_sequence_van_der_corput = c_qw_sequence_van_der_corput()
   end function
 
-  type(c_ptr) function qw_sequence_faure()
+  recursive type(c_ptr) function qw_sequence_faure()
     qw_sequence_faure = c_qw_sequence_faure()
   end function
 
-  type(c_ptr) function qw_sequence_lattice()
+  recursive type(c_ptr) function qw_sequence_lattice()
     qw_sequence_lattice = c_qw_sequence_lattice()
   end function
 
-  type(c_ptr) function qw_sequence_mrg32k3a()
+  recursive type(c_ptr) function qw_sequence_mrg32k3a()
     qw_sequence_mrg32k3a = c_qw_sequence_mrg32k3a()
   end function
 
-  type(c_ptr) function qw_sequence_pseudo_random()
+  recursive type(c_ptr) function qw_sequence_pseudo_random()
     qw_sequence_pseudo_random = c_qw_sequence_pseudo_random()
   end function
 
-  type(c_ptr) function qw_sequence_generator()
+  recursive type(c_ptr) function qw_sequence_generator()
     qw_sequence_generator = c_qw_sequence_generator()
   end function
 
-  ! For points%data. The array must be contiguous and `target`.
-  type(c_ptr) function qw_address_of_words(array)
-    integer(c_int64_t), target :: array(*)
-    qw_address_of_words = c_loc(array)
-  end function
-
   ! Makes callback%generator the sequence.
-  subroutine qw_set_generator(callback, points)
+  recursive subroutine qw_set_generator(callback, points)
     type(qw_callback), intent(in), target :: callback
     type(qw_points), intent(inout) :: points
     points%sequence = qw_sequence_generator()
@@ -56,18 +50,20 @@
   end subroutine
 
   recursive integer(c_int) function call_generator(context, seed, n, words) bind(c, name='') &
-      result(status)
+      result(code)
     type(c_ptr), value :: context
     integer(c_int64_t), value :: seed
     integer(c_size_t), value :: n
     integer(c_int64_t), intent(out) :: words(n)
     type(qw_callback), pointer :: callback
+    integer :: status
     call c_f_pointer(context, callback)
     status = -1
     if (associated(callback%generator)) call callback%generator(seed, words, status)
+    code = int(status, c_int)
   end function
 
-  subroutine qw_points_workspace(points, bytes, status)
+  recursive subroutine qw_points_workspace(points, bytes, status)
     type(qw_points), intent(in) :: points
     integer(c_size_t), intent(inout) :: bytes
     integer, intent(out) :: status
@@ -75,7 +71,7 @@
   end subroutine
 
   ! Allocates the workspace, which must be `target` and last as long as the points are used.
-  subroutine qw_points_prepare(workspace, points, status)
+  recursive subroutine qw_points_prepare(workspace, points, status)
     real(c_double), allocatable, target, intent(out) :: workspace(:)
     type(qw_points), intent(inout) :: points
     integer, intent(out) :: status
@@ -128,11 +124,11 @@
     if (differs('a row of normals', size(normals, 2), size(times), status)) return
     if (differs('a row of paths', size(paths, 2), size(times), status)) return
     if (differs('a column of paths', size(paths, 1), size(normals, 1), status)) return
-    status = c_qw_brownian_paths(construction, size(times, kind=c_size_t), times, &
-      size(paths, 1, c_size_t), normals, paths)
+    status = c_qw_brownian_paths(int(construction, c_int32_t), size(times, kind=c_size_t), &
+      times, size(paths, 1, c_size_t), normals, paths)
   end subroutine
 
-  subroutine qw_integral_workspace(integrand, points, sampling, bytes, status, run)
+  recursive subroutine qw_integral_workspace(integrand, points, sampling, bytes, status, run)
     type(qw_term), intent(in) :: integrand
     type(qw_points), intent(in) :: points
     type(qw_sampling), intent(in) :: sampling
@@ -142,7 +138,7 @@
     status = c_qw_integral_workspace(integrand, points, sampling, given_run(run), bytes)
   end subroutine
 
-  subroutine qw_integral_solve(integrand, points, sampling, estimate, status, run)
+  recursive subroutine qw_integral_solve(integrand, points, sampling, estimate, status, run)
     type(qw_term), intent(in) :: integrand
     type(qw_points), intent(in) :: points
     type(qw_sampling), intent(in) :: sampling

@@ -1,6 +1,6 @@
 ! Part of the module quasiwalk: the solvers and their results.
 
-  subroutine qw_half_width(estimate, confidence, half_width, status)
+  recursive subroutine qw_half_width(estimate, confidence, half_width, status)
     type(qw_estimate), intent(in) :: estimate
     real(c_double), intent(in) :: confidence
     real(c_double), intent(inout) :: half_width
@@ -8,22 +8,23 @@
     status = c_qw_half_width(estimate, confidence, half_width)
   end subroutine
 
-  subroutine qw_estimate_from(results, estimate, status)
+  recursive subroutine qw_estimate_from(results, estimate, status)
     real(c_double), intent(in) :: results(:)
     type(qw_estimate), intent(inout) :: estimate
     integer, intent(out) :: status
     status = c_qw_estimate_from(size(results, kind=c_size_t), results, estimate)
   end subroutine
 
-  subroutine qw_branching_probability(children, rate, t, branchings, probability, status)
+  recursive subroutine qw_branching_probability(children, rate, t, branchings, probability, status)
     integer, intent(in) :: children, branchings
     real(c_double), intent(in) :: rate, t
     real(c_double), intent(inout) :: probability
     integer, intent(out) :: status
-    status = c_qw_branching_probability(children, rate, t, branchings, probability)
+    status = c_qw_branching_probability(int(children, c_int32_t), rate, t, &
+      int(branchings, c_int32_t), probability)
   end subroutine
 
-  subroutine qw_boundary_at(boundary, t, estimate, status)
+  recursive subroutine qw_boundary_at(boundary, t, estimate, status)
     type(qw_boundary), intent(in) :: boundary
     real(c_double), intent(in) :: t
     type(qw_estimate), intent(inout) :: estimate
@@ -31,25 +32,25 @@
     status = c_qw_boundary_at(boundary, t, estimate)
   end subroutine
 
-  type(qw_tree_options) function given_tree_options(given) result(value)
+  recursive type(qw_tree_options) function given_tree_options(given) result(value)
     type(qw_tree_options), intent(in), optional :: given
     call qw_init(value)
     if (present(given)) value = given
   end function
 
-  type(qw_pdd_options) function given_pdd_options(given) result(value)
+  recursive type(qw_pdd_options) function given_pdd_options(given) result(value)
     type(qw_pdd_options), intent(in), optional :: given
     call qw_init(value)
     if (present(given)) value = given
   end function
 
-  type(qw_run) function given_run(given) result(value)
+  recursive type(qw_run) function given_run(given) result(value)
     type(qw_run), intent(in), optional :: given
     call qw_init(value)
     if (present(given)) value = given
   end function
 
-  subroutine qw_trees_workspace(pde, sampling, n, bytes, status, options, run)
+  recursive subroutine qw_trees_workspace(pde, sampling, n, bytes, status, options, run)
     type(qw_pde), intent(in) :: pde
     type(qw_sampling), intent(in) :: sampling
     integer, intent(in) :: n
@@ -61,7 +62,7 @@
       given_run(run), int(n, c_size_t), bytes)
   end subroutine
 
-  subroutine qw_pdd_workspace(pde, sampling, n, bytes, status, options, tree_options, run)
+  recursive subroutine qw_pdd_workspace(pde, sampling, n, bytes, status, options, tree_options, run)
     type(qw_pde), intent(in) :: pde
     type(qw_sampling), intent(in) :: sampling
     integer, intent(in) :: n
@@ -74,7 +75,7 @@
       given_pdd_options(options), given_run(run), int(n, c_size_t), bytes)
   end subroutine
 
-  subroutine qw_boundaries_workspace(pde, sampling, n, bytes, status, options, run)
+  recursive subroutine qw_boundaries_workspace(pde, sampling, n, bytes, status, options, run)
     type(qw_pde), intent(in) :: pde
     type(qw_sampling), intent(in) :: sampling
     integer, intent(in) :: n
@@ -86,7 +87,8 @@
       given_run(run), int(n, c_size_t), bytes)
   end subroutine
 
-  subroutine qw_trees_solve_in_space(pde, sampling, x, t, estimates, status, options, run, report)
+  recursive subroutine qw_trees_solve_in_space(pde, sampling, x, t, estimates, status, options, &
+      run, report)
     type(qw_pde), intent(in) :: pde
     type(qw_sampling), intent(in) :: sampling
     real(c_double), intent(in) :: x(:, :), t(:)
@@ -96,16 +98,17 @@
     type(qw_pde_report), intent(inout), optional :: report
     type(qw_pde_report) :: made
     integer, intent(out) :: status
-    if (differs('a column of x', size(x, 1), int(pde%dimension), status)) return
-    if (differs('t', size(t), size(x, 2), status)) return
-    if (differs('estimates', size(estimates), size(t), status)) return
+    if (differs('a column of x', size(x, 1), int(pde%dimension), status, run)) return
+    if (differs('t', size(t), size(x, 2), status, run)) return
+    if (differs('estimates', size(estimates), size(t), status, run)) return
     call qw_init(made)
     status = c_qw_trees_solve(pde, sampling, given_tree_options(options), &
       given_run(run), size(t, kind=c_size_t), x, t, estimates, made)
     if (present(report) .and. status == QW_OK) report = made
   end subroutine
 
-  subroutine qw_trees_solve_on_line(pde, sampling, x, t, estimates, status, options, run, report)
+  recursive subroutine qw_trees_solve_on_line(pde, sampling, x, t, estimates, status, options, &
+      run, report)
     type(qw_pde), intent(in) :: pde
     type(qw_sampling), intent(in) :: sampling
     real(c_double), intent(in) :: x(:), t(:)
@@ -118,7 +121,7 @@
       estimates, status, options, run, report)
   end subroutine
 
-  subroutine qw_trees_plan_in_space(pde, sampling, x, t, report, status, options, run)
+  recursive subroutine qw_trees_plan_in_space(pde, sampling, x, t, report, status, options, run)
     type(qw_pde), intent(in) :: pde
     type(qw_sampling), intent(in) :: sampling
     real(c_double), intent(in) :: x(:, :), t(:)
@@ -133,7 +136,7 @@
       given_run(run), size(t, kind=c_size_t), x, t, report)
   end subroutine
 
-  subroutine qw_trees_plan_on_line(pde, sampling, x, t, report, status, options, run)
+  recursive subroutine qw_trees_plan_on_line(pde, sampling, x, t, report, status, options, run)
     type(qw_pde), intent(in) :: pde
     type(qw_sampling), intent(in) :: sampling
     real(c_double), intent(in) :: x(:), t(:)
@@ -144,7 +147,8 @@
     call qw_trees_plan_in_space(pde, sampling, spread(x, 1, 1), t, report, status, options, run)
   end subroutine
 
-  subroutine qw_pdd_solve(pde, sampling, x, t, estimates, status, options, tree_options, run, report)
+  recursive subroutine qw_pdd_solve(pde, sampling, x, t, estimates, status, options, &
+      tree_options, run, report)
     type(qw_pde), intent(in) :: pde
     type(qw_sampling), intent(in) :: sampling
     real(c_double), intent(in) :: x(:), t(:)
@@ -155,15 +159,16 @@
     type(qw_pde_report), intent(inout), optional :: report
     type(qw_pde_report) :: made
     integer, intent(out) :: status
-    if (differs('x', size(x), size(t), status)) return
-    if (differs('estimates', size(estimates), size(t), status)) return
+    if (differs('x', size(x), size(t), status, run)) return
+    if (differs('estimates', size(estimates), size(t), status, run)) return
     call qw_init(made)
     status = c_qw_pdd_solve(pde, sampling, given_tree_options(tree_options), &
       given_pdd_options(options), given_run(run), size(t, kind=c_size_t), x, t, estimates, made)
     if (present(report) .and. status == QW_OK) report = made
   end subroutine
 
-  subroutine qw_boundaries_solve(pde, sampling, cuts, end, boundaries, status, options, run, report)
+  recursive subroutine qw_boundaries_solve(pde, sampling, cuts, end, boundaries, status, &
+      options, run, report)
     type(qw_pde), intent(in) :: pde
     type(qw_sampling), intent(in) :: sampling
     real(c_double), intent(in) :: cuts(:), end
@@ -173,7 +178,7 @@
     type(qw_pde_report), intent(inout), optional :: report
     type(qw_pde_report) :: made
     integer, intent(out) :: status
-    if (differs('boundaries', size(boundaries), size(cuts), status)) return
+    if (differs('boundaries', size(boundaries), size(cuts), status, run)) return
     call qw_init(made)
     status = c_qw_boundaries_solve(pde, sampling, given_tree_options(options), &
       given_run(run), size(cuts, kind=c_size_t), cuts, end, boundaries, made)

@@ -1,7 +1,7 @@
 ! Part of the module quasiwalk: vibronic models.
 
   ! The arrays must be contiguous and `target`, and stay while the model is in use.
-  subroutine qw_vibronic_init(model, surfaces, frequencies, couplings)
+  recursive subroutine qw_vibronic_init(model, surfaces, frequencies, couplings)
     type(qw_vibronic), intent(out) :: model
     integer, intent(in), optional :: surfaces
     real(c_double), intent(in), target, optional :: frequencies(:)
@@ -22,7 +22,7 @@
   end subroutine
 
   ! The model's arrays belong to `file`, and last until qw_model_file_free.
-  subroutine qw_model_file_read(path, model, file, status)
+  recursive subroutine qw_model_file_read(path, model, file, status)
     character(*), intent(in) :: path
     type(qw_vibronic), intent(out) :: model
     type(c_ptr), intent(inout) :: file
@@ -32,30 +32,27 @@
   end subroutine
 
   ! What the reader left out or doubted, as number `index` from 1; empty past the last.
-  function qw_model_file_warning(file, index)
+  recursive function qw_model_file_warning(file, index) result(warning)
     type(c_ptr), intent(in) :: file
     integer, intent(in) :: index
-    character(:), allocatable :: qw_model_file_warning
-    type(c_ptr) :: found
-    found = c_qw_model_file_warning(file, int(index - 1, c_size_t))
-    qw_model_file_warning = ''
-    if (c_associated(found)) qw_model_file_warning = text(found)
+    character(length_at(c_qw_model_file_warning(file, int(index - 1, c_size_t)))) :: warning
+    warning = text(c_qw_model_file_warning(file, int(index - 1, c_size_t)))
   end function
 
-  subroutine qw_model_file_free(file, status)
+  recursive subroutine qw_model_file_free(file, status)
     type(c_ptr), intent(inout) :: file
     integer, intent(out) :: status
     status = c_qw_model_file_free(file)
     if (status == QW_OK) file = c_null_ptr
   end subroutine
 
-  subroutine qw_vibronic_options_init(options)
+  recursive subroutine qw_vibronic_options_init(options)
     type(qw_vibronic_options), intent(out) :: options
     integer :: status
     status = c_qw_vibronic_options_init(c_sizeof(options), options)
   end subroutine
 
-  subroutine qw_vibronic_potential(model, q, matrix, status)
+  recursive subroutine qw_vibronic_potential(model, q, matrix, status)
     type(qw_vibronic), intent(in) :: model
     real(c_double), intent(in) :: q(:)
     real(c_double), intent(inout) :: matrix(:, :)
@@ -66,7 +63,7 @@
     status = c_qw_vibronic_potential(model, q, matrix)
   end subroutine
 
-  subroutine qw_vibronic_workspace(model, sampling, bytes, status, options, run)
+  recursive subroutine qw_vibronic_workspace(model, sampling, bytes, status, options, run)
     type(qw_vibronic), intent(in) :: model
     type(qw_sampling), intent(in) :: sampling
     type(qw_workspace_size), intent(inout) :: bytes
@@ -80,7 +77,7 @@
   end subroutine
 
   ! `mixture` is allocated, and gets the mixture that served at the last temperature.
-  subroutine qw_vibronic_solve(model, sampling, betas, thermodynamics, status, options, run, &
+  recursive subroutine qw_vibronic_solve(model, sampling, betas, thermodynamics, status, options, run, &
       mixture)
     type(qw_vibronic), intent(in) :: model
     type(qw_sampling), intent(in) :: sampling
@@ -93,7 +90,7 @@
     type(qw_vibronic_options) :: given
     real(c_double), allocatable :: made(:)
     integer(c_size_t) :: length(1)
-    if (differs('thermodynamics', size(thermodynamics), size(betas), status)) return
+    if (differs('thermodynamics', size(thermodynamics), size(betas), status, run)) return
     call qw_init(given)
     if (present(options)) given = options
     length = 0

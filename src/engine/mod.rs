@@ -5,5 +5,6 @@ pub mod estimate;
 pub mod job;
 pub(crate) mod model;
 pub(crate) mod motion;
+pub(crate) mod pointwise;
 pub(crate) mod revision;
 pub(crate) mod survey;

@@ -34,7 +34,7 @@ impl<'a> Batch<'a> {
 /// A function of x and t. Each value must depend on its own place and time alone.
 ///
 /// Any closure `|x: f64, t: f64| -> f64` is one, of the first coordinate; [`Batched`] adapts a
-/// closure over whole batches.
+/// closure over whole batches, and [`Pointwise`](crate::Pointwise) one of all the coordinates of one point.
 pub trait Function: Sync {
     /// Writes one value for each place; a drift writes its components one after another.
     fn eval(&self, at: Batch<'_>, out: &mut [f64]) -> Result;

@@ -7,12 +7,12 @@ use super::ensemble::{
 };
 use super::model::{Callback, qw_term};
 use super::run::{Call, Measure, put_workspace_size, qw_run, qw_workspace_size, with_workspace};
-use super::sampling::{qw_estimate, qw_sampling};
+use super::sampling::{for_steps, qw_estimate, qw_sampling};
 use super::status::{guard, qw_status};
-use crate::engine::ensemble::{Method, Step};
-use crate::engine::estimate::Estimate;
+use crate::engine::ensemble::{Method, Population, Step};
+use crate::engine::estimate::{Estimate, Warnings};
 use crate::engine::job::{Executor, WorkspaceLen};
-use crate::error::{Result, require_that};
+use crate::error::{Error, Result, require_that};
 use crate::solvers::chain::{Chain, Observables, Report};
 
 /// A Markov chain, and the means that are wanted of it. Its time is the number of steps taken.
@@ -115,7 +115,7 @@ pub(super) unsafe fn step_once(
 ) -> Result {
     checked("live", live, 1)?;
     let states = Call::on(run).output("states", states, len, &[])?;
-    with_workspace(run, WorkspaceLen { least: words, best: words }, &[], &mut |workspace| {
+    with_workspace(run, WorkspaceLen::exactly(words), &[], &mut |workspace| {
         put("live", live, step(states, workspace)?)
     })
 }
@@ -164,6 +164,7 @@ pub unsafe extern "C" fn qw_chain_solve(
 /// Takes step number `index` on `n` states of the host's own, which lie coordinate by coordinate.
 /// They come back in another order, with the `live` ones that have not stopped first. Each seed
 /// gives an independent replicate. It needs no observables, and of `run` only the workspace.
+/// `qw_chain_advance` keeps them in their places.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qw_chain_step(
     chain: *const qw_chain,
@@ -176,11 +177,103 @@ pub unsafe extern "C" fn qw_chain_step(
     live: *mut usize,
 ) -> qw_status {
     guard(|| {
-        with_chain(chain, (sampling, options), &mut |chain| {
+        with_chain(chain, (&for_steps(sampling)?, options), &mut |chain| {
             let lens = [chain.step_workspace_len(n)?, n.saturating_mul(chain.dimension)];
             step_once(run, lens, (states, live), |states, workspace| {
                 chain.step(index, states, workspace)
             })
+        })
+    })
+}
+
+/// The caller's states, flags and times, and where it wants the number that are live.
+pub(super) type Arrays = (*mut f64, *mut u8, *mut f64, *mut usize);
+pub(super) type Advance<'a> =
+    &'a dyn Fn(Population<'_>, &mut [f64], &mut dyn Executor) -> Result<usize>;
+
+/// Advances the caller's `n` particles, each of which has `rows` numbers.
+pub(super) unsafe fn advance_once(
+    call: &Call,
+    [n, rows]: [usize; 2],
+    (states, has_left, exit_times, live): Arrays,
+    (measure, advance): (Measure<'_>, Advance<'_>),
+) -> Result {
+    measure(1)?;
+    checked("live", live, usize::from(!live.is_null()))?;
+    let states = call.output("states", states, n * rows, &[])?;
+    let exit_times =
+        call.output("exit_times", exit_times, if exit_times.is_null() { 0 } else { n }, &[states])?;
+    let has_left = call.output(
+        "has_left",
+        has_left,
+        if has_left.is_null() { 0 } else { n },
+        &[states, exit_times],
+    )?;
+    let has_left = bytemuck::checked::try_cast_slice_mut(has_left)
+        .map_err(|_| Error::invalid("has_left", "must hold only 0 and 1"))?;
+    call.require_no_checkpoint()?;
+    call.solve(measure, &[], &mut |workspace, executor| {
+        let count =
+            advance(Population::new(states).exits(has_left, exit_times), workspace, executor)?;
+        live.as_mut().into_iter().for_each(|live| *live = count);
+        Ok(Warnings::default())
+    })
+}
+
+/// The workspace that `qw_chain_advance` needs for `n` particles on the executor of `run`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_chain_advance_workspace(
+    chain: *const qw_chain,
+    sampling: *const qw_sampling,
+    options: *const qw_ensemble_options,
+    run: *const qw_run,
+    n: usize,
+    size: *mut qw_workspace_size,
+) -> qw_status {
+    guard(|| {
+        with_chain(chain, (&for_steps(sampling)?, options), &mut |chain| {
+            put_workspace_size(
+                run,
+                &|workers| chain.advance_workspace_len(n, workers).map(WorkspaceLen::exactly),
+                size,
+            )
+        })
+    })
+}
+
+/// Takes step number `index` of `n` particles of the host's own, each of which keeps its place: coordinate k of
+/// particle i is `states[k * n + i]`. Each seed gives an independent replicate. It needs no observables, and
+/// neither a tolerance nor samples. Under MPI, every rank holds all the particles.
+///
+/// A particle whose `has_left` is 1 does not move. When one stops, that is set, and its time is written to
+/// `exit_times`; `live` gets the number that have not. These three may be null, but for `has_left` if a
+/// particle can stop. A call that fails changes none of the arrays.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_chain_advance(
+    chain: *const qw_chain,
+    sampling: *const qw_sampling,
+    options: *const qw_ensemble_options,
+    run: *const qw_run,
+    index: u64,
+    n: usize,
+    states: *mut f64,
+    has_left: *mut u8,
+    exit_times: *mut f64,
+    live: *mut usize,
+) -> qw_status {
+    Call::guard(run, &|call| {
+        with_chain(chain, (&for_steps(sampling)?, options), &mut |chain| {
+            let measure =
+                |workers| chain.advance_workspace_len(n, workers).map(WorkspaceLen::exactly);
+            let advance: Advance<'_> = &|population, workspace, executor| {
+                chain.advance(index, population, workspace, executor)
+            };
+            advance_once(
+                call,
+                [n, chain.dimension],
+                (states, has_left, exit_times, live),
+                (&measure, advance),
+            )
         })
     })
 }

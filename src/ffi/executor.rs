@@ -5,7 +5,7 @@ use super::status::{guard, qw_status};
 use crate::engine::job::{Executor, Serial};
 use crate::error::{Error, Result};
 
-/// Runs a solver's tasks. One executor serves one call at a time.
+/// Runs a solver's tasks. One executor serves one call at a time, in the process that made it.
 pub struct qw_executor {
     #[cfg(feature = "std")]
     inner: std::sync::Mutex<Inner>,
@@ -57,13 +57,28 @@ pub unsafe extern "C" fn qw_executor_threads(
     count: usize,
     executor: *mut *mut qw_executor,
 ) -> qw_status {
+    qw_executor_threads_with(count, 0, executor)
+}
+
+/// As `qw_executor_threads`, with `stack_size` bytes of stack for each thread, from 256 KiB. For 0 they
+/// have the default: 64 MiB, or what `OMP_STACKSIZE` says if that is more.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_executor_threads_with(
+    count: usize,
+    stack_size: usize,
+    executor: *mut *mut qw_executor,
+) -> qw_status {
     guard(|| {
         checked("executor", executor, 1)?;
         #[cfg(feature = "std")]
-        return crate::run::Threads::new(count)
+        return crate::run::Threads::with_stack_size(count, stack_size)
             .map(|threads| Inner::Threads(threads).hand_over(executor));
         #[cfg(not(feature = "std"))]
-        Err(Error::invalid("count", "is {}, but this build has no threads").with([count as f64]))
+        {
+            let _ = stack_size;
+            Err(Error::invalid("count", "is {}, but this build has no threads")
+                .with([count as f64]))
+        }
     })
 }
 
@@ -87,15 +102,18 @@ pub unsafe extern "C" fn qw_executor_free(executor: *mut qw_executor) -> qw_stat
 pub struct qw_mpi_options {
     /// Set by `qw_mpi_options_init`.
     pub size: usize,
-    /// Threads that run tasks on this rank, or 0 for one on each core; 1 by default.
+    /// Threads that run tasks on this rank, or 0 for one on each core; 1 by default. Under
+    /// `MPI_THREAD_SINGLE` the calling thread runs them, and this is ignored.
     pub threads: usize,
     /// Seconds that a rank may be silent before its tasks go elsewhere; 60 by default. The others
     /// give rank 0 three times as long, and then fail.
     pub patience: f64,
     /// 1 if the replicates of a lost rank's tasks are dropped, or 0 (the default) to run them again.
     pub drop_lost: i64,
+    /// Bytes of stack for each thread, as for `qw_executor_threads_with`; 0 by default.
+    pub stack_size: u64,
 }
-growable!(qw_mpi_options as "mpi_options" { threads: 1, patience: 60.0 });
+growable!(qw_mpi_options as "mpi_options" grew at stack_size { threads: 1, patience: 60.0 });
 
 /// What the last solve on an MPI executor lost. It is the same on every rank.
 #[derive(Clone, Copy)]
@@ -140,23 +158,33 @@ pub unsafe extern "C" fn qw_executor_mpi_handle(
     executor: *mut *mut qw_executor,
 ) -> qw_status {
     guard(|| {
-        checked("executor", executor, 1)?;
-        let given = qw_mpi_options::read_or_default(options)?;
-        let drop_lost = super::arguments::flag("drop_lost", given.drop_lost)?;
-        crate::error::require_positive("patience", given.patience)?;
+        let given =
+            checked("executor", executor, 1).and_then(|_| qw_mpi_options::read_or_default(options));
         #[cfg(feature = "mpi")]
-        {
-            let patience = core::time::Duration::from_secs_f64(given.patience.min(1e9));
-            let options = crate::run::MpiOptions { threads: given.threads, patience, drop_lost };
-            crate::run::Mpi::from_fortran(communicator, options)
-                .map(|mpi| Inner::Mpi(mpi.into()).hand_over(executor))
-        }
+        return crate::run::Mpi::unless_refused(communicator, given.and_then(TryInto::try_into))
+            .map(|mpi| Inner::Mpi(mpi.into()).hand_over(executor))
+            .map_err(|error| given.err().unwrap_or(error));
         #[cfg(not(feature = "mpi"))]
         {
-            let _ = (communicator, drop_lost);
+            let _ = (communicator, given?);
             Err(Error::invalid("MPI", "is not in this build: make it with FEATURES=capi,mpi"))
         }
     })
+}
+
+#[cfg(feature = "mpi")]
+impl TryFrom<qw_mpi_options> for crate::run::MpiOptions {
+    type Error = Error;
+
+    fn try_from(given: qw_mpi_options) -> Result<Self> {
+        crate::error::require_positive("patience", given.patience)?;
+        Ok(Self {
+            threads: given.threads,
+            patience: core::time::Duration::from_secs_f64(given.patience.min(1e9)),
+            drop_lost: super::arguments::flag("drop_lost", given.drop_lost)?,
+            stack_size: given.stack_size.try_into().unwrap_or(usize::MAX),
+        })
+    }
 }
 
 /// Says what the last solve on an MPI executor lost.

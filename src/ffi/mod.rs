@@ -24,6 +24,7 @@ mod nested;
 mod paths;
 mod pdd;
 mod points;
+mod pointwise;
 mod run;
 mod sampling;
 mod sde;

@@ -23,7 +23,8 @@ pub const QW_ON_T: i32 = 2;
 
 /// Evaluates a function at `n` places: coordinate k of place i is `x[k * n + i]`, and its time is
 /// `t[i]`. It writes `n` values, or `n` for each of several rows in turn, and returns 0.
-/// Any other code stops the run. Several threads may call it at once.
+/// Any other code stops the run. Several threads may call it at once. On entry, `out[0]` holds the
+/// number of rows, for bindings to other languages.
 pub type qw_function = Option<
     unsafe extern "C" fn(
         context: *mut c_void,
@@ -57,6 +58,9 @@ unsafe impl Sync for Callback<'_> {}
 impl Function for Callback<'_> {
     fn eval(&self, at: Batch<'_>, out: &mut [f64]) -> Result {
         let Some(function) = self.0.function else { return Ok(()) };
+        // A last row that the callback forgets is then refused.
+        out[out.len() - at.len()] = f64::NAN;
+        out[0] = (out.len() / at.len()) as u32 as f64;
         // SAFETY: the arrays have the lengths that the header promises.
         let code = unsafe {
             function(
@@ -72,8 +76,18 @@ impl Function for Callback<'_> {
     }
 }
 
+/// What the library's own callbacks return for a model of one point that passes its limits.
+pub(super) const TOO_WIDE: c_int = c_int::MIN + 0x7177;
+
 pub(super) fn require_success(callback: &'static str, code: c_int) -> Result {
-    if code == 0 { Ok(()) } else { Err(Error::callback(code).about(callback)) }
+    match code {
+        0 => Ok(()),
+        TOO_WIDE => Err(Error::invalid(
+            callback,
+            "has over 2,048 coordinates or 4,096 values, too many for one point at a time",
+        )),
+        _ => Err(Error::callback(code).about(callback)),
+    }
 }
 
 impl<'a> Callback<'a> {

@@ -1,15 +1,16 @@
 //! The paths of systems of SDEs.
 
 use super::arguments::{Growable, choice, flag, growable, input};
-use super::chain::{observe, step_once};
+use super::chain::{Advance, advance_once, observe, step_once};
 use super::ensemble::{
     QW_METHOD_ARRAY_RQMC, QW_METHOD_AUTO, QW_METHOD_WHOLE_PATHS, Settings, qw_ensemble_options,
     qw_ensemble_report, with_settings,
 };
 use super::model::{Callback, qw_term};
 use super::run::{Call, put_workspace_size, qw_run, qw_workspace_size};
-use super::sampling::{qw_estimate, qw_sampling};
+use super::sampling::{for_steps, qw_estimate, qw_sampling};
 use super::status::{guard, qw_status};
+use crate::engine::job::WorkspaceLen;
 use crate::error::{Result, require_that};
 use crate::solvers::chain::Observables;
 use crate::solvers::paths::{Method, Paths, Scheme, System};
@@ -240,11 +241,66 @@ pub unsafe extern "C" fn qw_paths_step(
     live: *mut usize,
 ) -> qw_status {
     guard(|| {
-        with_paths(paths, (sampling, options), &mut |paths| {
+        with_paths(paths, (&for_steps(sampling)?, options), &mut |paths| {
             let lens = [paths.step_workspace_len(n)?, n.saturating_mul(paths.system.rows())];
             step_once(run, lens, (states, live), |states, workspace| {
                 paths.step(index, [t, h], states, workspace)
             })
+        })
+    })
+}
+
+/// The workspace that `qw_paths_advance` needs for `n` particles on the executor of `run`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_paths_advance_workspace(
+    paths: *const qw_paths,
+    sampling: *const qw_sampling,
+    options: *const qw_ensemble_options,
+    run: *const qw_run,
+    n: usize,
+    size: *mut qw_workspace_size,
+) -> qw_status {
+    guard(|| {
+        with_paths(paths, (&for_steps(sampling)?, options), &mut |paths| {
+            put_workspace_size(
+                run,
+                &|workers| paths.advance_workspace_len(n, workers).map(WorkspaceLen::exactly),
+                size,
+            )
+        })
+    })
+}
+
+/// Takes step number `index`, from `t` to `t + h`, as `qw_chain_advance` does. A particle that leaves stays on
+/// its wall, and dates within the step act at its end.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_paths_advance(
+    paths: *const qw_paths,
+    sampling: *const qw_sampling,
+    options: *const qw_ensemble_options,
+    run: *const qw_run,
+    index: u64,
+    t: f64,
+    h: f64,
+    n: usize,
+    states: *mut f64,
+    has_left: *mut u8,
+    exit_times: *mut f64,
+    live: *mut usize,
+) -> qw_status {
+    Call::guard(run, &|call| {
+        with_paths(paths, (&for_steps(sampling)?, options), &mut |paths| {
+            let measure =
+                |workers| paths.advance_workspace_len(n, workers).map(WorkspaceLen::exactly);
+            let advance: Advance<'_> = &|population, workspace, executor| {
+                paths.advance(index, [t, h], population, workspace, executor)
+            };
+            advance_once(
+                call,
+                [n, paths.system.rows()],
+                (states, has_left, exit_times, live),
+                (&measure, advance),
+            )
         })
     })
 }

@@ -65,6 +65,22 @@ pub unsafe extern "C" fn qw_run_init(size: usize, run: *mut qw_run) -> qw_status
     guard(|| qw_run::defaults().write(size, run))
 }
 
+/// For bindings to other languages, which may refuse a solve's arguments themselves: tells the other ranks
+/// of the executor of `run` that this one will not take part. It leaves the message as it is.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_abandon_solve(run: *const qw_run) {
+    guard(|| {
+        abandon(run, Error::invalid("an array", "has the wrong size on another rank"));
+        Ok(())
+    });
+}
+
+unsafe fn abandon(run: *const qw_run, refusal: Error) {
+    if let Ok(run) = qw_run::read_or_default(run) {
+        let _ = with_executor(run.executor, &mut |executor| executor.conclude(Err(refusal)));
+    }
+}
+
 pub(super) unsafe fn lent_workspace<'a>(
     workspace: *mut c_void,
     bytes: usize,
@@ -160,13 +176,17 @@ impl Call {
             } else {
                 Warnings::default()
             });
-            if let (Err(_), false, Ok(run)) =
-                (outcome, call.reached_solver.get(), qw_run::read_or_default(run))
-            {
-                let _ = with_executor(run.executor, &mut |executor| executor.conclude(outcome));
+            if let (Err(refusal), false) = (outcome, call.reached_solver.get()) {
+                abandon(run, refusal);
             }
             outcome
         })
+    }
+
+    /// For a single step, whose state the host keeps.
+    pub unsafe fn require_no_checkpoint(&self) -> Result {
+        let is_null = qw_run::read_or_default(self.run)?.checkpoint.is_null();
+        crate::error::require_that(is_null, "checkpoint", "has no use in a single step")
     }
 
     /// An array for results, which must lie apart from those that are `read` and from the workspace.

@@ -12,7 +12,7 @@ pub const QW_SOURCE_SOBOL: i32 = 0;
 /// Source: the pseudo-random stream, for plain Monte Carlo.
 pub const QW_SOURCE_PSEUDO_RANDOM: i32 = 1;
 
-/// How to sample. Set either `tolerance` or `samples`.
+/// How to sample. Set either `tolerance` or `samples`, but for single steps, which need neither.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct qw_sampling {
@@ -58,6 +58,16 @@ pub unsafe extern "C" fn qw_sampling_init_with(
     guard(|| {
         directions(table)?;
         qw_sampling { directions: table, ..qw_sampling::defaults() }.write(size, sampling)
+    })
+}
+
+/// The sampling of a single step, whose array gives the number of samples.
+pub(super) unsafe fn for_steps(pointer: *const qw_sampling) -> Result<qw_sampling> {
+    Ok(qw_sampling {
+        size: size_of::<qw_sampling>(),
+        tolerance: 0.0,
+        samples: 1,
+        ..qw_sampling::read(pointer)?
     })
 }
 

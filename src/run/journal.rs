@@ -70,7 +70,8 @@ impl Journal {
             let mut file = File::create(&partial)?;
             file.write_all(&self.encode())?;
             file.sync_all()?;
-            fs::rename(&partial, &path)
+            fs::rename(&partial, &path)?;
+            sync_folder_of(&path)
         };
         write().map_err(|error| {
             let _ = fs::remove_file(&partial);
@@ -140,6 +141,19 @@ impl Journal {
             });
         }
         Ok(journal)
+    }
+}
+
+/// A rename survives a loss of power only once its folder is on the disk too.
+fn sync_folder_of(path: &Path) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    match File::open(folder.unwrap_or(Path::new("."))).and_then(|folder| folder.sync_all()) {
+        // Windows and some network file systems cannot sync a folder.
+        Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => {
+            Ok(())
+        }
+        outcome => outcome,
     }
 }
 

@@ -4,6 +4,7 @@ mod checkpoint;
 mod journal;
 #[cfg(feature = "mpi")]
 mod mpi;
+mod process;
 mod threads;
 
 pub use checkpoint::Checkpointed;

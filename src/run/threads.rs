@@ -2,8 +2,9 @@
 
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
+use super::process::{self, Owner};
 use crate::engine::job::{Executor, Job, Serial, WAITING_OUTPUTS, Watch, run_task, workspace_len};
-use crate::error::{Error, ErrorKind, Result, require_count};
+use crate::error::{Error, Result, require_count};
 use crate::workspace::require_workspace;
 
 /// Runs tasks on a pool of threads of its own, which live until it is dropped.
@@ -11,6 +12,7 @@ use crate::workspace::require_workspace;
 pub struct Threads {
     /// None for one thread, which is the caller's.
     pool: Option<rayon::ThreadPool>,
+    owner: Owner,
 }
 
 impl Threads {
@@ -24,11 +26,26 @@ impl Threads {
 
     /// A pool of `count` threads, or of one for each core if `count` is 0.
     pub fn new(count: usize) -> Result<Self> {
+        Self::with_stack_size(count, 0)
+    }
+
+    /// As [`new`](Self::new), with `stack_size` bytes of stack for each thread, from 256 KiB. For 0 they have
+    /// 64 MiB, or what `OMP_STACKSIZE` or `RUST_MIN_STACK` says if that is more.
+    pub fn with_stack_size(count: usize, stack_size: usize) -> Result<Self> {
         require_count("threads", count as u64, 0, Self::MAX as u64)?;
-        let count = Self::or_cores(count);
-        let pool = (count > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(count).build());
-        let refused = |_| Error::new(ErrorKind::System, "threads", "could not be started");
-        Ok(Self { pool: pool.transpose().map_err(refused)? })
+        let (count, stack_size) = (Self::or_cores(count), process::stack_size(stack_size)?);
+        let builder = rayon::ThreadPoolBuilder::new().num_threads(count).stack_size(stack_size);
+        let pool = (count > 1).then(|| builder.build()).transpose();
+        Ok(Self { pool: pool.map_err(|_| process::threads_refused())?, owner: Owner::current() })
+    }
+}
+
+impl Drop for Threads {
+    fn drop(&mut self) {
+        if self.owner.require_current().is_err() {
+            // A thread that the fork left behind may have held one of the pool's locks.
+            core::mem::forget(self.pool.take());
+        }
     }
 }
 
@@ -48,6 +65,7 @@ impl Executor for Threads {
         let Some(pool) = &self.pool else {
             return Serial.resume(job, first, workspace, totals, watch);
         };
+        self.owner.require_current()?;
         let workers = self.workers();
         require_workspace(workspace.len(), workspace_len(workers, 0, job.output_len()))?;
         let slots = workers * WAITING_OUTPUTS;
@@ -55,11 +73,11 @@ impl Executor for Threads {
         ring.fill(EMPTY);
         let (end, outcome) = (job.tasks(), Ok(()));
         let queue = Queue { started: first, merged: first, end, outcome, ring, totals, watch };
-        let crew =
-            Crew { job, slots: slots as u64, queue: Mutex::new(queue), room: Condvar::new() };
+        let scheduler =
+            Scheduler { job, slots: slots as u64, queue: Mutex::new(queue), room: Condvar::new() };
         let share = shares.len() / workers;
-        pool.install(|| crew.spread(workers, &mut shares[..share * workers]));
-        crew.lock().outcome
+        pool.install(|| scheduler.spread(workers, &mut shares[..share * workers]));
+        scheduler.lock().outcome
     }
 }
 
@@ -86,14 +104,14 @@ impl Queue<'_, '_> {
     }
 }
 
-struct Crew<'a, 'w> {
+struct Scheduler<'a, 'w> {
     job: &'a dyn Job,
     slots: u64,
     queue: Mutex<Queue<'a, 'w>>,
     room: Condvar,
 }
 
-impl<'a, 'w> Crew<'a, 'w> {
+impl<'a, 'w> Scheduler<'a, 'w> {
     fn lock(&self) -> MutexGuard<'_, Queue<'a, 'w>> {
         self.queue.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -151,7 +169,7 @@ impl<'a, 'w> Crew<'a, 'w> {
 }
 
 /// Without this, the others would wait for ever on the output of a task whose callback panicked.
-struct ReleaseOnPanic<'c, 'a, 'w>(&'c Crew<'a, 'w>);
+struct ReleaseOnPanic<'c, 'a, 'w>(&'c Scheduler<'a, 'w>);
 
 impl Drop for ReleaseOnPanic<'_, '_, '_> {
     fn drop(&mut self) {

@@ -10,6 +10,7 @@ mod convergence;
 mod hilbert;
 mod ordering;
 mod particles;
+mod population;
 mod round;
 mod sort;
 mod spread;
@@ -17,6 +18,7 @@ mod step_points;
 mod study;
 
 pub use ordering::Ordering;
+pub use population::Population;
 pub use step_points::Form;
 
 pub(crate) use controller::{
@@ -27,6 +29,7 @@ pub(crate) use convergence::{ConvergenceTable, HALF_ORDER_RATIO};
 pub(crate) use hilbert::{MAX_AXES, hilbert_keys};
 pub(crate) use ordering::moments;
 pub(crate) use particles::{Block, MAX_BLOCK, Particles, SPARE_ROWS, Shape, at_time};
+pub(crate) use population::HostStep;
 pub(crate) use round::{Experiment, Trial};
 pub(crate) use sort::extremes;
 pub(crate) use spread::{PackedSpread, Scouted};

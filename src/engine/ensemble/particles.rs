@@ -8,7 +8,7 @@ use crate::engine::model::{Batch, Term, require_numbers};
 use crate::error::Result;
 use crate::kernels::math::lanes::{fill, gather_row};
 use crate::kernels::math::quick_normals;
-use crate::kernels::points::Points;
+use crate::kernels::points::{Points, Prepared};
 use crate::workspace::{Carver, rows};
 
 /// The most particles in a block.
@@ -70,7 +70,12 @@ impl Shape {
         2 * self.rows + 2 * self.draws + self.scratch + 2
     }
 
-    fn block_len(&self, capacity: usize) -> usize {
+    /// The words that a block and its scratch take.
+    pub(super) fn block_words(&self, capacity: usize) -> usize {
+        (MAX_SKIPPED + self.block_rows()) * self.block_len(capacity)
+    }
+
+    pub(super) fn block_len(&self, capacity: usize) -> usize {
         (BLOCK_WORDS / self.block_rows()).next_power_of_two().clamp(128, MAX_BLOCK).min(capacity)
     }
 
@@ -86,7 +91,7 @@ impl<'w> Particles<'w> {
             carver.take(len)
         };
         let all = capacity.saturating_mul(shape.rows);
-        let block = (MAX_SKIPPED + shape.block_rows()) * shape.block_len(capacity);
+        let block = shape.block_words(capacity);
         let (states, spare, block) = (aligned(all), aligned(all), aligned(block));
         Self {
             shape,
@@ -224,35 +229,15 @@ impl<'w> Particles<'w> {
         if step_points.selectors() > 0 {
             self.select(step_points, step)?;
         }
-        let (shape, capacity, live, skipped) =
-            (self.shape, self.capacity, self.live, step_points.skipped());
+        let (shape, capacity, live) = (self.shape, self.capacity, self.live);
         let (len, mut kept, mut stopped_from) = (shape.block_len(capacity), 0, live);
         step_points.with_points(step, |points, start| {
             let points =
                 if live > len { points.prepare(self.tables)? } else { points.unprepared()? };
+            let source = BlockSource { states: self.states, capacity, step_points, points, start };
             for (first, order) in (0..live).step_by(len).zip(self.order[..live].chunks(len)) {
-                let (n, mut scratch) = (order.len(), &mut *self.block);
-                let [inputs] = rows(&mut scratch, (shape.rows + step_points.draws.len()) * n);
-                let ([to], [ends]) = (rows(&mut scratch, shape.rows * n), rows(&mut scratch, n));
-                let ((x, draws), count) =
-                    (inputs.split_at_mut(shape.rows * n), step_points.points_for(n));
-                let drawn = &mut scratch[..(skipped + step_points.draws.len()) * count];
-                points.fill(start + step_points.points_for(first) as u64, drawn)?;
-                let drawn = &mut drawn[skipped * count..];
-                quick_normals(&mut drawn[..step_points.draws.normals * count]);
-                if step_points.is_paired {
-                    mirror(drawn, [count, step_points.draws.normals], draws);
-                } else {
-                    draws.copy_from_slice(drawn);
-                }
-                let is_settled = counts_from(first, order);
-                for (x, row) in x.chunks_exact_mut(n).zip(self.states.chunks_exact(capacity)) {
-                    if is_settled {
-                        x.copy_from_slice(&row[first..first + n]);
-                    } else {
-                        gather_row(order, row, x);
-                    }
-                }
+                let n = order.len();
+                let Block { inputs, to, ends, scratch } = source.load(first, order, self.block)?;
                 // A single row is written where it belongs, which saves a copy unless some stop.
                 let is_direct = shape.rows == 1;
                 let place = if is_direct { &mut self.spare[kept..kept + n] } else { &mut *to };
@@ -278,6 +263,26 @@ impl<'w> Particles<'w> {
         core::mem::swap(&mut self.states, &mut self.spare);
         self.live = kept;
         Ok(())
+    }
+
+    /// Gives `body` what the blocks of a step are made from, and the particle that takes each point.
+    pub(super) fn with_blocks(
+        &mut self,
+        step_points: &StepPoints,
+        step: u64,
+        body: impl FnOnce(&BlockSource<'_>, &[u32]) -> Result,
+    ) -> Result {
+        if step_points.selectors() > 0 {
+            self.select(step_points, step)?;
+        }
+        step_points.with_points(step, |points, start| {
+            let (states, capacity, points) =
+                (&*self.states, self.capacity, points.prepare(self.tables)?);
+            body(
+                &BlockSource { states, capacity, step_points, points, start },
+                &self.order[..self.live],
+            )
+        })
     }
 
     /// Puts `order` in the order of the points. They are sorted in batches as the states were, and
@@ -309,6 +314,51 @@ impl<'w> Particles<'w> {
         }
         core::mem::swap(&mut self.order, &mut self.arranger.spare);
         Ok(())
+    }
+}
+
+/// What the blocks of one step are made from.
+pub(super) struct BlockSource<'a> {
+    /// Rows that lie `capacity` apart.
+    pub states: &'a [f64],
+    pub capacity: usize,
+    pub step_points: &'a StepPoints,
+    pub points: Prepared<'a>,
+    /// The index of the step's first point.
+    pub start: u64,
+}
+
+impl BlockSource<'_> {
+    /// Gathers the states of the particles in `order`, whose ranks count from `first`, and draws their points.
+    pub fn load<'b>(
+        &self,
+        first: usize,
+        order: &[u32],
+        mut scratch: &'b mut [f64],
+    ) -> Result<Block<'b>> {
+        let (n, step_points) = (order.len(), self.step_points);
+        let (state_rows, skipped) = (self.states.len() / self.capacity, step_points.skipped());
+        let [inputs] = rows(&mut scratch, (state_rows + step_points.draws.len()) * n);
+        let ([to], [ends]) = (rows(&mut scratch, state_rows * n), rows(&mut scratch, n));
+        let ((x, draws), count) = (inputs.split_at_mut(state_rows * n), step_points.points_for(n));
+        let drawn = &mut scratch[..(skipped + step_points.draws.len()) * count];
+        self.points.fill(self.start + step_points.points_for(first) as u64, drawn)?;
+        let drawn = &mut drawn[skipped * count..];
+        quick_normals(&mut drawn[..step_points.draws.normals * count]);
+        if step_points.is_paired {
+            mirror(drawn, [count, step_points.draws.normals], draws);
+        } else {
+            draws.copy_from_slice(drawn);
+        }
+        let is_settled = counts_from(first, order);
+        for (x, row) in x.chunks_exact_mut(n).zip(self.states.chunks_exact(self.capacity)) {
+            if is_settled {
+                x.copy_from_slice(&row[first..first + n]);
+            } else {
+                gather_row(order, row, x);
+            }
+        }
+        Ok(Block { inputs, to, ends, scratch })
     }
 }
 

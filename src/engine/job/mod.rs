@@ -175,6 +175,11 @@ pub struct WorkspaceLen {
 }
 
 impl WorkspaceLen {
+    /// For work that more room would not speed up.
+    pub(crate) fn exactly(words: usize) -> Self {
+        Self { least: words, best: words }
+    }
+
     pub(crate) fn map(self, function: impl Fn(usize) -> usize) -> Self {
         Self { least: function(self.least), best: function(self.best) }
     }

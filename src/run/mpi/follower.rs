@@ -5,10 +5,11 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 use std::vec::Vec;
 
-use super::link::{Link, Words};
+use super::backoff::Backoff;
+use super::link::{Link, MAX_WORDS, Words, children};
 use super::message::Message;
 use super::workers::Workers;
-use super::{BEATS, Backoff, MpiOptions, MpiReport, Round, Verdict, children};
+use super::{BEATS, MpiOptions, MpiReport, Round, Verdict};
 use crate::error::{Error, ErrorKind, Result};
 
 const QUICK: Duration = Duration::from_millis(20);
@@ -34,9 +35,10 @@ impl Follower {
         let (tasks, totals) =
             work.ok().flatten().map(|work| ((work.job, work.workspace), work.totals)).unzip();
         let ending = link.require_usable().and_then(|()| {
-            Workers::with(options.threads, tasks, |workers| match workers {
+            Workers::with(link.may_start_threads.then_some(options), tasks, |workers| match workers
+            {
                 Ok(workers) => self.serve(link, options, number, entry, workers),
-                Err(error) => Workers::with(0, None, |idle| {
+                Err(error) => Workers::with(None, None, |idle| {
                     self.serve(link, options, number, Err(error), idle?)
                 }),
             })
@@ -118,7 +120,7 @@ impl Follower {
                 let message = if outputs.is_empty() {
                     Message::Beat
                 } else {
-                    Message::Outputs(core::mem::take(&mut outputs))
+                    Message::outputs_within(MAX_WORDS / 2, &mut outputs)
                 };
                 link.send(0, message.encode(round));
                 (spoke, backoff) = (Instant::now(), Backoff::new());

@@ -4,11 +4,12 @@ use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
 use std::vec::Vec;
 
+use super::backoff::Backoff;
 use super::link::{Link, MAX_WORDS, Words};
 use super::message::{Finished, Message};
 use super::schedule::Schedule;
 use super::workers::Workers;
-use super::{BEATS, Backoff, MpiOptions, MpiReport, Round, Verdict};
+use super::{BEATS, MpiOptions, MpiReport, Round, Verdict};
 use crate::error::{Error, ErrorKind, Result};
 
 /// A rank that answers but delivers nothing for the patience, and for this many times the longest
@@ -80,14 +81,14 @@ impl Leader {
             );
         }
         let tasks = work.as_mut().map(|work| (work.job, core::mem::take(&mut work.workspace)));
-        Workers::with(options.threads, tasks, |workers| {
+        Workers::with(link.may_start_threads.then_some(options), tasks, |workers| {
             let (workers, outcome) = match workers {
                 Ok(workers) => (Some(workers), outcome),
                 Err(error) => (None, Err(error)),
             };
             let (schedule, now) = (work.map(Schedule::new), Instant::now());
             let hungry = BTreeSet::new();
-            Meeting {
+            LeaderRound {
                 leader: self,
                 link,
                 options,
@@ -103,13 +104,13 @@ impl Leader {
                 reviewed: now,
                 longest: None,
             }
-            .hold()
+            .run()
         })
     }
 }
 
 /// One round under way.
-struct Meeting<'m, 'c, 'a, 'w> {
+struct LeaderRound<'m, 'c, 'a, 'w> {
     leader: &'m mut Leader,
     link: &'m mut Link,
     options: &'m MpiOptions,
@@ -131,8 +132,8 @@ struct Meeting<'m, 'c, 'a, 'w> {
     longest: Option<Duration>,
 }
 
-impl Meeting<'_, '_, '_, '_> {
-    fn hold(mut self) -> Verdict {
+impl LeaderRound<'_, '_, '_, '_> {
+    fn run(mut self) -> Verdict {
         (self.leader.peers[0].entered, self.leader.peers[0].entry) =
             (self.number, Ok([self.signature, self.options.threads as u64]));
         for rank in 0..self.leader.peers.len() {

@@ -112,6 +112,17 @@ impl<'a> Reader<'a> {
 }
 
 impl Message {
+    /// Takes the first of the `finished` tasks, and as many more as keep their outputs within `limit` words.
+    pub fn outputs_within(limit: usize, finished: &mut Vec<Finished>) -> Self {
+        let mut words = 0;
+        let fitting = finished.iter().take_while(|(_, output)| {
+            words += output.as_ref().map_or(0, Vec::len);
+            words <= limit
+        });
+        let count = fitting.count().max(1);
+        Self::Outputs(finished.drain(..count).collect())
+    }
+
     pub fn encode(&self, round: u64) -> Words {
         let mut out = Writer(std::vec![round]);
         match self {
@@ -174,5 +185,21 @@ impl Message {
             _ => return None,
         };
         Some((round, message))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn outputs_are_split_to_fit_a_count_of_mpi() {
+        let lens = [30, 4, 6, 1].into_iter().zip(0..);
+        let mut finished: Vec<Finished> =
+            lens.map(|(len, task)| (task, Ok(std::vec![0.0; len]))).collect();
+        for left in [3, 1, 0] {
+            Message::outputs_within(10, &mut finished);
+            assert_eq!(finished.len(), left);
+        }
     }
 }

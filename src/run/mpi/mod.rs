@@ -3,7 +3,9 @@
 //! Every rank runs the same solver. Each of its jobs, and then its conclusion, is a *round*: rank 0
 //! hands out tasks, merges their outputs in order, and sends the totals down a tree. All messages
 //! are point to point and none blocks, so a dead rank holds up nobody for longer than the patience.
+//! A solve ends with farewells, after which no message of it is on its way: see [`Link::settle`].
 
+mod backoff;
 mod follower;
 mod leader;
 mod link;
@@ -18,16 +20,16 @@ use mpi::traits::Communicator;
 use self::follower::Follower;
 use self::leader::Leader;
 use self::link::Link;
-use super::Threads;
+use super::{Threads, process};
 use crate::engine::job::{Executor, Fingerprint, Identify, Job, Watch, signature};
-use crate::error::{Result, require, require_count};
+use crate::error::{Error, Result, require, require_count};
 
-/// How the MPI executor works. Every rank must give the same, but for `threads`.
+/// How the MPI executor works. Every rank must give the same, but for `threads` and `stack_size`.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct MpiOptions {
     /// Threads that run tasks on this rank, or 0 for one on each core; 1 by default. The calling
-    /// thread only passes messages.
+    /// thread only passes messages. Under `MPI_THREAD_SINGLE` it runs the tasks too, and this is ignored.
     pub threads: usize,
     /// How long a rank may be silent before its tasks go elsewhere; a minute by default. The
     /// others give rank 0 three times as long, and then fail.
@@ -35,11 +37,25 @@ pub struct MpiOptions {
     /// Whether the replicates of a lost rank's tasks are dropped, and not run again. At least half
     /// are always kept.
     pub drop_lost: bool,
+    /// Bytes of stack for each thread, as in [`Threads::with_stack_size`]; 0 by default.
+    pub stack_size: usize,
 }
 
 impl Default for MpiOptions {
     fn default() -> Self {
-        Self { threads: 1, patience: Duration::from_secs(60), drop_lost: false }
+        Self { threads: 1, patience: Duration::from_secs(60), drop_lost: false, stack_size: 0 }
+    }
+}
+
+impl MpiOptions {
+    /// Checked, and with the defaults that 0 stands for.
+    fn resolved(self) -> Result<Self> {
+        require_count("threads", self.threads as u64, 0, Threads::MAX as u64)?;
+        let (seconds, complaint) =
+            (self.patience.as_secs_f64(), "must be from 0.01 to 1e9 seconds, not {}");
+        require((0.01..=1e9).contains(&seconds), "patience", complaint, seconds)?;
+        let stack_size = process::stack_size(self.stack_size)?;
+        Ok(Self { threads: Threads::or_cores(self.threads), stack_size, ..self })
     }
 }
 
@@ -92,8 +108,7 @@ enum Role {
 /// Runs tasks on the ranks of a communicator, and survives the loss of any but rank 0.
 ///
 /// All ranks make the same solver call, and all get the result. It never initialises or finalises
-/// MPI, and calls MPI only on the calling thread. Callbacks run on other threads, and must not
-/// call it. Unlike the other executors, it allocates.
+/// MPI, and calls MPI only on the calling thread. Callbacks must not call it. Unlike the other executors, it allocates.
 pub struct Mpi {
     link: Link,
     role: Role,
@@ -108,26 +123,30 @@ pub struct Mpi {
 impl Mpi {
     /// An executor on a duplicate of `communicator`, whose ranks must all call this.
     pub fn new(communicator: &impl Communicator, options: MpiOptions) -> Result<Self> {
-        Self::on(|| Link::duplicate(communicator.as_raw()), options)
+        Self::on(Link::duplicate(communicator.as_raw())?, Ok(options))
     }
 
     /// As [`new`](Self::new), from Fortran's handle of a communicator.
     pub fn from_fortran(communicator: i32, options: MpiOptions) -> Result<Self> {
-        Self::on(|| Link::from_fortran(communicator), options)
+        Self::unless_refused(communicator, Ok(options))
     }
 
-    fn on(link: impl FnOnce() -> Result<Link>, mut options: MpiOptions) -> Result<Self> {
-        // The collective call comes first, so that a rank that refuses leaves none waiting in it.
-        let link = link()?;
-        require_count("threads", options.threads as u64, 0, Threads::MAX as u64)?;
-        let seconds = options.patience.as_secs_f64();
-        require(
-            (0.01..=1e9).contains(&seconds),
-            "patience",
-            "must be from 0.01 to 1e9 seconds, not {}",
-            seconds,
-        )?;
-        options.threads = Threads::or_cores(options.threads);
+    /// For a caller that may have refused this rank's options already: the others must hear of it.
+    pub(crate) fn unless_refused(communicator: i32, options: Result<MpiOptions>) -> Result<Self> {
+        Self::on(Link::from_fortran(communicator)?, options)
+    }
+
+    fn on(mut link: Link, options: Result<MpiOptions>) -> Result<Self> {
+        let options = options.and_then(MpiOptions::resolved);
+        let culprit = link.first_to_refuse(options.is_err());
+        let mut options = options?;
+        if let Some(rank) = culprit? {
+            let complaint = "{} could not make its executor, and says why in its own message";
+            return Err(Error::invalid("rank", complaint).with([rank as f64]));
+        }
+        if !link.may_start_threads {
+            options.threads = 1;
+        }
         let role = if link.rank == 0 {
             Role::Leader(Leader::new(link.size))
         } else {
@@ -200,35 +219,18 @@ impl Executor for Mpi {
             }
         }
         (self.concluded, self.problem) = (false, 0);
+        // A lost rank has had its time, and is waited for once more when the executor is dropped.
+        let is_whole = self.report.ranks_lost == 0;
+        self.link
+            .settle(self.rounds, if is_whole { self.options.patience } else { Duration::ZERO });
         agreed.and(outcome)
     }
 }
 
-/// Sleeps between polls: briefly after news, and then longer, so as to leave the core to the tasks.
-struct Backoff(Duration);
-
-impl Backoff {
-    const SHORTEST: Duration = Duration::from_micros(40);
-    const LONGEST: Duration = Duration::from_millis(4);
-
-    fn new() -> Self {
-        Self(Self::SHORTEST)
+impl Drop for Mpi {
+    fn drop(&mut self) {
+        self.link.settle(self.rounds, self.options.patience / BEATS);
     }
-
-    fn next(&mut self, news: bool) -> Duration {
-        if news {
-            self.0 = Self::SHORTEST;
-            return Duration::ZERO;
-        }
-        let wait = self.0;
-        self.0 = Self::LONGEST.min(2 * wait);
-        wait
-    }
-}
-
-/// The ranks to which `rank` passes on the totals.
-fn children(rank: usize, size: usize) -> core::ops::Range<usize> {
-    (2 * rank + 1).min(size)..(2 * rank + 3).min(size)
 }
 
 /// Signs of life in each period of patience.

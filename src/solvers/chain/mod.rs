@@ -27,6 +27,7 @@
 
 mod clock;
 mod frames;
+mod host;
 mod scouts;
 mod simulation;
 
@@ -34,7 +35,9 @@ pub(crate) use clock::{Calendar, Clock};
 pub(crate) use frames::Frames;
 pub(crate) use simulation::{Ensemble, Process, Simulation, Timing};
 
-use crate::engine::ensemble::{Block, Draws, Effort, Method, Options, Step, Study, at_time};
+use crate::engine::ensemble::{
+    Block, Draws, Effort, Method, Options, Population, Step, Study, at_time,
+};
 use crate::engine::estimate::{Estimate, Sampling, WarningKind, Warnings};
 use crate::engine::job::{self, Executor, WorkspaceLen};
 use crate::engine::model::{Function, Term, require_numbers};
@@ -70,6 +73,9 @@ impl<'a> Observables<'a> {
     pub const fn frames(self, frames: usize) -> Self {
         Self { frames, ..self }
     }
+
+    /// What stands in where a host only takes steps.
+    pub(crate) const UNUSED: Self = Self::new(&|x: f64, _| x, 1);
 
     /// The estimates in a trace. It has a row for time 0 and for the end of each interval: the
     /// means, and then the share of the particles that stopped in that interval, which is the
@@ -201,6 +207,11 @@ impl<'a> Chain<'a> {
         }
     }
 
+    /// A chain for a host's own time loop, which needs no observables and no count of samples.
+    pub fn for_steps(dimension: usize, transition: &'a dyn Function, seed: u64) -> Self {
+        Self::new(dimension, transition, 1, Observables::UNUSED, Sampling::samples(1).seed(seed))
+    }
+
     /// With other random inputs.
     #[must_use]
     pub const fn draws(self, normals: usize, uniforms: usize) -> Self {
@@ -285,9 +296,39 @@ impl<'a> Chain<'a> {
 
     /// Takes step number `index` on a host's own `states`, which lie coordinate by coordinate. They
     /// come back in another order, with those that stopped last. It returns how many did not.
-    /// Each seed gives an independent replicate.
+    /// Each seed gives an independent replicate. [`advance`](Self::advance) keeps them in their places.
     pub fn step(&self, index: u64, states: &mut [f64], workspace: &mut [f64]) -> Result<usize> {
         self.simulation()?.0.step_in([index as f64, 1.0], index, states, workspace)
+    }
+
+    /// The words of workspace that [`advance`](Self::advance) needs for this many particles, on an executor of
+    /// `workers` workers.
+    pub fn advance_workspace_len(&self, particles: usize, workers: usize) -> Result<usize> {
+        self.simulation()?.0.advance_workspace_len(particles, workers)
+    }
+
+    /// Takes step number `index` of a host's own particles, each of which keeps its place in the arrays. It
+    /// returns how many have not stopped. Each seed gives an independent replicate. Under MPI, every rank holds
+    /// all the particles.
+    ///
+    /// # Errors
+    /// For bad input, or a function that fails or gives NaN. The population is then as it was.
+    pub fn advance(
+        &self,
+        index: u64,
+        population: Population<'_>,
+        workspace: &mut [f64],
+        executor: &mut dyn Executor,
+    ) -> Result<usize> {
+        job::concluding(executor, |executor| {
+            self.simulation()?.0.advance_in(
+                [index as f64, 1.0],
+                index,
+                population,
+                workspace,
+                executor,
+            )
+        })
     }
 }
 

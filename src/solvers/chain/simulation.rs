@@ -15,7 +15,7 @@ use crate::engine::survey::Stretch;
 use crate::error::{Error, ErrorKind, Result, require_count, require_len, require_that};
 use crate::kernels::math::lanes::{fill, sum_of};
 use crate::kernels::math::{max, min, sqrt};
-use crate::workspace::{Carver, require_workspace, rows};
+use crate::workspace::{Carver, rows};
 
 const MAX_DIMENSION: usize = 1000;
 const MAX_OBSERVABLES: usize = 1000;
@@ -101,7 +101,7 @@ pub(crate) struct Ensemble<'a, 'w> {
 }
 
 impl<'a> Simulation<'a> {
-    fn shape(&self) -> Shape {
+    pub(super) fn shape(&self) -> Shape {
         let (dimension, draws) = (self.process.dimension(), self.process.draws().len());
         Shape {
             rows: dimension,
@@ -165,7 +165,11 @@ impl<'a> Simulation<'a> {
         Ok(study.workspace_len(workers, self.trial_len(particles)))
     }
 
-    fn step_points(&self, particles: usize, key: u64) -> Result<(Ordering<'a>, StepPoints)> {
+    pub(super) fn step_points(
+        &self,
+        particles: usize,
+        key: u64,
+    ) -> Result<(Ordering<'a>, StepPoints)> {
         let (Options { ordering, form, .. }, dimension) = (self.options, self.process.dimension());
         let ordering = ordering.resolve(dimension, self.sampling.source)?;
         let labels = ordering.labels(dimension);
@@ -177,7 +181,7 @@ impl<'a> Simulation<'a> {
     }
 
     /// An ensemble whose states are not set yet.
-    fn ensemble<'w>(
+    pub(super) fn ensemble<'w>(
         &self,
         particles: usize,
         key: u64,
@@ -201,40 +205,6 @@ impl<'a> Simulation<'a> {
             self.first_states(at, block.to).map(|()| false)
         })?;
         Ok(ensemble)
-    }
-
-    /// One step of a host's states. It returns how many are live; those come first.
-    pub fn step_in(
-        &self,
-        [t, h]: [f64; 2],
-        index: u64,
-        states: &mut [f64],
-        workspace: &mut [f64],
-    ) -> Result<usize> {
-        let dimension = self.process.dimension();
-        let n = states.len() / dimension;
-        require_len("states", states.len(), n * dimension)?;
-        require_workspace(workspace.len(), self.step_workspace_len(n)?)?;
-        require_count("index", index, 0, u32::MAX.into())?;
-        let is_finite = crate::kernels::math::batch::all_within(states, f64::MIN, f64::MAX);
-        require_that(is_finite, "states", "must be finite")?;
-        let mut ensemble = self.ensemble(n, self.sampling.seed, &mut Carver::new(workspace))?;
-        ensemble.particles.states().copy_from_slice(states);
-        ensemble.step(index, t, h)?;
-        states.copy_from_slice(ensemble.particles.states());
-        Ok(ensemble.particles.live)
-    }
-
-    pub fn step_workspace_len(&self, particles: usize) -> Result<usize> {
-        self.study(Step::Auto, 0, false)?;
-        require_count(
-            "states",
-            particles as u64,
-            1,
-            crate::engine::ensemble::MAX_PARTICLES as u64,
-        )?;
-        self.step_points(particles, 0)?.1.validate()?;
-        Ok(self.shape().workspace_len(particles))
     }
 
     pub fn solve(

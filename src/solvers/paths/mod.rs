@@ -28,6 +28,7 @@ mod bridges;
 mod edges;
 mod events;
 mod exits;
+mod host;
 mod jumps;
 mod region;
 mod roots;
@@ -50,7 +51,7 @@ use crate::engine::job::{self, Executor, WorkspaceLen};
 use crate::engine::model::Function;
 use crate::engine::revision::{self, Improvement};
 use crate::engine::survey::with_room;
-use crate::error::{Result, require_finite, require_len, require_positive, require_that};
+use crate::error::{Result, require_len, require_positive, require_that};
 #[cfg(feature = "std")]
 use crate::solvers::chain::Solution;
 use crate::solvers::chain::{Clock, Observables, Report, Timing};
@@ -132,6 +133,11 @@ impl<'a> Paths<'a> {
             options,
             sampling,
         }
+    }
+
+    /// Paths for a host's own time loop, which needs no observables and no count of samples.
+    pub fn for_steps(system: System<'a>, seed: u64) -> Self {
+        Self::new(system, None, Observables::UNUSED, Sampling::samples(1).seed(seed))
     }
 
     /// By another scheme and step.
@@ -248,7 +254,7 @@ impl<'a> Paths<'a> {
         self.require_whole_paths()?;
         study.capacity()?;
         let len = WholePaths::new(&stepper, clock, study).workspace_len(workers);
-        Ok(WorkspaceLen { least: len, best: len })
+        Ok(WorkspaceLen::exactly(len))
     }
 
     /// Whether the solver tries whole paths when it has the choice. Beside walls their levels couple
@@ -257,14 +263,14 @@ impl<'a> Paths<'a> {
         let fits = |workers| {
             self.workspace_len(workers).is_ok_and(|len| whole.workspace_len(workers) <= len.least)
         };
+        // Its workspace fits for any number of workers if it does for these.
+        let fits_any_executor = || [1, 2, 1 << 12].into_iter().all(fits);
         self.require_whole_paths().is_ok()
             && self.sampling.tolerance_asked().is_some()
             && self.step == Step::Auto
             && self.options.max_particles.is_none()
             && !(self.system.has_exits() && self.system.rows() <= SORTABLE_DIMENSION)
-
-// Its workspace fits for any number of workers if it does for these.
-&& [1, 2, 1 << 12].into_iter().all(fits)
+            && fits_any_executor()
     }
 
     /// Estimates the mean of each observable at the moment when each path ends, and their trace,
@@ -339,33 +345,6 @@ impl<'a> Paths<'a> {
         Solution::find(&self.observables, len, executor, |workspace, executor, out| {
             self.solve_in(workspace, executor, out)
         })
-    }
-
-    /// The words of workspace that [`step`](Self::step) needs for this many states.
-    pub fn step_workspace_len(&self, states: usize) -> Result<usize> {
-        self.validate_scheme()?;
-        Stepper::new(self).simulation(Clock::until(1.0, 1.0)).step_workspace_len(states)
-    }
-
-    /// Takes step number `index`, from `t` to `t + h`, on a host's own `states`, as
-    /// [`Chain::step`](crate::solvers::chain::Chain::step) does. Dates within it act at its end.
-    pub fn step(
-        &self,
-        index: u64,
-        [t, h]: [f64; 2],
-        states: &mut [f64],
-        workspace: &mut [f64],
-    ) -> Result<usize> {
-        self.validate_scheme()?;
-        require_finite("t", t)?;
-        require_positive("h", h)?;
-        let given = Self { step: Step::Unchecked(h), ..*self };
-        Stepper::new(&given).simulation(Clock::until(1.0, 1.0)).step_in(
-            [t, h],
-            index,
-            states,
-            workspace,
-        )
     }
 }
 

@@ -1,6 +1,7 @@
 //! Reactions that are no polynomial in u.
 
 use crate::engine::model::Batch;
+use crate::engine::pointwise::{Pointwise, each_point};
 use crate::error::Result;
 
 /// The solution at the places of a [`Batch`].
@@ -25,6 +26,22 @@ impl<F: Fn(f64, f64, f64) -> f64 + Sync> ReactionFunction for F {
         let (Batch { x, t }, u) = (at, solution.u);
         lanewise!(i in t.len(), write [out], read [u, x, t] { out[i] = self(u[i], x[i], t[i]) });
         Ok(())
+    }
+}
+
+impl<F: Fn(f64, &[f64], &[f64], f64) -> f64 + Sync> Pointwise<F> {
+    /// Wraps a reaction of u, its gradient, x and t. The gradient is empty unless the [`Reaction`] reads it.
+    pub const fn reaction(function: F) -> Self {
+        Self(function)
+    }
+}
+
+impl<F: Fn(f64, &[f64], &[f64], f64) -> f64 + Sync> ReactionFunction for Pointwise<F> {
+    fn eval(&self, at: Batch<'_>, solution: Solution<'_>, out: &mut [f64]) -> Result {
+        each_point(at, solution.gradient, out, |i, [x, gradient], value| {
+            value[0] = (self.0)(solution.u[i], gradient, x, at.t[i]);
+            Ok(())
+        })
     }
 }
 
