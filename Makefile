@@ -1,4 +1,6 @@
 PREFIX ?= /usr/local
+# Under PREFIX, unless it begins with a slash.
+LIBDIR ?= lib
 FEATURES ?= capi
 ifeq ($(origin FC),default)
 FC := gfortran
@@ -15,38 +17,29 @@ BOARD := thumbv7em-none-eabihf
 export CC FC OUT STAGE TARGET
 
 .NOTPARALLEL:
-.PHONY: library install firmware headers known-answers api packages lint test test-rust test-long \
-	test-installed test-targets test-package test-mpi test-mpich bench-peers bench-mpi
+.PHONY: library install install-built firmware headers known-answers api packages lint test test-rust test-long \
+	test-installed test-targets test-package test-mpi test-mpich test-windows bench-peers bench-mpi
 
-# Rust's archive also exports its runtime and its own `sqrt`, which a host must not pick up. So it
-# is linked into one object, in which only our symbols stay global.
 library:
 	cargo rustc --locked --lib --release --features files,$(FEATURES) --crate-type staticlib,cdylib \
 		-- -C link-arg=-Wl,-soname,libquasiwalk.so.$(MAJOR)
 	mkdir -p "$(OUT)"
-	$(LD) -r --gc-sections --force-group-allocation --strip-debug -o "$(OUT)/quasiwalk.o" \
-		$$(nm -D --defined-only "$(TARGET)/release/libquasiwalk.so" | awk '/ qw_/ { print "-u", $$3 }') \
-		"$(TARGET)/release/libquasiwalk.a"
-	objcopy --wildcard --keep-global-symbol='qw_*' -R .llvmbc -R .llvmcmd "$(OUT)/quasiwalk.o"
-	objcopy --strip-unneeded "$(OUT)/quasiwalk.o"
-	rm -f "$(OUT)/libquasiwalk.a"
-	$(AR) rcs "$(OUT)/libquasiwalk.a" "$(OUT)/quasiwalk.o"
+	LD="$(LD)" AR="$(AR)" packaging/isolate-archive "$(TARGET)/release" "$(OUT)"
 
-install: ROOT = $(DESTDIR)$(PREFIX)
-install: FILL = sed 's|@VERSION@|$(VERSION)|g; s|@MAJOR@|$(MAJOR)|g; s|@LIBS@|$(LIBS)|g'
-install: library
-	install -d "$(ROOT)/include/quasiwalk" "$(ROOT)/lib/pkgconfig" "$(ROOT)/lib/cmake/quasiwalk" \
-		"$(ROOT)/share/doc/quasiwalk"
-	install -m 644 include/*.* "$(ROOT)/include"
-	install -m 644 include/quasiwalk/* "$(ROOT)/include/quasiwalk"
-	install -m 644 LICENSE-* licenses/* "$(ROOT)/share/doc/quasiwalk"
-	install -m 644 "$(OUT)/libquasiwalk.a" "$(ROOT)/lib"
-	install "$(TARGET)/release/libquasiwalk.so" "$(ROOT)/lib/libquasiwalk.so.$(VERSION)"
-	ln -sf libquasiwalk.so.$(VERSION) "$(ROOT)/lib/libquasiwalk.so.$(MAJOR)"
-	ln -sf libquasiwalk.so.$(MAJOR) "$(ROOT)/lib/libquasiwalk.so"
-	$(FILL) packaging/quasiwalk.pc.in > "$(ROOT)/lib/pkgconfig/quasiwalk.pc"
-	for name in quasiwalk-config.cmake quasiwalk-config-version.cmake; do \
-		$(FILL) packaging/$$name.in > "$(ROOT)/lib/cmake/quasiwalk/$$name" || exit; done
+# Linux needs no CMake.
+ifeq ($(shell uname -s),Linux)
+install: library install-built
+else
+install:
+	cmake -S . -B "$(OUT)/cmake-build" -DCMAKE_INSTALL_PREFIX="$(PREFIX)" -DCMAKE_INSTALL_LIBDIR="$(LIBDIR)" \
+		-DQUASIWALK_MPI=$(if $(findstring mpi,$(FEATURES)),ON,OFF)
+	cmake --build "$(OUT)/cmake-build"
+	DESTDIR="$(DESTDIR)" cmake --install "$(OUT)/cmake-build"
+endif
+
+install-built:
+	DESTDIR="$(DESTDIR)" PREFIX="$(PREFIX)" LIBDIR="$(LIBDIR)" VERSION=$(VERSION) FEATURES=$(FEATURES) LIBS="$(LIBS)" \
+		packaging/install "$(TARGET)/release/libquasiwalk.so" "$(OUT)/libquasiwalk.a"
 
 # The outliner sees every solver, and its small gains are losses where only a few are linked.
 firmware:
@@ -97,7 +90,7 @@ lint:
 	$(TOOLS)/ruff check --quiet .
 	$(TOOLS)/ruff format --check --quiet .
 	$(TOOLS)/mypy --strict --ignore-missing-imports --cache-dir "$(OUT)/mypy" tools benches/peers
-	shellcheck .ci/run ffi_tests/*.sh $$(grep -l '^#!/bin/sh' tools/* -s)
+	shellcheck .ci/run packaging/install packaging/isolate-archive ffi_tests/*.sh $$(grep -l '^#!/bin/sh' tools/* -s)
 
 test-installed:
 	rm -rf "$(STAGE)"
@@ -121,11 +114,16 @@ test-mpi:
 	$(MAKE) install FEATURES=capi,mpi PREFIX="$(STAGE)-mpi"
 	cargo test --no-run --features cli,headers,mpi --test command
 	STAGE="$(STAGE)-mpi" COMMAND="$(TARGET)/debug/quasiwalk" ffi_tests/mpi.sh openmpi $(SEEDS)
+	STAGE="$(STAGE)-mpi" ffi_tests/cmake.sh
 
 test-mpich:
 	tools/install-packages mpich
 	MPICC=mpicc.mpich CARGO_TARGET_DIR="$(TARGET)/mpich" $(MAKE) install FEATURES=capi,mpi PREFIX="$(STAGE)-mpich"
 	STAGE="$(STAGE)-mpich" ffi_tests/mpi.sh mpich
+
+test-windows:
+	tools/install-packages windows
+	ffi_tests/windows.sh
 
 test-targets: firmware
 	ffi_tests/targets.sh
@@ -153,6 +151,8 @@ bench-peers: library
 	$(CC) $(PEER_CFLAGS) -march=native -ffast-math -Iinclude benches/peers/picard.c "$(OUT)/libquasiwalk.a" \
 		$(LIBS) -o "$(OUT)/picard"
 	$(TOOLS)/python benches/peers/high_dimension.py "$(OUT)" "$(ONLY)"
+	$(CC) $(PEER_CFLAGS) -Iinclude benches/peers/host.c "$(OUT)/libquasiwalk.a" $(LIBS) -o "$(OUT)/host"
+	"$(OUT)/host"
 	cargo build --release --features cli
 	$(TOOLS)/python benches/peers/tolerances.py "$(TARGET)/release/quasiwalk" "$(ONLY)"
 	$(TOOLS)/python benches/peers/guided.py "$(TARGET)/release/quasiwalk" "$(ONLY)"

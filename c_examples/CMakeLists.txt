@@ -29,3 +29,9 @@ target_link_libraries(vibronic_f90 quasiwalk::fortran)
 
 add_executable(sine_gordon_c sine_gordon.c)
 target_link_libraries(sine_gordon_c quasiwalk::quasiwalk)
+
+add_executable(langevin_c langevin.c)
+target_link_libraries(langevin_c quasiwalk::quasiwalk)
+
+add_executable(langevin_f90 langevin.f90)
+target_link_libraries(langevin_f90 quasiwalk::fortran)

@@ -137,9 +137,8 @@ static void steps(void) {
         REFUSED(function(sizeof value, NULL), "null pointer"); \
         REFUSED(function(0, &value), "size of 0"); \
         REFUSED(function(sizeof value + 8, &value), "size of"); \
-        type *old = malloc(2 * sizeof(size_t)); \
-        OK(function(2 * sizeof(size_t), old)); \
-        free(old); \
+        REFUSED(function(sizeof &value, &value), "not of a pointer"); \
+        REFUSED(function(2 * sizeof(size_t), &value), "size of"); \
     } while (0)
 
 static void inits(void) {
@@ -229,7 +228,7 @@ static void solvers(void) {
     SOLVERS_REFUSE(a.pde.size = 0, "pde has a size of 0");
     SOLVERS_REFUSE(a.report.size = 3, "report has a size of 3");
     SOLVERS_REFUSE(a.run.size = 4096, "run has a size of 4096");
-    SOLVERS_REFUSE(a.sampling.size = sizeof(size_t), "sampling needs");
+    SOLVERS_REFUSE(a.sampling.size = sizeof(size_t), "not of a pointer");
     SOLVERS_REFUSE(a.sampling.samples = 8, "not both");
     SOLVERS_REFUSE(a.sampling.directions = NULL, "directions is a null pointer");
     SOLVERS_REFUSE(a.sampling.source = 2, "source is 2");
@@ -276,19 +275,21 @@ static void solvers(void) {
 
 /* A program built before these structs had their later fields: it owns only the earlier bytes. */
 static void older_structs(void) {
-    const size_t options_size = offsetof(qw_tree_options, rule);
-    const size_t report_size = offsetof(qw_pde_report, mean_children);
-    void *options = malloc(options_size), *report = malloc(report_size);
+    const size_t pde_size = offsetof(qw_pde, reserved), sampling_size = offsetof(qw_sampling, revision);
+    void *pde = malloc(pde_size), *sampling = malloc(sampling_size);
     qw_estimate expected, found;
     reset();
-    OK(qw_tree_options_init(options_size, options));
-    OK(qw_pde_report_init(report_size, report));
     OK(qw_trees_solve(SHARED, NULL, 1, half, half, &expected, NULL));
-    OK(qw_trees_solve(&a.pde, &a.sampling, options, NULL, 1, half, half, &found, report));
-    memcpy(&a.report, report, report_size);
-    CHECK(same(expected, found) && a.report.rule == QW_RULE_POLAR && a.report.size == report_size);
-    free(options);
-    free(report);
+    OK(qw_pde_init(pde_size, pde));
+    OK(qw_sampling_init(sampling_size, sampling));
+    a.pde.size = pde_size;
+    a.sampling.size = sampling_size;
+    memcpy(pde, &a.pde, pde_size);
+    memcpy(sampling, &a.sampling, sampling_size);
+    OK(qw_trees_solve(pde, sampling, NULL, NULL, 1, half, half, &found, NULL));
+    CHECK(same(expected, found));
+    free(pde);
+    free(sampling);
 }
 
 int main(void) {

@@ -7,7 +7,26 @@
 #include "quasiwalk.h"
 
 #define CHECK(condition) check(condition, #condition, __FILE__, __LINE__)
+#ifndef MEASURE_STACK
 #define OK(call) CHECK((call) == QW_OK)
+#else
+/* Prints how many bytes of a pattern on the stack each call overwrote. */
+#define OK(call) (paint_stack(), CHECK((call) == QW_OK), print_depth(#call))
+enum { PAINTED = 1 << 18, PATTERN = 0x5a };
+static uintptr_t painted;
+
+static __attribute__((noinline)) void paint_stack(void) {
+    volatile char room[PAINTED];
+    for (size_t i = 0; i < PAINTED; i++) room[i] = PATTERN;
+    painted = (uintptr_t)room;
+}
+
+static void print_depth(const char *call) {
+    size_t untouched = 0;
+    while (((volatile char *)painted)[untouched] == PATTERN) untouched++;
+    printf("%zu %.*s\n", PAINTED - untouched, (int)strcspn(call, "("), call);
+}
+#endif
 /* The call must fail with this status, and a message that holds `cause`. */
 #define FAILS(call, status, cause) CHECK((call) == (status) && strstr(qw_error_message(), cause))
 #define REFUSED(call, cause) FAILS(call, QW_INVALID_ARGUMENT, cause)

@@ -60,7 +60,7 @@ program guided_test
   walls%u_factor = qw_term(1d0)
   walls%value = qw_term_of(model)
   call qw_init(pde)
-  call qw_set_walls(1, walls, pde)
+  call qw_set_walls(walls, pde, status)
   pde%diffusion = qw_term(0.2d0)
   pde%initial = qw_term_of(model)
   pde%general_reaction = qw_reaction_of(model, autonomous=.true., reads_gradient=.true.)

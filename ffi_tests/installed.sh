@@ -25,14 +25,24 @@ c++ -x c++ -std=c++11 -pedantic -Wall -Wextra -Werror "$source/ffi_tests/self_te
 ./from_cpp
 
 # The sanitizers watch the C side, and Valgrind the library too.
-for name in kernels solvers guided nested ensembles vibronic bad_input; do
+for name in kernels solvers guided nested ensembles steps vibronic bad_input; do
     $CC $CFLAGS -g -fsanitize=address,undefined -fno-sanitize-recover=all "$source/ffi_tests/$name.c" $static -o sanitized
     ./sanitized
     $CC $CFLAGS -g "$source/ffi_tests/$name.c" $shared -lm -o $name
     valgrind --quiet --error-exitcode=1 --leak-check=full --show-leak-kinds=definite --errors-for-leak-kinds=definite ./$name
+    $CC $CFLAGS -DMEASURE_STACK "$source/ffi_tests/$name.c" $static -o measured
+    ./measured >>depths
+done
+# The most stack that each call took, which docs/embedding.md gives.
+sort -k2,2 -k1,1nr depths | sort -u -k2,2 | sort -nr | awk '$1 > 8192 { print } $1 > 114688 { exit 1 }'
+for name in environment process; do
+    $CC $CFLAGS "$source/ffi_tests/$name.c" $static -o $name
+    ./$name
 done
 while read -r name; do
     grep -qw "$name" "$source"/ffi_tests/*.[ch]
+    # Fortran has loops of its own for these.
+    case $name in qw_pointwise_*) continue ;; esac
     grep -qw "c_$name" "$STAGE"/include/quasiwalk/[!a]*.f90
 done <declared
 
@@ -49,6 +59,18 @@ $FC -Wall -Werror layout.f90 -o fortran_layout
 for name in module guided nested ensembles vibronic; do
     $FC $FFLAGS -fcheck=bounds "$source/ffi_tests/$name.f90" quasiwalk.o $shared -o from_fortran
     ./from_fortran
+done
+$abi c-growth <"$header" >growth.c
+$CC -I"$STAGE/include" -fsyntax-only growth.c
+arm-none-eabi-gcc -I"$STAGE/include" -fsyntax-only growth.c
+
+# The module as a threaded or an old code builds it. It must keep nothing in static memory.
+test "$(grep -hE '^  [^ !].*(subroutine|function) [a-z0-9_]+\(' "$STAGE"/include/quasiwalk/*.f90 | grep -cv recursive)" = 0
+for flags in -O2 "-fdefault-integer-8 -fcheck=all"; do
+    mkdir -p strict
+    (cd strict && $FC $FFLAGS $flags -fopenmp -ffpe-trap=invalid,zero,overflow "$STAGE/include/quasiwalk.f90" "$source/ffi_tests/host.f90" $shared)
+    strict/a.out
+    test "$(nm strict/a.out | grep -c ' slen')" = 0
 done
 
 examples=$source/c_examples

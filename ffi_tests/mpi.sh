@@ -29,6 +29,9 @@ for ranks in 1 2 3 7 32; do
 done
 $c -pthread "$source/ffi_tests/mpi/plane.c" $libraries -o plane
 passes 3 -n 3 ./plane
+$c -pthread "$source/ffi_tests/mpi/guest.c" $libraries -o guest
+passes 4 -n 4 ./guest
+passes 4 -n 4 ./guest single
 
 $fortran -c "$STAGE/include/quasiwalk.f90" "$STAGE/include/quasiwalk_mpi.f90"
 $fortran "$source/ffi_tests/mpi/plain_module.f90" quasiwalk.o quasiwalk_mpi.o $libraries -o plain_module

@@ -23,8 +23,8 @@ test "$(sed -n 's/^RAM bytes = //p' "$OUT/firmware.txt")" -le 19456
 test "$(arm-none-eabi-size "$OUT/firmware.elf" | awk 'NR == 2 { print $1 + $2 }')" -le 169984
 test "$(arm-none-eabi-nm "$OUT/firmware.elf" | grep -ciE 'alloc|sbrk')" = 0
 
-tools/link-firmware ffi_tests/self_test.c "$OUT/self_test.elf"
-board "$OUT/self_test.elf"
+tools/link-firmware ffi_tests/environment.c "$OUT/environment.elf"
+board "$OUT/environment.elf"
 RUSTFLAGS=-Dwarnings tools/cross-cargo thumbv7em-none-eabihf build --manifest-path ffi_tests/no_std_user/Cargo.toml --target-dir "$TARGET"
 
 if [ "$(uname -m)" = x86_64 ]; then
@@ -33,7 +33,7 @@ if [ "$(uname -m)" = x86_64 ]; then
         qemu-x86_64 -cpu $cpu "$OUT/self_test" 2>/dev/null
     done
     tools/cross-cargo aarch64-unknown-linux-gnu rustc --lib --release --features capi --crate-type staticlib
-    aarch64-linux-gnu-gcc -Wall -Werror -Iinclude ffi_tests/self_test.c \
+    aarch64-linux-gnu-gcc -Wall -Werror -Iinclude ffi_tests/environment.c \
         "$TARGET/aarch64-unknown-linux-gnu/release/libquasiwalk.a" -o "$OUT/self_test_aarch64"
     qemu-aarch64 -L /usr/aarch64-linux-gnu "$OUT/self_test_aarch64"
 fi

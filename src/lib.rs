@@ -20,6 +20,7 @@
 //! Without the feature `std` nothing allocates: ask a solver for its `workspace_len`, and lend it
 //! that memory in `solve_in`.
 #![no_std]
+#![cfg_attr(docsrs, feature(doc_cfg))]
 
 #[cfg(any(feature = "std", test))]
 extern crate std;

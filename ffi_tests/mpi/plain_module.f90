@@ -9,7 +9,7 @@ program plain_module
   type(qw_mpi_options) :: options
   type(qw_mpi_report) :: report
   type(qw_estimate) :: u(2)
-  integer :: provided, status
+  integer :: provided, status, rank
 
   call MPI_Init_thread(MPI_THREAD_FUNNELED, provided, status)
   call qw_init(pde)
@@ -21,6 +21,10 @@ program plain_module
   options%threads = 2
   call qw_init(run)
   call qw_executor_mpi(MPI_COMM_WORLD, run%executor, status, options)
+  ! An array that has the wrong size on one rank fails the solve on all.
+  call MPI_Comm_rank(MPI_COMM_WORLD, rank, status)
+  call qw_trees_solve(pde, sampling, [0d0], [1d0], u(:merge(2, 1, rank == 1)), status, run=run)
+  if (index(qw_error_message(), merge('estimates ', 'wrong size', rank == 1)) == 0) error stop 3
   call qw_trees_solve(pde, sampling, [0d0], [1d0], u(1:1), status, run=run)
   call qw_trees_solve(pde, sampling, [0d0], [1d0], u(2:2), status)
   call qw_executor_report(run%executor, report, status)

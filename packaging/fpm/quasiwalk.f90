@@ -1,0 +1,1 @@
+../../include/quasiwalk.f90
