@@ -54,12 +54,12 @@ add_library(model STATIC model.f90)
 target_link_libraries(model PUBLIC quasiwalk::fortran)
 install(TARGETS model EXPORT model INCLUDES DESTINATION include)
 install(FILES ${PROJECT_BINARY_DIR}/model.mod DESTINATION include)
-install(EXPORT model DESTINATION .)
+install(EXPORT model DESTINATION cmake)
 END
 cmake --install library/build >/dev/null
 builds user Fortran -DCMAKE_PREFIX_PATH="$STAGE" <<END
 find_package(quasiwalk REQUIRED)
-include($PWD/exported/model.cmake)
+include($PWD/exported/cmake/model.cmake)
 add_executable(fortran $PWD/main.f90)
 target_link_libraries(fortran model)
 END

@@ -11,6 +11,11 @@ contains
     error stop 1
   end subroutine
 
+  logical function are_same(first, second)
+    type(c_ptr), intent(in) :: first, second
+    are_same = transfer(first, 0_c_intptr_t) == transfer(second, 0_c_intptr_t)
+  end function
+
   recursive subroutine ones(x, t, values, status)
     real(c_double), intent(in) :: x(:, :), t(:)
     real(c_double), intent(out) :: values(:)
@@ -101,10 +106,8 @@ contains
     paths%drift_vector = qw_address(table(:, 2, 1))
     call qw_paths_advance(paths, sampling, 0, 0d0, 1d0, x, status)
     call check(status == QW_OK .and. all(abs(x(1, :) - [3, 4]) < 1d-15), 'a contiguous section')
-    paths%inside = qw_address(table)
-    call check(c_associated(paths%inside, c_loc(table)), 'a whole array')
-    paths%inside = qw_address(table(1, 2, 2))
-    call check(c_associated(paths%inside, c_loc(table(1, 2, 2))), 'an element')
+    call check(are_same(qw_address(table), c_loc(table)), 'a whole array')
+    call check(are_same(qw_address(table(1, 2, 2)), c_loc(table(1, 2, 2))), 'an element')
   end subroutine
 
   subroutine particles_keep_their_places()

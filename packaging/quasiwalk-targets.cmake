@@ -60,6 +60,7 @@ endfunction()
 function(_quasiwalk_add_module name source)
   if(NOT TARGET quasiwalk_${name})
     set(modules "${CMAKE_CURRENT_BINARY_DIR}/quasiwalk_modules")
+    file(MAKE_DIRECTORY "${modules}")
     add_library(quasiwalk_${name} STATIC EXCLUDE_FROM_ALL "${arg_INCLUDE_DIR}/${source}")
     set_target_properties(quasiwalk_${name} PROPERTIES
       Fortran_MODULE_DIRECTORY "${modules}"

@@ -33,7 +33,9 @@ fn library(folder: &Path) -> PathBuf {
 fn the_c_tests_pass() {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR"));
     let library = library(folder);
-    for name in ["kernels", "solvers", "guided", "nested", "ensembles", "steps", "vibronic", "bad_input"] {
+    for name in
+        ["kernels", "solvers", "guided", "nested", "ensembles", "steps", "vibronic", "bad_input"]
+    {
         let program = folder.join(name);
         let mut compile = Command::new(std::env::var_os("CC").unwrap_or("cc".into()));
         compile.args([
@@ -70,5 +72,18 @@ fn the_readme_quotes_programs_that_are_built() {
             quoted.len() > 100 && std::fs::read_to_string(file).unwrap().ends_with(quoted),
             "{file}"
         );
+    }
+}
+
+#[test]
+fn the_walk_through_quotes_programs_that_are_built() {
+    let page = include_str!("../docs/walkthrough-host.md");
+    for (language, extension) in [("c", "c"), ("fortran", "f90"), ("text", "out")] {
+        let file = std::fs::read_to_string(format!("c_examples/langevin.{extension}")).unwrap();
+        let opening = format!("```{language}\n");
+        assert!(page.contains(&opening));
+        for rest in page.split(&opening).skip(1) {
+            assert!(file.contains(rest.split("```").next().unwrap()), "{rest}");
+        }
     }
 }

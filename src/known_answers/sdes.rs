@@ -1,7 +1,7 @@
 //! One small run of whole paths, and of each thing besides diffusion that an SDE may have.
 
 use super::digest::{Case, Digest};
-use crate::engine::ensemble::Step;
+use crate::engine::ensemble::{Population, Step};
 use crate::engine::estimate::{Accuracy, Estimate};
 use crate::engine::job::Serial;
 use crate::engine::model::{Batch, Batched, Function, Term};
@@ -11,7 +11,7 @@ use crate::solvers::chain::Observables;
 use crate::solvers::paths::{Method, Paths, Scheme, System};
 
 pub(super) const CASES: &[(&str, Case)] =
-    &[("whole paths", whole_paths), ("paths with events", events)];
+    &[("whole paths", whole_paths), ("paths with events", events), ("a host's step", host_step)];
 
 /// Heston's drift and noise.
 const DRIFT: &dyn Function = &Batched::new(|at: Batch<'_>, out: &mut [f64]| {
@@ -66,5 +66,19 @@ fn events(digest: &mut Digest, workspace: &mut [f64]) -> Result {
         let paths = paths.stepping(Scheme::SecondOrder, Step::Fixed(0.2));
         digest.add_estimates(&solve(paths, method, workspace)?)?;
     }
+    Ok(())
+}
+
+fn host_step(digest: &mut Digest, workspace: &mut [f64]) -> Result {
+    let system = System::new(Term::OfX(DRIFT), 1.0).inside(&[[-0.5, 0.7]]);
+    let paths =
+        Paths::new(system, None, Observables::UNUSED, digest.sampling(Accuracy::Samples(1)));
+    let (mut states, mut has_left, mut times) = ([0.0; 19], [false; 19], [0.0; 19]);
+    for index in 0..3 {
+        let population = Population::new(&mut states).exits(&mut has_left, &mut times);
+        paths.advance(index, [0.1 * index as f64, 0.1], population, workspace, &mut Serial)?;
+    }
+    digest.add(&states);
+    digest.add(&times);
     Ok(())
 }
