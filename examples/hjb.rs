@@ -3,7 +3,7 @@
 use quasiwalk::math::ln;
 use quasiwalk::nested::Nested;
 use quasiwalk::{
-    Batch, Batched, Pde, Reaction, ReactionFunction, Result, Sampling, Solution, Term,
+    Batch, Batched, Pde, Reaction, ReactionFunction, Result, Sampling, SolutionAt, Term,
 };
 
 /// The sum of the squares at place `i` of `n`.
@@ -14,7 +14,7 @@ fn squared_norm(rows: &[f64], i: usize, n: usize) -> f64 {
 struct Hamiltonian;
 
 impl ReactionFunction for Hamiltonian {
-    fn eval(&self, at: Batch<'_>, solution: Solution<'_>, out: &mut [f64]) -> Result {
+    fn eval(&self, at: Batch<'_>, solution: SolutionAt<'_>, out: &mut [f64]) -> Result {
         (0..at.len()).for_each(|i| out[i] = -squared_norm(solution.gradient, i, at.len()));
         Ok(())
     }

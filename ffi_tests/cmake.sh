@@ -98,7 +98,7 @@ test -f "$(PKG_CONFIG_PATH=by_cmake/lib/pkgconfig pkg-config --variable=fortran_
 
 test "$(grep -m 1 '^version' "$source/fpm.toml")" = "$(grep -m 1 '^version' "$source/Cargo.toml")"
 mkdir -p by_fpm/app
-cp "$source/c_examples/kpp.f90" by_fpm/app
+cp "$source/c_examples/kpp.f90" by_fpm/app/main.f90
 printf 'name = "kpp"\n[dependencies]\nquasiwalk.git = "file://%s"\n' "$PWD/repository" >by_fpm/fpm.toml
 cd by_fpm
 LIBRARY_PATH="$STAGE/lib" LD_LIBRARY_PATH="$STAGE/lib" "$TARGET/python/bin/fpm" run | grep -Fxf "$source/c_examples/kpp.out"

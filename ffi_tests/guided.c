@@ -116,7 +116,7 @@ int main(void) {
     qw_sampling sampling = to_tolerance(2e-3);
     qw_pde pde;
     sampling.replicates = 4;
-    for (int side = 0; side < 4; side++) walls[side] = (qw_wall){.at = side % 2, .u_factor.constant = 1, .value = data};
+    for (int side = 0; side < 4; side++) walls[side] = (qw_wall){.at = side % 2, .u.constant = 1, .value = data};
     OK(qw_pde_init(sizeof pde, &pde));
     pde.dimension = 2;
     pde.diffusion_shape = QW_DIFFUSION_DIAGONAL;

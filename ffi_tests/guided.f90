@@ -57,7 +57,7 @@ program guided_test
   model%reaction => burgers
   model%patch => take
   walls(:, 1)%at = [0, 1]
-  walls%u_factor = qw_term(1d0)
+  walls%u = qw_term(1d0)
   walls%value = qw_term_of(model)
   call qw_init(pde)
   call qw_set_walls(walls, pde, status)

@@ -83,7 +83,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use estimate::{Estimate, Sampling, WarningKind, Warnings};
 pub use kernels::{math, points};
 pub use known_answers::self_test;
-pub use solvers::pde::{DiffusionShape, Pde, Reaction, ReactionFunction, Solution, Wall};
+pub use solvers::pde::{DiffusionShape, Pde, Reaction, ReactionFunction, SolutionAt, Wall};
 pub use solvers::{
     chain, choice, dmc, front, guided, integral, nested, paths, pdd, tree, vibronic,
 };

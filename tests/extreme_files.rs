@@ -11,7 +11,7 @@ use quasiwalk::job::{Observed, Serial};
 
 use quasiwalk::{ErrorKind, Estimate, Result};
 
-const FILES: [&str; 10] = [
+const FILES: [&str; 14] = [
     r#"kind = "pde"; diffusion = "1 + x*x"; drift = 0.5; reaction = "u - u^3"; initial = "cos(x)"; domain = [-1, 2]
        left = 0.5; right = "t"; at = [{ x = 0.5, t = 0.1 }]; range = [-1, 1]; rate = 3; step = 0.05; max_depth = 5"#,
     r#"kind = "pde"; method = "pdd"; diffusion = 1; reaction = "-u*u"; initial = "exp(-x^2)"; subdomains = 2
@@ -34,6 +34,16 @@ const FILES: [&str; 10] = [
     r#"kind = "pde"; tolerance = 0.02; method = "pdd"; cuts = "guided"; dimension = 2; subdomains = [2, 1]; frames = 2
        diffusion = [0.1, 0.2]; reaction = "u - u^3"; initial = "cos(3*x1)*x2"; domain = [[0, 1], [-1, 2]]
        walls = [["insulated", 0.5], [{ normal = 1, value = 0.1 }, "x1"]]; at = { x = [0.5, 0], t = 0.2 }"#,
+    r#"kind = "sde"; time = 1; inside = "4 + t - r"; [define]; r = "x^2 + y^2"; [state.x]; initial = 0.5; drift = "sign(0.3 - x)"
+       noise = [0.7, 0]; reflect = [-1, inf]; [state.y]; initial = 0.2; noise = [0.1, 0.4]; [[date]]; at = [0.25, 1]
+       set = { y = "atan(2*y)" }; [[jump]]; rate = "2 + floor(r)"; set = { x = "0.5*x + 0.1*normal" }
+       [expect]; m = "alive*highest(x) - lowest(y)""#,
+    r#"kind = "sde"; tolerance = 0.05; method = "whole-paths"; time = 2; breaks = [0.7]; [state.s]; initial = 1; noise = ["s*sqrt(v)", 0]
+       [state.v]; initial = 0.04; drift = "0.5*(0.1 - v)"; noise = [0, "0.6*sqrt(v)"]; [expect]; m = "min(s, 1.5)""#,
+    r#"kind = "pde"; tolerance = 0.05; method = "nested"; dimension = 5; diffusion = "0.02*xi^2"; drift = "0.1*xi"
+       reaction = "0.3*sin(u) - 0.1*sum(xi*u_xi/i)"; initial = "minimum(xi) + 0.1*product(1 + 0*xi)"; at = { x = 1, t = 0.5 }"#,
+    r#"kind = "pde"; tolerance = 0.05; dimension = 2; noise = [[1, 0, 0.5], [0.3, 0.8, 0]]; reaction = "0.5*u*(1 - u)"
+       initial = "1/(1 + maximum(xi^2))"; breaks = [0.1]; at = { x = [0.5, 1], t = 0.4 }"#,
 ];
 
 #[rustfmt::skip]
@@ -97,10 +107,50 @@ fn the_files_solve_as_they_stand_and_in_capitals() {
             "step",
             "noise",
             "level",
+            "reflect",
+            "date",
+            "jump",
+            "rate",
+            "define",
+            "breaks",
+            "inside",
+            "highest",
+            "whole-paths",
+            "nested",
+            "sum(",
+            "product",
+            "minimum",
+            "walls",
+            "insulated",
+            "normal",
+            "cuts",
+            "guided",
+            "subdomains",
+            "atan",
+            "floor",
         ];
         let shouted =
             words.iter().fold(whole(file), |text, word| text.replace(word, &word.to_uppercase()));
         assert_eq!(outcome(&shouted.replace('\n', "\r\n")).unwrap(), found);
+    }
+}
+
+#[test]
+fn each_file_reads_the_same_when_pasted_from_a_paper_or_from_fortran() {
+    for file in 0..FILES.len() {
+        let pasted =
+            whole(file).replace(" - ", "\u{a0}−\u{a0}").replace('^', "**").replace("0.5", "5.d-1");
+        let marked = format!("\u{feff}max_work = 5e5\n{pasted}").replace('\n', "\r\n");
+        let saved = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(
+            &saved,
+            marked.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>(),
+        )
+        .unwrap();
+        assert_eq!(
+            solve(&Problem::read(saved.path()).unwrap()).unwrap(),
+            outcome(&whole(file)).unwrap()
+        );
     }
 }
 

@@ -16,7 +16,7 @@ use quasiwalk::pdd::Grid;
 use quasiwalk::run::{Checkpointed, Threads};
 use quasiwalk::{
     Batch, Batched, DiffusionShape, ErrorKind, Estimate, Pde, Reaction, ReactionFunction, Result,
-    Sampling, Solution, Term, Wall, WarningKind,
+    Sampling, SolutionAt, Term, Wall, WarningKind,
 };
 
 /// A function of the first two coordinates and the time.
@@ -190,7 +190,7 @@ fn intervals_cover_over_300_seeds() {
 struct Burgers;
 
 impl ReactionFunction for Burgers {
-    fn eval(&self, at: Batch, Solution { u, gradient }: Solution, out: &mut [f64]) -> Result {
+    fn eval(&self, at: Batch, SolutionAt { u, gradient }: SolutionAt, out: &mut [f64]) -> Result {
         (0..at.len())
             .for_each(|i| out[i] = -u[i] * gradient[i..].iter().step_by(at.len()).sum::<f64>());
         Ok(())

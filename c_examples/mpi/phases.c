@@ -37,7 +37,7 @@ int main(int argc, char **argv) {
     MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &provided);
     MPI_Comm_rank(MPI_COMM_WORLD, &rank);
 
-    const qw_wall low = {.at = 0, .normal_factor = 1}, high = {.at = 4, .normal_factor = 1};
+    const qw_wall low = {.at = 0, .normal = 1}, high = {.at = 4, .normal = 1};
     const qw_wall walls[] = {low, high, low, high};
     double x[] = {1, 1}, t = 5, areas[SIDE * SIDE] = {0}, area = 0;
     qw_pde pde;

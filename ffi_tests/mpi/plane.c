@@ -36,8 +36,8 @@ int main(int argc, char **argv) {
     int size;
     const int rank = start_mpi(&size);
     const qw_sampling sampling = to_tolerance(1e-4);
-    const qw_wall front = {.u_factor.constant = 1, .value.function = wave};
-    qw_wall walls[4] = {front, front, {.at = 0, .normal_factor = 1}, {.at = 1, .normal_factor = 1}};
+    const qw_wall front = {.u.constant = 1, .value.function = wave};
+    qw_wall walls[4] = {front, front, {.at = 0, .normal = 1}, {.at = 1, .normal = 1}};
     double sums[2][SIDE * SIDE] = {{0}};
     qw_estimate u[2][2];
     qw_guided_options options;

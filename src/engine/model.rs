@@ -211,6 +211,9 @@ impl Term<'_> {
     }
 }
 
+/// No model has states this large, but a path that an explicit step has thrown off soon does.
+const RUNAWAY: f64 = 1e30;
+
 /// Refuses NaN, but not infinities.
 pub(crate) fn require_numbers(name: &'static str, at: Batch<'_>, values: &[f64]) -> Result {
     if all_within(values, f64::NEG_INFINITY, f64::INFINITY) {
@@ -230,13 +233,17 @@ pub(crate) fn require_from(
         return Ok(());
     }
     let index = values.iter().position(|value| !(least..=f64::MAX).contains(value)).unwrap_or(0);
+    let place = index % at.len();
     let complaint = match (values[index].is_finite(), at.x.len() == at.len()) {
+        (false, _) if at.coordinates().any(|x| x[place].abs() > RUNAWAY) => {
+            "is {} at x1 = {}, t = {}, on a path that has run away: change variables, as to a logarithm, \
+             if a coefficient grows faster than the state"
+        }
         (true, true) => "is negative: {} at x = {}, t = {}",
         (true, false) => "is negative: {} at x1 = {}, t = {}",
         (false, true) => "is {} at x = {}, t = {}",
         (false, false) => "is {} at x1 = {}, t = {}",
     };
-    let place = index % at.len();
     Err(Error::new(ErrorKind::InvalidModel, name, complaint).with([
         values[index],
         at.x[place],

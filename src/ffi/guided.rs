@@ -125,7 +125,7 @@ pub struct qw_guided_report {
     /// The guides that were made.
     pub guides: u32,
     /// 1 if the paths were tilted, as a reaction that grows for long needs; or 0.
-    pub tilted: i32,
+    pub is_tilted: i32,
     /// The paths of the last audit, from all points together.
     pub paths: u64,
 }
@@ -144,7 +144,7 @@ impl qw_guided_report {
             subdomain_cells,
             subdomain_steps,
             guides,
-            tilted: made.is_tilted.into(),
+            is_tilted: made.is_tilted.into(),
             paths,
         };
         made.warnings

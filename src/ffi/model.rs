@@ -7,7 +7,7 @@ use super::status::{guard, qw_status};
 use crate::engine::model::{Batch, Function, Term};
 use crate::error::{Error, Result, require_count};
 use crate::solvers::pde::{
-    DiffusionShape, Pde, REACTION_NAMES, Reaction, ReactionFunction, Solution, TERMS, Wall,
+    DiffusionShape, Pde, REACTION_NAMES, Reaction, ReactionFunction, SolutionAt, TERMS, Wall,
 };
 
 /// Terms in a reaction of the highest degree.
@@ -185,7 +185,7 @@ impl ReactionFunction for qw_reaction {
     fn eval(
         &self,
         at: Batch<'_>,
-        Solution { u, gradient }: Solution<'_>,
+        SolutionAt { u, gradient }: SolutionAt<'_>,
         out: &mut [f64],
     ) -> Result {
         let Some(function) = self.function else { return Ok(()) };
@@ -199,16 +199,16 @@ impl ReactionFunction for qw_reaction {
     }
 }
 
-/// One side of a box, on which u_factor * u + normal_factor * du/dn = value, with n pointing outwards.
+/// One side of a box, on which u * u + normal * du/dn = value, with n pointing outwards.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct qw_wall {
     /// Where it crosses its coordinate. An infinite place leaves that side open.
     pub at: f64,
-    /// Where `normal_factor` is 0, it must be a constant.
-    pub u_factor: qw_term,
+    /// Where `normal` is 0, it must be a constant.
+    pub u: qw_term,
     /// 0 for Dirichlet's condition.
-    pub normal_factor: f64,
+    pub normal: f64,
     /// The right-hand side.
     pub value: qw_term,
 }
@@ -338,13 +338,13 @@ unsafe fn with_walls(
     let given = input("walls", walls, 2 * pde.dimension)?;
     let callbacks: [_; 2 * MOST] = core::array::from_fn(|side| {
         let wall = &given[side % given.len()];
-        Callback::each([(&wall.u_factor, "walls"), (&wall.value, "walls")])
+        Callback::each([(&wall.u, "walls"), (&wall.value, "walls")])
     });
     let mut walls = [Wall::OPEN; MOST];
     for ((wall, given), [u, value]) in
         walls.as_flattened_mut().iter_mut().zip(given).zip(&callbacks)
     {
-        *wall = Wall::robin(given.at, u.term()?, given.normal_factor, value.term()?);
+        *wall = Wall::robin(given.at, u.term()?, given.normal, value.term()?);
     }
     body(&pde.walls(&walls[..pde.dimension]))
 }

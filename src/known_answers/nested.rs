@@ -7,7 +7,7 @@ use crate::engine::model::{Batch, Batched, Term};
 use crate::error::Result;
 use crate::kernels::math::{cos, sin};
 use crate::solvers::nested::Nested;
-use crate::solvers::pde::{DiffusionShape, Pde, Reaction, ReactionFunction, Solution};
+use crate::solvers::pde::{DiffusionShape, Pde, Reaction, ReactionFunction, SolutionAt};
 use crate::solvers::tree::Trees;
 
 pub(super) const CASES: &[(&str, Case)] = &[
@@ -57,7 +57,7 @@ impl ReactionFunction for Burgers {
     fn eval(
         &self,
         _: Batch<'_>,
-        Solution { u, gradient }: Solution<'_>,
+        SolutionAt { u, gradient }: SolutionAt<'_>,
         out: &mut [f64],
     ) -> Result {
         out.iter_mut()

@@ -4,7 +4,7 @@ use quasiwalk::math::{batch, sin};
 use quasiwalk::nested::{Nested, Report};
 use quasiwalk::{
     Batch, Batched, DiffusionShape, Estimate, Function, Pde, Reaction, ReactionFunction, Result,
-    Sampling, Solution, Term,
+    Sampling, SolutionAt, Term,
 };
 
 /// A problem at t = 1, at a point whose coordinates are all `x`.
@@ -54,14 +54,16 @@ fn fold(rows: &[f64], out: &mut [f64], start: f64, combine: impl Fn(f64, f64) ->
 
 struct OfSolution<F>(F);
 
-impl<F: Fn(Solution, &mut [f64]) + Sync> ReactionFunction for OfSolution<F> {
-    fn eval(&self, _: Batch, solution: Solution, out: &mut [f64]) -> Result {
+impl<F: Fn(SolutionAt, &mut [f64]) + Sync> ReactionFunction for OfSolution<F> {
+    fn eval(&self, _: Batch, solution: SolutionAt, out: &mut [f64]) -> Result {
         self.0(solution, out);
         Ok(())
     }
 }
 
-pub fn of_solution(function: impl Fn(Solution, &mut [f64]) + Sync + 'static) -> Reaction<'static> {
+pub fn of_solution(
+    function: impl Fn(SolutionAt, &mut [f64]) + Sync + 'static,
+) -> Reaction<'static> {
     Reaction::of_u(Box::leak(Box::new(OfSolution(function))))
 }
 

@@ -14,7 +14,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::batch;
 use crate::kernels::math::lanes::fill;
 use crate::kernels::math::short_rows::update_row;
-use crate::solvers::pde::{ReactionFunction, Solution};
+use crate::solvers::pde::{ReactionFunction, SolutionAt};
 
 /// Places in a block: enough to hide the cost of dispatch, and few enough to stay in cache.
 const BLOCK: usize = 256;
@@ -81,7 +81,7 @@ impl Program {
 #[derive(Clone, Copy)]
 struct Tile<'a> {
     at: Batch<'a>,
-    solution: Solution<'a>,
+    solution: SolutionAt<'a>,
     first: usize,
     places: usize,
     /// The first coordinate, and how many there are.
@@ -165,12 +165,12 @@ fn run(steps: &[Step], tile: Tile<'_>, registers: &mut [Register]) -> Result {
 
 impl Function for Program {
     fn eval(&self, at: Batch<'_>, out: &mut [f64]) -> Result {
-        ReactionFunction::eval(self, at, Solution { u: &[], gradient: &[] }, out)
+        ReactionFunction::eval(self, at, SolutionAt { u: &[], gradient: &[] }, out)
     }
 }
 
 impl ReactionFunction for Program {
-    fn eval(&self, at: Batch<'_>, solution: Solution<'_>, out: &mut [f64]) -> Result {
+    fn eval(&self, at: Batch<'_>, solution: SolutionAt<'_>, out: &mut [f64]) -> Result {
         std::thread_local!(static REGISTERS: RefCell<Vec<Register>> = const { RefCell::new(Vec::new()) });
         REGISTERS.with_borrow_mut(|registers| {
             if registers.len() < self.registers {

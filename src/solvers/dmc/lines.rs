@@ -34,7 +34,7 @@ const MAX_DESCENT_DIMENSION: usize = 6;
 const MAX_MOVES: usize = 100;
 
 /// A search for what the walkers miss.
-pub(super) struct Lookout<'a> {
+pub(super) struct WellSearch<'a> {
     pub system: &'a System<'a>,
     pub pilot: &'a Pilot<'a>,
     pub walkers: usize,
@@ -50,7 +50,7 @@ struct Line {
     spacing: f64,
 }
 
-impl Lookout<'_> {
+impl WellSearch<'_> {
     /// `scratch` is the pilot's.
     pub fn warn(&self, warnings: &mut Warnings, mut scratch: &mut [f64]) {
         let d = self.system.dimension;

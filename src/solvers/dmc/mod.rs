@@ -35,7 +35,7 @@ pub use continuation::{Continuation, Renumbering};
 pub use guide::{Guide, System};
 pub use symmetry::Symmetry;
 
-use self::lines::Lookout;
+use self::lines::WellSearch;
 use self::pilot::Pilot;
 use self::projection::Projection;
 use self::walkers::Walkers;
@@ -206,13 +206,13 @@ impl<'a> GroundState<'a> {
             controller.write(projection::TRACE, trace);
             let (energy, mut report) = projection.conclude(&controller);
             if self.sampling.has(Improvement::WalkerChecks) {
-                let lookout = Lookout {
+                let search = WellSearch {
                     system: &self.system,
                     pilot: &pilot,
                     walkers: report.effort.particles,
                     energy,
                 };
-                lookout.warn(&mut report.warnings, controller.scratch);
+                search.warn(&mut report.warnings, controller.scratch);
             }
             Ok((energy, report))
         })

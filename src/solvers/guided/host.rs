@@ -1,6 +1,6 @@
 //! For a host with a solver of its own: data on the faces of its subdomains, and a check of its solution.
 
-use super::audit::{Audit, FIRST_PATHS, Findings, Terms};
+use super::audit::{Audit, AuditResults, FIRST_PATHS, Terms};
 use super::guide::{Draft, FRAMES, Guide, ORDER, Shape};
 use super::march::Side;
 use super::meshing::{Bounds, Interest};
@@ -212,7 +212,7 @@ impl Guided<'_> {
         (values, errors): (&mut [f64], &mut [Estimate]),
     ) -> Result<Report> {
         let (sampling, shape) = (self.sampling, coarse.shape());
-        let (guide, findings, model, is_tilted) = job::concluding(executor, |executor| {
+        let (guide, audit_results, model, is_tilted) = job::concluding(executor, |executor| {
             require_workspace(
                 workspace.len(),
                 self.check_workspace_len(coarse, t.len(), executor.workers())?.least,
@@ -251,11 +251,11 @@ impl Guided<'_> {
             };
             while !paths.is_empty() {
                 audit.run(paths.clone(), totals, scratch, executor)?;
-                let findings = Findings { totals, replicates, paths: paths.end };
+                let audit_results = AuditResults { totals, replicates, paths: paths.end };
                 record.record(
                     paths.end,
                     (0..t.len())
-                        .map(|point| findings.evidence(point).sampled_error())
+                        .map(|point| audit_results.evidence(point).sampled_error())
                         .fold(0.0, max),
                 );
                 let next = sampling
@@ -263,9 +263,14 @@ impl Guided<'_> {
                     .map_or(paths.end, |tolerance| record.next(tolerance, sampling.source));
                 paths = paths.end..next.min(Sampling::MAX_SAMPLES);
             }
-            Ok((guide, Findings { totals, replicates, paths: paths.end }, model, audit.is_tilted()))
+            Ok((
+                guide,
+                AuditResults { totals, replicates, paths: paths.end },
+                model,
+                audit.is_tilted(),
+            ))
         })?;
-        let paths = findings.paths * u64::from(sampling.replicates) * t.len() as u64;
+        let paths = audit_results.paths * u64::from(sampling.replicates) * t.len() as u64;
         let mut report = Report {
             cells: shape.counts().map(|nodes| nodes - 1),
             steps: coarse.times.len() - 1,
@@ -275,7 +280,7 @@ impl Guided<'_> {
         };
         let is_linear = self.pde.degree() <= 1 && self.pde.general_reaction.is_none();
         for (point, (x, t)) in self.points(x, t) {
-            let (evidence, warnings) = (findings.evidence(point), &mut report.warnings);
+            let (evidence, warnings) = (audit_results.evidence(point), &mut report.warnings);
             let (stderr, error) = (
                 after_stopping(evidence.sampled_error(), &sampling),
                 evidence.estimate.value.abs(),
@@ -286,7 +291,7 @@ impl Guided<'_> {
             if error > 0.0 {
                 evidence.warn_of_sample(Some(point), warnings);
             }
-            if findings.tally(point).alarms > 0.0 {
+            if audit_results.tally(point).alarms > 0.0 {
                 warnings.raise(WarningKind::LeftGuide, Some(point), 0.0);
             }
             if error > LARGEST_LINEAR * model.size && !is_linear {

@@ -154,25 +154,7 @@ impl<'a> Guided<'a> {
         Ok(Report { warnings: settled.warnings(self, estimates), ..settled.report })
     }
 
-    /// As [`solve_in`](Self::solve_in), on the calling thread and with a workspace of its own.
-    #[cfg(feature = "std")]
-    pub fn solve(&self, x: &[f64], t: &[f64]) -> Result<(std::vec::Vec<Estimate>, Report)> {
-        self.solve_on(x, t, &mut job::Serial)
-    }
-
-    /// As [`solve`](Self::solve), on any executor.
-    #[cfg(feature = "std")]
-    pub fn solve_on(
-        &self,
-        x: &[f64],
-        t: &[f64],
-        executor: &mut dyn Executor,
-    ) -> Result<(std::vec::Vec<Estimate>, Report)> {
-        let len = self.workspace_len(t.len(), executor.workers());
-        job::solve_allocating(executor, (len, t.len()), |workspace, executor, out| {
-            self.solve_in(x, t, workspace, executor, out)
-        })
-    }
+    one_call_forms!(Report);
 
     /// The work of a guide for a smooth solution of size 1, as `max_work` counts it. Any other costs more.
     pub(crate) fn forecast(&self) -> f64 {

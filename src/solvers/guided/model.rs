@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::kernels::math::batch::all_within;
 use crate::kernels::math::lanes::fill;
 use crate::kernels::math::{clamp, max};
-use crate::solvers::pde::{Pde, REACTION_NAMES, Solution};
+use crate::solvers::pde::{Pde, REACTION_NAMES, SolutionAt};
 use crate::workspace::rows;
 
 /// The most coordinates. Time is the axis with this number.
@@ -76,7 +76,7 @@ impl<'a> Model<'a> {
     fn general(
         &self,
         at: Batch<'_>,
-        solution: Solution<'_>,
+        solution: SolutionAt<'_>,
         out: &mut [f64],
         spare: &mut [f64],
     ) -> Result {
@@ -92,7 +92,7 @@ impl<'a> Model<'a> {
                 return Ok(());
             }
             moved.iter_mut().zip(solution.u).for_each(|(moved, &u)| *moved = clamp(u, low, high));
-            reaction.function.eval(at, Solution { u: moved, ..solution }, retried)?;
+            reaction.function.eval(at, SolutionAt { u: moved, ..solution }, retried)?;
             for (i, out) in out.iter_mut().enumerate() {
                 if out.is_nan() && (moved[i] - solution.u[i]).abs() <= OVERSHOOT * self.size {
                     *out = retried[i];
@@ -106,7 +106,7 @@ impl<'a> Model<'a> {
     /// for each coordinate if it reads the gradient. The second row is left alone if it is not wanted.
     pub fn linearise(
         &self,
-        (at, solution): (Batch<'_>, Solution<'_>),
+        (at, solution): (Batch<'_>, SolutionAt<'_>),
         wants_slope: bool,
         out: &mut [f64],
         mut spare: &mut [f64],
@@ -128,7 +128,7 @@ impl<'a> Model<'a> {
         };
         if wants_slope {
             nudge(u, self.size, nudged);
-            self.general(at, Solution { u: nudged, ..solution }, slope, spare)?;
+            self.general(at, SolutionAt { u: nudged, ..solution }, slope, spare)?;
             divide(slope, u, nudged);
         }
         gradient.copy_from_slice(solution.gradient);
@@ -136,7 +136,7 @@ impl<'a> Model<'a> {
             solution.gradient.chunks_exact(n).zip(out.chunks_exact_mut(n)).enumerate()
         {
             nudge(own, self.size / self.length, &mut gradient[k * n..]);
-            self.general(at, Solution { u, gradient }, speed, spare)?;
+            self.general(at, SolutionAt { u, gradient }, speed, spare)?;
             divide(speed, own, &gradient[k * n..]);
             gradient[k * n..][..n].copy_from_slice(own);
         }
@@ -147,7 +147,7 @@ impl<'a> Model<'a> {
     /// are not finite are refused if it `is_strict`.
     pub fn reaction(
         &self,
-        (at, solution): (Batch<'_>, Solution<'_>),
+        (at, solution): (Batch<'_>, SolutionAt<'_>),
         is_strict: bool,
         out: &mut [f64],
         mut spare: &mut [f64],

@@ -1,6 +1,6 @@
 //! Refining a guide until its three solves agree, and its audit agrees with them.
 
-use super::audit::{Audit, FIRST_PATHS, Findings, Terms};
+use super::audit::{Audit, AuditResults, FIRST_PATHS, Terms};
 use super::extrapolation::{Diverged, extrapolate, extrapolation_len};
 use super::guide::{Draft, Guide};
 use super::meshing::{Event, Interest, Layout, Meshes};
@@ -49,7 +49,7 @@ pub(super) struct Settled<'a, 'w> {
     pub layout: Layout<'a>,
     pub meshes: Meshes<'w>,
     pub guide: Guide<'w>,
-    pub findings: Findings<'w>,
+    pub audit_results: AuditResults<'w>,
     /// What was asked of the whole solve, or else taken by default.
     pub tolerance: f64,
     /// The fastest rate at which the reaction damps.
@@ -187,8 +187,8 @@ impl<'a, 'r, 'w> Refinement<'a, 'r, 'w> {
         self.finish()
     }
 
-    fn findings(&self) -> Findings<'_> {
-        Findings {
+    fn audit_results(&self) -> AuditResults<'_> {
+        AuditResults {
             totals: self.room.totals,
             replicates: self.guided.sampling.replicates as usize,
             paths: self.paths,
@@ -196,8 +196,8 @@ impl<'a, 'r, 'w> Refinement<'a, 'r, 'w> {
     }
 
     fn finish(mut self) -> Result<Settled<'a, 'w>> {
-        let findings = self.findings();
-        let errors = (0..findings.points()).map(|point| findings.evidence(point));
+        let audit_results = self.audit_results();
+        let errors = (0..audit_results.points()).map(|point| audit_results.evidence(point));
         let [stderr, error] = errors.fold([0.0; 2], |[stderr, error], own| {
             [max(own.sampled_error(), stderr), max(own.estimate.value.abs(), error)]
         });
@@ -218,12 +218,13 @@ impl<'a, 'r, 'w> Refinement<'a, 'r, 'w> {
         let (cells, steps) =
             (guide.shape().counts().map(|nodes| nodes - 1), 2 * meshes.axis(TIME).cells());
         let report = Report { cells, steps, words: guide.words().len(), ..self.report };
-        let findings = Findings { totals, replicates: replicates as usize, paths: self.paths };
+        let audit_results =
+            AuditResults { totals, replicates: replicates as usize, paths: self.paths };
         Ok(Settled {
             layout: self.layout,
             meshes,
             guide,
-            findings,
+            audit_results,
             tolerance,
             decay: self.decay,
             report,
@@ -377,7 +378,7 @@ impl<'a, 'r, 'w> Refinement<'a, 'r, 'w> {
             (self.paths, self.decay, self.report.is_tilted) =
                 (paths.end, audit.decay(), audit.is_tilted());
             self.report.paths = paths.end * u64::from(sampling.replicates) * self.audited as u64;
-            let findings = Findings {
+            let audit_results = AuditResults {
                 totals: self.room.totals,
                 replicates: sampling.replicates as usize,
                 paths: paths.end,
@@ -387,8 +388,8 @@ impl<'a, 'r, 'w> Refinement<'a, 'r, 'w> {
                 self.interest.events().take_while(|(point, _)| *point < self.audited)
             {
                 let (evidence, tally, grid) = (
-                    findings.evidence(point),
-                    findings.tally(point),
+                    audit_results.evidence(point),
+                    audit_results.tally(point),
                     guide.grid_error(&event[..d], event[TIME]),
                 );
                 if tally.alarms > 0.0 {
@@ -433,7 +434,8 @@ impl Settled<'_, '_> {
         point: usize,
         (x, t): (&[f64], f64),
     ) -> Result<Estimate> {
-        let (evidence, replicates) = (self.findings.evidence(point), guided.sampling.replicates);
+        let (evidence, replicates) =
+            (self.audit_results.evidence(point), guided.sampling.replicates);
         if t == 0.0 {
             let mut value = [0.0];
             guided.pde.initial.eval("initial", Batch { x, t: &[t] }, &mut value)?;

@@ -17,7 +17,7 @@ use crate::engine::survey::Partition;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::lanes::fill;
 use crate::kernels::math::{ceil_count, clamp, exp, max, min, sqrt};
-use crate::solvers::pde::{Pde, Solution};
+use crate::solvers::pde::{Pde, SolutionAt};
 use crate::solvers::tree::stepper::growth;
 use crate::workspace::rows;
 
@@ -252,7 +252,7 @@ impl<'a> Reader<'a> {
     fn read(&mut self, u: f64) -> Result<Reading> {
         self.u.fill(u);
         let (at, solution) =
-            (Batch { x: self.x, t: self.t }, Solution { u: self.u, gradient: self.gradient });
+            (Batch { x: self.x, t: self.t }, SolutionAt { u: self.u, gradient: self.gradient });
         reaction::eval(self.pde, at, solution, self.values, self.spare)?;
         let n = self.values.len() as f64;
         let mean = self.values.iter().sum::<f64>() / n;

@@ -169,25 +169,7 @@ impl<'a> Nested<'a> {
         })
     }
 
-    /// As [`solve_in`](Self::solve_in), on the calling thread and with a workspace of its own.
-    #[cfg(feature = "std")]
-    pub fn solve(&self, x: &[f64], t: &[f64]) -> Result<(std::vec::Vec<Estimate>, Report)> {
-        self.solve_on(x, t, &mut job::Serial)
-    }
-
-    /// As [`solve`](Self::solve), on any executor.
-    #[cfg(feature = "std")]
-    pub fn solve_on(
-        &self,
-        x: &[f64],
-        t: &[f64],
-        executor: &mut dyn Executor,
-    ) -> Result<(std::vec::Vec<Estimate>, Report)> {
-        let len = self.workspace_len(t.len(), executor.workers());
-        job::solve_allocating(executor, (len, t.len()), |workspace, executor, out| {
-            self.solve_in(x, t, workspace, executor, out)
-        })
-    }
+    one_call_forms!(Report);
 
     pub(crate) fn validate(&self) -> Result {
         let (pde, NestedOptions { levels, step, .. }) = (self.pde, self.options);

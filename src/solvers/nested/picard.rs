@@ -19,7 +19,7 @@ use crate::engine::model::{Batch, Function, require_from};
 use crate::error::Result;
 use crate::kernels::math::lanes::fill;
 use crate::kernels::math::{batch, clamp, exp, max};
-use crate::solvers::pde::{Pde, Solution};
+use crate::solvers::pde::{Pde, SolutionAt};
 use crate::solvers::tree::shape::noises;
 use crate::solvers::tree::stepper::growth;
 use crate::workspace::rows;
@@ -345,13 +345,13 @@ impl Picard<'_> {
         let ([spare, inside, u], gradient, [low, high]) =
             (rows(&mut scratch, n), &*estimate.gradient, self.limits);
         lanewise!(i in n, write [u], read [noisy] { u[i] = clamp(noisy[i], low, high) });
-        reaction::eval(self.pde, at, Solution { u, gradient }, out, spare)?;
+        reaction::eval(self.pde, at, SolutionAt { u, gradient }, out, spare)?;
         if !batch::all_within(out, f64::MIN, f64::MAX) {
             for i in 0..n {
                 let [low, high] = self.control.locate(place.clock[i]).0.range;
                 inside[i] = if out[i].is_nan() { clamp(u[i], low, high) } else { u[i] };
             }
-            reaction::eval(self.pde, at, Solution { u: inside, gradient }, out, spare)?;
+            reaction::eval(self.pde, at, SolutionAt { u: inside, gradient }, out, spare)?;
             reaction::require_finite(at, inside, out)?;
         }
         lanewise!(i in n, write [out], read [u, rate] { out[i] -= rate[i] * u[i] });

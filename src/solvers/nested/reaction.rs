@@ -3,7 +3,7 @@
 use crate::engine::model::{Batch, Function, Term};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::lanes::fill;
-use crate::solvers::pde::{Pde, Solution};
+use crate::solvers::pde::{Pde, SolutionAt};
 use crate::workspace::rows;
 
 pub(super) fn reads_gradient(pde: &Pde<'_>) -> bool {
@@ -22,7 +22,7 @@ pub(super) fn reads_t(pde: &Pde<'_>) -> bool {
 pub(super) fn eval(
     pde: &Pde<'_>,
     at: Batch<'_>,
-    solution: Solution<'_>,
+    solution: SolutionAt<'_>,
     out: &mut [f64],
     spare: &mut [f64],
 ) -> Result {
@@ -80,7 +80,7 @@ impl Function for Frozen<'_> {
         let ([values, u], gradient) = (rows(&mut out, at.len()), out);
         fill(u, self.u);
         fill(gradient, Self::SLOPE);
-        general.function.eval(at, Solution { u, gradient }, values)?;
+        general.function.eval(at, SolutionAt { u, gradient }, values)?;
         fill(u, 0.0);
         fill(gradient, 0.0);
         Ok(())

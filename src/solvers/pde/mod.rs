@@ -3,7 +3,7 @@
 mod reaction;
 mod wall;
 
-pub use reaction::{Reaction, ReactionFunction, Solution};
+pub use reaction::{Reaction, ReactionFunction, SolutionAt};
 pub use wall::Wall;
 
 use crate::engine::model::Term;

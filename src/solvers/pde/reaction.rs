@@ -6,7 +6,7 @@ use crate::error::Result;
 
 /// The solution at the places of a [`Batch`].
 #[derive(Clone, Copy, Debug)]
-pub struct Solution<'a> {
+pub struct SolutionAt<'a> {
     /// u at each place.
     pub u: &'a [f64],
     /// ∂u/∂x_k at place i is `gradient[k * len + i]`. It is empty unless the reaction reads it.
@@ -18,11 +18,11 @@ pub struct Solution<'a> {
 /// Any closure `|u: f64, x: f64, t: f64| -> f64` is one, of the first coordinate.
 pub trait ReactionFunction: Sync {
     /// Writes one value for each place.
-    fn eval(&self, at: Batch<'_>, solution: Solution<'_>, out: &mut [f64]) -> Result;
+    fn eval(&self, at: Batch<'_>, solution: SolutionAt<'_>, out: &mut [f64]) -> Result;
 }
 
 impl<F: Fn(f64, f64, f64) -> f64 + Sync> ReactionFunction for F {
-    fn eval(&self, at: Batch<'_>, solution: Solution<'_>, out: &mut [f64]) -> Result {
+    fn eval(&self, at: Batch<'_>, solution: SolutionAt<'_>, out: &mut [f64]) -> Result {
         let (Batch { x, t }, u) = (at, solution.u);
         lanewise!(i in t.len(), write [out], read [u, x, t] { out[i] = self(u[i], x[i], t[i]) });
         Ok(())
@@ -37,7 +37,7 @@ impl<F: Fn(f64, &[f64], &[f64], f64) -> f64 + Sync> Pointwise<F> {
 }
 
 impl<F: Fn(f64, &[f64], &[f64], f64) -> f64 + Sync> ReactionFunction for Pointwise<F> {
-    fn eval(&self, at: Batch<'_>, solution: Solution<'_>, out: &mut [f64]) -> Result {
+    fn eval(&self, at: Batch<'_>, solution: SolutionAt<'_>, out: &mut [f64]) -> Result {
         each_point(at, solution.gradient, out, |i, [x, gradient], value| {
             value[0] = (self.0)(solution.u[i], gradient, x, at.t[i]);
             Ok(())

@@ -34,6 +34,9 @@ const FEWEST_HALVINGS: i32 = 2;
 const FEWEST_HALVINGS_AT_LOW_ORDER: i32 = 4;
 /// The particles with which a level is tried after the one before has failed.
 const TRIAL_PARTICLES: u64 = 128;
+/// A step that is too long fails on most paths, and one or two more halvings cure the rest. If so many levels
+/// fail only on the rare path that a small ensemble lacks, no step will do.
+const MOST_RARE_FAILURES: u32 = 3;
 /// The powers of N at which the error of Array-RQMC falls: at best, and as a rule.
 const BEST_RATE: f64 = 1.0;
 const USUAL_RATE: f64 = 0.75;
@@ -266,10 +269,19 @@ impl Controller<'_> {
     /// tolerance. All the coarser levels together cost no more than the last.
     fn halve_step(&mut self, experiment: &dyn Experiment, executor: &mut dyn Executor) -> Result {
         let goal = STEPPING_SHARE * self.study.sampling.tolerance_asked().unwrap_or(0.0);
-        let mut level = self.coarsest;
+        let (mut level, mut failures) = (self.coarsest, 0);
         loop {
             let is_tentative = |level| level < LAST_TENTATIVE_LEVEL;
-            if !self.measure(experiment, executor, self.samples, level, is_tentative(level))? {
+            let may_retry =
+                failures <= MOST_RARE_FAILURES || !self.study.sampling.has(Improvement::LowOrders);
+            if !self.measure(
+                experiment,
+                executor,
+                self.samples,
+                level,
+                may_retry && is_tentative(level),
+            )? {
+                failures += 1;
                 // One small ensemble finds a level worth trying in full.
                 loop {
                     level += 1;

@@ -176,13 +176,13 @@ impl<'a> Audit<'a> {
 
 /// The totals of an audit, after this many paths in each replicate.
 #[derive(Clone, Copy)]
-pub(super) struct Findings<'t> {
+pub(super) struct AuditResults<'t> {
     pub totals: &'t [f64],
     pub replicates: usize,
     pub paths: u64,
 }
 
-impl Findings<'_> {
+impl AuditResults<'_> {
     pub fn points(&self) -> usize {
         self.totals.len() / (TALLY_WORDS + self.replicates)
     }

@@ -7,7 +7,7 @@ use crate::solvers::guided::guide::{Guide, Jet, locate};
 use crate::solvers::guided::march::Side;
 use crate::solvers::guided::meshing::scattered;
 use crate::solvers::guided::model::{AXES, Model, TIME};
-use crate::solvers::pde::Solution;
+use crate::solvers::pde::SolutionAt;
 
 /// The places at each of at most as many times, at which the rates of the model are read.
 const SAMPLES: usize = 16;
@@ -85,7 +85,7 @@ impl Pace {
             guide.jets(at.x, at.t, &[1.0; SAMPLES], &mut jets);
             let gradient: [f64; AXES * SAMPLES] =
                 core::array::from_fn(|at| jets[at % SAMPLES].gradient[at / SAMPLES]);
-            let solution = Solution {
+            let solution = SolutionAt {
                 u: &jets.map(|jet| jet.value),
                 gradient: &gradient[..if model.reads_gradient() { d * SAMPLES } else { 0 }],
             };

@@ -24,7 +24,7 @@ use crate::engine::model::{Batch, Term};
 use crate::error::Result;
 use crate::kernels::math::lanes::fill;
 use crate::kernels::math::{clamp, min};
-use crate::solvers::pde::{REACTION_NAMES, Solution, TERMS};
+use crate::solvers::pde::{REACTION_NAMES, SolutionAt, TERMS};
 use crate::workspace::Carver;
 
 /// The model is read this share of the whole time inside each smooth span, clear of a jump at its end.
@@ -263,7 +263,7 @@ impl<'w> Marcher<'w> {
                 for (axis, gradient) in self.gradient.chunks_exact_mut(n).enumerate() {
                     self.stencil.gradient(grid, axis, row, self.u, gradient);
                 }
-                let solution = Solution { u: &self.u[first..][..n], gradient: self.gradient };
+                let solution = SolutionAt { u: &self.u[first..][..n], gradient: self.gradient };
                 let (out, wants_slope) =
                     (&mut self.linearised[..2 * n + self.gradient.len()], !self.slope.is_empty());
                 self.reader.read(on, (row, points_if(reaction.on_x), t), out, &mut |at, out| {

@@ -15,6 +15,8 @@ pub(super) const GROWTH: f64 = 0.5;
 const LEAST_CELLS: usize = 3;
 /// The steps in each cell with which its size is integrated.
 const STEPS_PER_CELL: f64 = 6.0;
+/// The least distance between pins, as a share of the whole mesh.
+const PIN_GAP: f64 = 1e-11;
 
 /// What lies at a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -218,7 +220,11 @@ pub(super) fn generate(
     let (mut start, mut len) = (ends.start, 1);
     out[0] = Node { x: start, pin: 0, refinement: 0.0 };
     while start < ends.end {
-        let ahead = pins.clone().filter(|&(x, _)| x > start && x < ends.end);
+        // A pin that all but coincides with another or with an end, as at a pole, would leave cells of no width.
+        let is_apart = |low: f64, high: f64| {
+            high - low > max(PIN_GAP * (ends.end - ends.start), 10.0 * PIN_GAP * high.abs())
+        };
+        let ahead = pins.clone().filter(|&(x, _)| is_apart(start, x) && is_apart(x, ends.end));
         let is_nearer = |(x, pin): (f64, u32), (nearest, other): (f64, u32)| {
             x < nearest || (x == nearest && pin > other)
         };

@@ -8,7 +8,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::lanes::fill;
 use crate::kernels::math::{max, min};
 use crate::solvers::guided::model::{AXES, Model, TIME};
-use crate::solvers::pde::{Reaction, Solution, TERMS};
+use crate::solvers::pde::{Reaction, SolutionAt, TERMS};
 
 /// The places that are read at once. The survey reads no more.
 const BATCH: usize = 64;
@@ -56,7 +56,7 @@ impl Function for Frozen<'_> {
             "read too many places at once",
         ))?;
         let gradient = &gradient[..if self.reaction.on_gradient { at.x.len() } else { 0 }];
-        self.reaction.function.eval(at, Solution { u, gradient }, out)
+        self.reaction.function.eval(at, SolutionAt { u, gradient }, out)
     }
 }
 
@@ -195,7 +195,7 @@ impl<'a> Model<'a> {
     ) -> Result {
         let gradient = &[gradient; AXES * BATCH]
             [..if self.reads_gradient() { places.dimension * BATCH } else { 0 }];
-        let solution = Solution { u, gradient };
+        let solution = SolutionAt { u, gradient };
         self.reaction((places.batch(), solution), false, out, &mut [0.0; Model::SPARE_ROWS * BATCH])
     }
 

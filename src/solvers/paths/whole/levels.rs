@@ -15,7 +15,7 @@ use crate::engine::estimate::evidence::{
 use crate::engine::estimate::{BestRate, Estimate, FIRST_ROUND, MONTE_CARLO_RATE, Warnings};
 use crate::engine::job::Executor;
 use crate::error::{Error, ErrorKind, Result};
-use crate::kernels::math::{ln, max, min, pow};
+use crate::kernels::math::{ln, max, min, pow, sqrt};
 use crate::solvers::chain::Process;
 
 /// The changes before a bias is believed. Two show an order once the finest level has many steps. At a
@@ -32,6 +32,8 @@ const ALIGNED: f64 = 0.999;
 /// A level has at least one path for this many of the level before. A payoff that jumps differs between
 /// levels on only a few paths, which a far smaller sample would never meet.
 const THINNING: u64 = 8;
+/// A level of more steps than this begins with fewer paths, down to one in [`THINNING`] of the usual number.
+const STEPS_AT_FULL_SIZE: u64 = 256;
 /// The powers of N at which errors fall: at best, and as a rule for a result and for a change, which
 /// depends more on the later coordinates.
 const BEST_RATE: f64 = 1.0;
@@ -69,7 +71,9 @@ impl Levels<'_, '_> {
             };
             if self.ledger.extend((account, samples), None, executor)? {
                 if self.ledger.accounts[account].first_error.is_none() {
-                    self.ledger.accounts[account].first_error = Some(self.worst_error(account));
+                    let share = min(samples as f64 / FIRST_ROUND as f64, 1.0);
+                    self.ledger.accounts[account].first_error =
+                        Some(self.worst_error(account) * sqrt(share));
                 }
                 continue;
             }
@@ -240,7 +244,11 @@ impl Levels<'_, '_> {
         }
         self.top += 1;
         self.ledger.open(self.change(self.top), Stratum { level: self.top, is_change: true });
-        Ok((self.change(self.top), sampling.first_round()))
+        let excess_steps = self.solver.step_count(self.top) / STEPS_AT_FULL_SIZE;
+        let thinning = sampling
+            .tolerance_asked()
+            .map_or(1, |_| excess_steps.next_power_of_two().min(THINNING));
+        Ok((self.change(self.top), sampling.first_round() / thinning))
     }
 
     /// The work that an account has left, if its error falls as usual from that of its first round.

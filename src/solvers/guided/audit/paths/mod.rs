@@ -18,7 +18,7 @@ use crate::solvers::guided::guide::Jet;
 use crate::solvers::guided::march::Side;
 use crate::solvers::guided::meshing::Event;
 use crate::solvers::guided::model::{AXES, Model, TIME};
-use crate::solvers::pde::Solution;
+use crate::solvers::pde::SolutionAt;
 use crate::workspace::Carver;
 
 /// The paths of one replicate in a batch, and the replicates.
@@ -246,7 +246,7 @@ impl<'w> Paths<'w> {
         for (axis, row) in gradient.chunks_exact_mut(n).enumerate() {
             row.iter_mut().zip(&*self.jets).for_each(|(out, jet)| *out = jet.gradient[axis]);
         }
-        audit.model.reaction((at, Solution { u, gradient }), true, self.reaction, spare)?;
+        audit.model.reaction((at, SolutionAt { u, gradient }), true, self.reaction, spare)?;
         let (values, weights) = (&mut *self.reaction, &*self.weights);
         lanewise!(i in n, write [values], read [weights] { values[i] = if weights[i] == 0.0 { 0.0 } else { values[i] } });
         require_from(f64::MIN, "reaction", at, &self.reaction[..n])
