@@ -35,3 +35,6 @@ target_link_libraries(langevin_c quasiwalk::quasiwalk)
 
 add_executable(langevin_f90 langevin.f90)
 target_link_libraries(langevin_f90 quasiwalk::fortran)
+
+add_executable(cursor_c cursor.c)
+target_link_libraries(cursor_c quasiwalk::quasiwalk)

@@ -140,6 +140,7 @@ module quasiwalk
 contains
 
   include 'quasiwalk/support.f90'
+  include 'quasiwalk/cursor.f90'
   include 'quasiwalk/ensembles.f90'
   include 'quasiwalk/guided.f90'
   include 'quasiwalk/kernels.f90'

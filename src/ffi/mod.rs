@@ -9,6 +9,7 @@
 mod arguments;
 mod chain;
 mod choice;
+mod cursor;
 mod directions;
 mod dmc;
 mod ensemble;

@@ -5,9 +5,11 @@ use core::ffi::c_void;
 use super::arguments::{Growable, choice, flag, growable, input, output, put};
 use super::directions::{directions, qw_directions, qw_directions_full};
 use super::run::lent_workspace;
-use super::sequences::{Arguments, qw_generator, qw_sequence, qw_sequence_sobol, with_sequence};
+use super::sequences::{
+    Arguments, MAX_COORDINATES, qw_generator, qw_sequence, qw_sequence_sobol, with_sequence,
+};
 use super::status::{guard, qw_status};
-use crate::error::Result;
+use crate::error::{Result, require_count};
 use crate::kernels::points::{Distribution, Layout, Order, Points, Randomize, Real};
 
 /// Distribution: uniform on the unit interval.
@@ -35,7 +37,7 @@ pub const QW_ORDER_NATURAL: i32 = 1;
 /// Order: by the index's Gray code; for digital nets and extensible lattices.
 pub const QW_ORDER_GRAY_CODE: i32 = 2;
 
-/// Layout: coordinate k of point i, out of n, is at `k * n + i`. It is the faster.
+/// Layout: coordinate k of point i, out of n, is at `k * n + i`.
 pub const QW_BY_COORDINATE: i32 = 0;
 /// Layout: coordinate k of point i is at `i * dimension + k`.
 pub const QW_BY_POINT: i32 = 1;
@@ -78,14 +80,16 @@ pub struct qw_points {
     pub distribution: i32,
     /// `QW_BY_COORDINATE` or `QW_BY_POINT`.
     pub layout: i32,
-    /// Set by `qw_points_prepare`. After changing a field above `fold`, prepare again or set this to null.
+    /// Set by `qw_points_prepare`. After changing `first_coordinate` or a field above `fold`,
+    /// prepare again or set this to null.
     pub tables: *const c_void,
     /// Their size in bytes.
     pub tables_size: usize,
-    /// Unused. It fills what was padding on 32-bit CPUs.
-    pub reserved: usize,
+    /// The coordinate of the sequence at which the points start. They then have the same values as those
+    /// coordinates of points that start at 0. `data` must cover the earlier coordinates too.
+    pub first_coordinate: u64,
 }
-growable!(qw_points as "points" grew at reserved { sequence: qw_sequence_sobol(), dimension: 1, interlacing: 1 });
+growable!(qw_points as "points" grew at first_coordinate { sequence: qw_sequence_sobol(), dimension: 1, interlacing: 1 });
 
 /// Fills in the defaults. `size` is `sizeof *points`.
 #[unsafe(no_mangle)]
@@ -141,6 +145,8 @@ pub(super) unsafe fn with_points(
         interlacing,
         ..
     } = given;
+    require_count("first_coordinate", given.first_coordinate, 0, MAX_COORDINATES)?;
+    let first_coordinate = given.first_coordinate as usize;
     let arguments = Arguments {
         sequence,
         directions,
@@ -149,13 +155,14 @@ pub(super) unsafe fn with_points(
         generator,
         generator_context,
         base,
-        dimension,
+        dimension: dimension.saturating_add(first_coordinate),
         interlacing,
     };
     with_sequence(&arguments, &mut |sequence| {
         let points = Points {
             sequence,
             dimension: given.dimension,
+            first_coordinate,
             randomize: choice("randomize", given.randomize, &randomizations)?,
             seed: given.seed,
             replicate: given.replicate,

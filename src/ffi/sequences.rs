@@ -11,6 +11,9 @@ use crate::kernels::points::{
     Sobol, VanDerCorput,
 };
 
+/// No sequence has more.
+pub(super) const MAX_COORDINATES: u64 = 1 << 20;
+
 pub(super) type Visit<'a> = dyn FnMut(&dyn Sequence) -> Result + 'a;
 
 /// The fields of `qw_points` that choose and shape its sequence.
@@ -22,6 +25,7 @@ pub(super) struct Arguments {
     pub generator: qw_generator,
     pub generator_context: *mut c_void,
     pub base: u32,
+    /// With the coordinates before the first that is drawn.
     pub dimension: usize,
     pub interlacing: usize,
 }
@@ -51,7 +55,7 @@ pub(super) unsafe fn with_sequence(given: &Arguments, visit: &mut Visit<'_>) -> 
 
 /// The words of `data`, at `each` for every coordinate of the underlying sequence.
 unsafe fn data<'a>(given: &Arguments, each: usize) -> Result<&'a [u64]> {
-    require_count("dimension", given.dimension as u64, 1, 1 << 20)?;
+    require_count("dimension", given.dimension as u64, 1, MAX_COORDINATES)?;
     input("data", given.data, given.dimension.saturating_mul(each))
 }
 
@@ -98,7 +102,8 @@ pub extern "C" fn qw_sequence_van_der_corput() -> *const qw_sequence {
     }
 }
 
-/// Faure's sequence in the prime `base`; by default the least that is not below the dimension.
+/// Faure's sequence in the prime `base`; by default the least that is not below the dimension
+/// plus the first coordinate.
 #[unsafe(no_mangle)]
 pub extern "C" fn qw_sequence_faure() -> *const qw_sequence {
     &qw_sequence {

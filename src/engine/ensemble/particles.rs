@@ -103,7 +103,7 @@ impl<'w> Particles<'w> {
             order: carver.take(capacity),
             selection: carver.take(capacity),
             selected: 0,
-            tables: carver.take(Points::tables_len(MAX_SKIPPED + shape.draws)),
+            tables: carver.take(Prepared::workspace_len(MAX_SKIPPED + shape.draws)),
             block,
         }
     }

@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::{power, trig};
+use super::{interleaved, power, trig};
 use crate::error::{Result, require_len};
 
 #[cfg_attr(vectors, inline(always))]
@@ -35,7 +35,17 @@ macro_rules! branch_free {
         }
     )*};
 }
-branch_free!(exp exp_m1 ln sinh cosh tanh erf);
+branch_free!(exp_m1 sinh cosh tanh erf);
+
+/// Replaces each value by its [`exp`](super::exp).
+pub fn exp(values: &mut [f64]) {
+    interleaved::exp(values);
+}
+
+/// Replaces each value by its [`ln`](super::ln).
+pub fn ln(values: &mut [f64]) {
+    interleaved::ln(values);
+}
 
 macro_rules! circular {
     ($($name:ident $near:ident)*) => {$(

@@ -45,11 +45,13 @@ pub fn exp_m1(x: f64) -> f64 {
     if x.abs() < 1e-17 { x } else { doubled }
 }
 
+/// Added to a number's bits, it moves the start of each binade from 1 to √½.
+pub(super) const BINADE_OFFSET: u64 = 1.0_f64.to_bits() - FRAC_1_SQRT_2.to_bits();
+
 /// k and f, for a positive normal x = 2^k·(1 + f) with 1 + f between √½ and √2.
 #[cfg_attr(vectors, inline(always))]
 pub(super) fn split_binade(x: f64) -> (f64, f64) {
-    const OFFSET: u64 = 1.0_f64.to_bits() - FRAC_1_SQRT_2.to_bits();
-    let shifted = x.to_bits().wrapping_add(OFFSET);
+    let shifted = x.to_bits().wrapping_add(BINADE_OFFSET);
     let k = f64::from_bits(ROUNDER.to_bits() | shifted >> 52) - (ROUNDER + 1023.0);
     let mantissa = (shifted & ((1 << 52) - 1)) + FRAC_1_SQRT_2.to_bits();
     (k, f64::from_bits(mantissa) - 1.0)

@@ -12,9 +12,11 @@ pub(crate) mod simd;
 pub mod batch;
 mod exp_log;
 mod hyperbolic;
+mod interleaved;
 pub(crate) mod lanes;
 pub(crate) mod linear;
 mod normal;
+mod normal_rows;
 mod power;
 mod quick_normal;
 pub(crate) mod short_rows;
@@ -29,6 +31,7 @@ pub use simd::{SimdLevel, limit_simd, simd_level};
 pub use trig::{cos, sin, tan};
 
 pub(crate) use exp_log::ln_of_normal;
+pub(crate) use interleaved::to_exponential;
 pub(crate) use quick_normal::quick_normals;
 
 /// Adding this to a number below 2^51 rounds it to an integer, held in the sum's low bits.

@@ -4,18 +4,19 @@
 //! to 2^-9, and on each half-octave of −ln p below that. The sixteen central rows are picked by
 //! four bits of p, which AVX-512 does with a register permute.
 
-use fearless_simd::{f64x4, f64x8, prelude::*, u64x8};
+use fearless_simd::{f64x8, prelude::*, u64x8};
 
+use super::normal_rows::by_rows;
 use super::tables::{ERF, ERFC, NORMAL_CENTRE, NORMAL_TAIL};
 use super::{SimdLevel, exp, ln, min, polynomial, simd_level};
 
-const TAIL_START: f64 = 1.0 / 512.0;
+pub(super) const TAIL_START: f64 = 1.0 / 512.0;
 /// Keeps p = ½ in the last half-octave.
-const BELOW_HALF: f64 = 0.5_f64.next_down();
+pub(super) const BELOW_HALF: f64 = 0.5_f64.next_down();
 /// Vectors that share each load of a coefficient, and hide each other's latency.
 const IN_FLIGHT: usize = 4;
-/// Values that one word has a bit for.
-const BLOCK: usize = 64;
+/// Fewer values than this do not repay setting up the passes of [`by_rows`].
+const FEW: usize = 8;
 
 /// [`NORMAL_CENTRE`] with the segment as the fast index.
 #[repr(align(64))]
@@ -30,16 +31,6 @@ static COLUMNS: Columns = {
         entry += 1;
     }
     Columns(columns)
-};
-
-/// The last two terms of each central row, padded to a vector.
-static LAST_TERMS: [[f64; 4]; 16] = {
-    let (mut last, mut segment) = ([[0.0; 4]; 16], 0);
-    while segment < 16 {
-        last[segment] = [NORMAL_CENTRE[segment][14], NORMAL_CENTRE[segment][15], 0.0, 0.0];
-        segment += 1;
-    }
-    last
 };
 
 /// The error function, within 2 ulp.
@@ -78,6 +69,13 @@ fn join(first: f64, chains: [f64; 4], offset: f64) -> f64 {
     (((chains[3] * offset + chains[2]) * offset + chains[1]) * offset + chains[0]) * offset + first
 }
 
+/// −Φ⁻¹(p) for a positive p below [`TAIL_START`], from its `depth` −ln p.
+#[cfg_attr(vectors, inline(always))]
+pub(super) fn in_tail(depth: f64) -> f64 {
+    let row = (depth.to_bits() >> 51) - (6.0_f64.to_bits() >> 51);
+    on_segment(depth, &NORMAL_TAIL[row as usize])
+}
+
 /// Φ⁻¹(u), within 3 ulp. It is −∞ at 0, +∞ at 1 and NaN outside.
 #[inline(never)]
 pub fn inverse_normal(u: f64) -> f64 {
@@ -86,9 +84,7 @@ pub fn inverse_normal(u: f64) -> f64 {
         let row = &NORMAL_CENTRE[segment(p)];
         on_segment(p, row) * if p >= 0.25 { 0.5 - p } else { 1.0 }
     } else if p > 0.0 {
-        let depth = -ln(p);
-        let row = (depth.to_bits() >> 51) - (6.0_f64.to_bits() >> 51);
-        on_segment(depth, &NORMAL_TAIL[row as usize])
+        in_tail(-ln(p))
     } else if p == 0.0 {
         f64::INFINITY
     } else {
@@ -101,54 +97,9 @@ pub fn inverse_normal(u: f64) -> f64 {
 pub fn inverse_normal_batch(values: &mut [f64]) {
     match simd_level() {
         SimdLevel::Avx512 => dispatch!(simd => by_permutes(simd, values)),
-        _ if cfg!(vectors) => {
-            dispatch!(simd => for block in values.chunks_mut(BLOCK) {
-                by_rows(simd, block);
-            });
-        }
+        _ if cfg!(vectors) && values.len() >= FEW => by_rows(values),
         _ => values.iter_mut().for_each(|u| *u = inverse_normal(*u)),
     }
-}
-
-/// Without a wide permute, each value's chains are one vector, loaded straight from its row.
-#[cfg_attr(vectors, inline(always))]
-fn by_rows<S: Simd>(simd: S, block: &mut [f64]) {
-    let (mut p, mut offsets, mut fourths) = ([0.5; BLOCK], [0.0; BLOCK], [0.0; BLOCK]);
-    let (mut sums, mut firsts, mut central) = ([[0.0; 4]; BLOCK], [0.0; BLOCK], 0);
-    let mut segments = [0; BLOCK];
-    let n = block.len().min(BLOCK);
-    for i in 0..n {
-        p[i] = min(1.0 - block[i], block[i]);
-        segments[i] = segment(p[i]);
-    }
-    for i in 0..n {
-        let row = &NORMAL_CENTRE[segments[i] % 16];
-        (offsets[i], firsts[i]) = (row[0], row[1]);
-    }
-    for i in 0..n {
-        offsets[i] = p[i] - offsets[i];
-        fourths[i] = (offsets[i] * offsets[i]) * (offsets[i] * offsets[i]);
-    }
-    for i in 0..n {
-        let (row, fourth) = (&NORMAL_CENTRE[segments[i] % 16], f64x4::splat(simd, fourths[i]));
-        let [low, middle, high] = [2, 6, 10].map(
-            #[inline(always)]
-            |first| f64x4::from_slice(simd, &row[first..first + 4]),
-        );
-        let last = f64x4::load_array_ref(simd, &LAST_TERMS[segments[i] % 16]);
-        (((last * fourth + high) * fourth + middle) * fourth + low).store_array(&mut sums[i]);
-    }
-    for i in 0..n {
-        let size =
-            join(firsts[i], sums[i], offsets[i]) * if p[i] >= 0.25 { 0.5 - p[i] } else { 1.0 };
-        let u = block[i];
-        offsets[i] = if p[i] >= TAIL_START { size.copysign(u - 0.5) } else { u };
-    }
-    block.copy_from_slice(&offsets[..n]);
-    for (v, p) in p.as_chunks().0.iter().enumerate() {
-        central |= f64x4::load_array_ref(simd, p).simd_ge(TAIL_START).to_bitmask() << (4 * v);
-    }
-    invert_tails(!central, block);
 }
 
 #[cfg_attr(vectors, inline(always))]

@@ -9,10 +9,10 @@ use super::engine::{Engine, Offer, TABLE};
 use super::{EVERY_RANDOMIZATION, Order, Owen, Points, Randomize, closed_unit, open_unit, word_at};
 use crate::error::{Result, require, require_count};
 
-const BLOCK: usize = 8;
-const BLOCK_BITS: usize = 3;
+pub(super) const BLOCK: usize = 8;
+pub(super) const BLOCK_BITS: usize = 3;
 /// Where a table keeps its steps, and then the two words of Owen's scramble.
-const STEPS: usize = BLOCK;
+pub(super) const STEPS: usize = BLOCK;
 const OWEN: usize = TABLE - 2;
 /// The points that Owen's scramble takes at a time.
 const OWEN_RUN: usize = 512;
@@ -188,13 +188,23 @@ fn combine(columns: &[u64; 64], mut chosen: u64) -> u64 {
     sum
 }
 
+fn is_scrambled(points: &Points<'_>) -> bool {
+    !matches!(points.randomize, Randomize::None | Randomize::Rotation)
+}
+
+/// What takes a double from 1 to 2 into the unit interval. Scrambled points lie in the middle of
+/// their cells, as `open_unit` has it.
+pub(super) fn subtrahend(points: &Points<'_>) -> f64 {
+    if is_scrambled(points) { 1.0 - f64::EPSILON / 2.0 } else { 1.0 }
+}
+
 /// Writes one row of `out` for each coordinate's tables.
 pub(super) fn rows(points: &Points<'_>, tables: &[u64], first: u64, out: &mut [f64]) {
     let (tables, out) = (
         tables.chunks_exact(TABLE * points.interlacing),
         bytemuck::cast_slice_mut::<f64, u64>(out),
     );
-    let is_scrambled = !matches!(points.randomize, Randomize::None | Randomize::Rotation);
+    let is_scrambled = is_scrambled(points);
     let rows = out.chunks_exact_mut(out.len() / tables.len()).zip(tables);
     // Without vectors, one general loop is as fast as three and smaller.
     if points.interlacing > 1 || cfg!(not(vectors)) {
@@ -205,8 +215,7 @@ pub(super) fn rows(points: &Points<'_>, tables: &[u64], first: u64, out: &mut [f
             scramble_row(table, first, digits, out);
         });
     } else {
-        // Scrambled points lie in the middle of their cells, as `open_unit` has it.
-        let one = if is_scrambled { 1.0 - f64::EPSILON / 2.0 } else { 1.0 };
+        let one = subtrahend(points);
         dispatch!(_ => for (out, table) in rows {
             walk::<true, _>(table, first, out,
                 #[inline(always)] move |word, _| (f64::from_bits(word) - one).to_bits());

@@ -1,15 +1,16 @@
 //! From a sequence's rows to the caller's array.
 
-use super::engine::TABLE;
-use super::stream::to_exponential;
-use super::{Distribution, Layout, Points, Randomize, off_the_ends, open_unit, word_at};
+use super::engine::{Offer, TABLE};
+use super::{Distribution, Layout, Points, Randomize, by_point, off_the_ends, open_unit, word_at};
 use crate::error::{Error, Result, require};
-use crate::kernels::math::batch;
+use crate::kernels::math::{batch, to_exponential};
 use crate::workspace::{Carver, LINE};
 
 /// Coordinates and points that go through a buffer together, where the output is not plain rows.
 const GROUP: usize = if cfg!(vectors) { LINE } else { 1 };
 const CHUNK: usize = if cfg!(vectors) { 256 } else { 16 };
+/// The tables that the stack holds for points that are not prepared.
+const SPARE_TABLES: usize = GROUP * Points::MAX_INTERLACING;
 
 /// `f64` or `f32`. Single precision is rounded towards zero, so that a point stays in its cell.
 pub trait Real: sealed::Real {}
@@ -47,10 +48,11 @@ mod sealed {
 /// Points whose tables are worked out, for drawing many small blocks. The values are the same.
 #[derive(Clone, Copy)]
 pub struct Prepared<'a> {
-    points: Points<'a>,
+    pub(super) points: Points<'a>,
     /// Empty if each call works them out for itself.
     tables: &'a [u64],
-    len: u64,
+    pub(super) len: u64,
+    is_digital_net: bool,
 }
 
 impl<'a> Points<'a> {
@@ -65,11 +67,7 @@ impl<'a> Points<'a> {
 
     /// The words of workspace that [`prepare`](Self::prepare) needs.
     pub fn workspace_len(&self) -> Result<usize> {
-        self.validate().map(|_| Self::tables_len(self.dimension * self.interlacing))
-    }
-
-    pub(crate) const fn tables_len(coordinates: usize) -> usize {
-        coordinates * TABLE + LINE
+        self.validate().map(|_| Prepared::workspace_len(self.dimension * self.interlacing))
     }
 
     /// Works out each coordinate's table once. That pays for Sobol' points in blocks of under a
@@ -80,7 +78,7 @@ impl<'a> Points<'a> {
         let tables = carver.take(self.dimension * self.table_len());
         carver.rest(1)?[0] = self.stamp();
         for (coordinate, table) in tables.chunks_exact_mut(self.table_len()).enumerate() {
-            self.sequence.prepare(self, coordinate, plain.len, table);
+            self.sequence.prepare(self, self.first_coordinate + coordinate, plain.len, table);
         }
         Ok(Prepared { tables, ..plain })
     }
@@ -100,7 +98,8 @@ impl<'a> Points<'a> {
     }
 
     pub(crate) fn unprepared(&self) -> Result<Prepared<'a>> {
-        Ok(Prepared { points: *self, tables: &[], len: self.validate()?.len })
+        let Offer { len, is_digital_net, .. } = self.validate()?;
+        Ok(Prepared { points: *self, tables: &[], len, is_digital_net })
     }
 
     /// A mark of the options that tables depend on, since C can change them after preparing.
@@ -108,7 +107,7 @@ impl<'a> Points<'a> {
         let shape = self.sequence.offer().map_or(0, |offer| offer.len ^ offer.dimensions as u64);
         let words = [
             shape,
-            self.dimension as u64,
+            self.dimension as u64 | (self.first_coordinate as u64) << 32,
             self.randomize as u64,
             self.order as u64,
             self.interlacing as u64,
@@ -122,6 +121,11 @@ impl<'a> Points<'a> {
 }
 
 impl Prepared<'_> {
+    /// The words of workspace for so many `coordinates`: the dimension times the interlacing.
+    pub const fn workspace_len(coordinates: usize) -> usize {
+        coordinates.saturating_mul(TABLE).saturating_add(LINE)
+    }
+
     /// As [`Points::fill`].
     pub fn fill<T: Real>(&self, first: u64, out: &mut [T]) -> Result {
         let (points, dimension) = (&self.points, self.points.dimension);
@@ -139,11 +143,15 @@ impl Prepared<'_> {
             )
             .with([self.len as f64]));
         };
-        let is_by_rows = points.layout == Layout::ByCoordinate || dimension == 1;
-        match T::as_doubles(out).filter(|_| is_by_rows) {
+        // For one point or one coordinate the layouts agree.
+        let is_by_rows = points.layout == Layout::ByCoordinate || dimension == 1 || n == 1;
+        match T::as_doubles(out) {
             _ if n == 0 => Ok(()),
-            Some(out) => self.fill_rows(first, end, out),
-            None => self.fill_through_buffer(
+            Some(out) if is_by_rows => self.fill_rows(first, end, out),
+            Some(out) if self.is_digital_net && by_point::serves(points) => {
+                self.fill_points(first, end, out)
+            }
+            _ => self.fill_through_buffer(
                 first,
                 end,
                 if is_by_rows { [1, n] } else { [dimension, 1] },
@@ -156,6 +164,7 @@ impl Prepared<'_> {
     fn table<'t>(&'t self, coordinate: usize, end: u64, spare: &'t mut [u64]) -> &'t [u64] {
         let len = self.points.table_len();
         self.tables.get(coordinate * len..(coordinate + 1) * len).unwrap_or_else(|| {
+            let coordinate = self.points.first_coordinate + coordinate;
             self.points.sequence.prepare(&self.points, coordinate, end, &mut spare[..len]);
             &spare[..len]
         })
@@ -174,6 +183,17 @@ impl Prepared<'_> {
         Ok(())
     }
 
+    /// Writes the points of a digital net that [`by_point`] serves.
+    fn fill_points(&self, first: u64, end: u64, out: &mut [f64]) -> Result {
+        let width = if self.tables.is_empty() { SPARE_TABLES } else { self.points.dimension };
+        self.with_each_group(end, width, |lowest, tables| {
+            by_point::fill(&self.points, tables, first, (end - first) as usize, &mut out[lowest..]);
+            Ok(())
+        })?;
+        self.transform(out);
+        Ok(())
+    }
+
     /// `strides` are those from one point to the next, and from one coordinate to the next.
     fn fill_through_buffer<T: Real>(
         &self,
@@ -182,42 +202,54 @@ impl Prepared<'_> {
         strides: [usize; 2],
         out: &mut [T],
     ) -> Result {
-        let (mut spare, mut buffer) =
-            ([[0; TABLE * Points::MAX_INTERLACING]; GROUP], [0.0; GROUP * CHUNK]);
-        for lowest in (0..self.points.dimension).step_by(GROUP) {
-            let (width, mut tables) = (GROUP.min(self.points.dimension - lowest), [&[][..]; GROUP]);
-            for (k, spare) in spare.iter_mut().enumerate().take(width) {
-                tables[k] = self.table(lowest + k, end, spare);
+        let mut buffer = [0.0; GROUP * CHUNK];
+        self.with_each_group(end, GROUP, |lowest, tables| {
+            let tables = tables.chunks_exact(self.points.table_len());
+            let chunk = CHUNK * (GROUP / tables.len());
+            for start in (0..(end - first) as usize).step_by(chunk) {
+                let n = chunk.min((end - first) as usize - start);
+                let rows = &mut buffer[..tables.len() * n];
+                for (k, (row, table)) in rows.chunks_exact_mut(n).zip(tables.clone()).enumerate() {
+                    self.row(lowest + k, table, first + start as u64, row)?;
+                }
+                self.transform(rows);
+                place(rows, n, strides, &mut out[start * strides[0] + lowest * strides[1]..]);
             }
-            for start in (0..(end - first) as usize).step_by(CHUNK) {
-                let n = CHUNK.min((end - first) as usize - start);
-                for (k, row) in buffer[..width * n].chunks_exact_mut(n).enumerate() {
-                    self.row(lowest + k, tables[k], first + start as u64, row)?;
+            Ok(())
+        })
+    }
+
+    /// Visits the coordinates `width` at a time, with the lowest of each group and their tables.
+    fn with_each_group(
+        &self,
+        end: u64,
+        width: usize,
+        mut visit: impl FnMut(usize, &[u64]) -> Result,
+    ) -> Result {
+        let (points, len) = (&self.points, self.points.table_len());
+        let mut spare = None;
+        for lowest in (0..points.dimension).step_by(width) {
+            let words = width.min(points.dimension - lowest) * len;
+            let tables = self.tables.get(lowest * len..lowest * len + words).unwrap_or_else(|| {
+                #[allow(
+                    clippy::unnecessary_lazy_evaluations,
+                    reason = "clearing it takes longer than a short draw"
+                )]
+                let spare = &mut spare.get_or_insert_with(|| [0; SPARE_TABLES * TABLE])[..words];
+                for (table, coordinate) in
+                    spare.chunks_exact_mut(len).zip(points.first_coordinate + lowest..)
+                {
+                    points.sequence.prepare(points, coordinate, end, table);
                 }
-                self.transform(&mut buffer[..width * n]);
-                let out = &mut out[start * strides[0] + lowest * strides[1]..];
-                if width == GROUP && n == CHUNK && strides[1] == 1 {
-                    // The usual case has fixed sizes, so that it needs no checks.
-                    for (i, point) in (0..CHUNK).zip(out.chunks_mut(strides[0])) {
-                        point[..GROUP].copy_from_slice(&core::array::from_fn::<T, GROUP, _>(|k| {
-                            T::narrow(buffer[k * CHUNK + i])
-                        }));
-                    }
-                    continue;
-                }
-                for (k, row) in buffer[..width * n].chunks_exact(n).enumerate() {
-                    out[k * strides[1]..]
-                        .iter_mut()
-                        .step_by(strides[0])
-                        .zip(row)
-                        .for_each(|(out, &value)| *out = T::narrow(value));
-                }
-            }
+                spare
+            });
+            visit(lowest, tables)?;
         }
         Ok(())
     }
 
     fn row(&self, coordinate: usize, table: &[u64], first: u64, row: &mut [f64]) -> Result {
+        let coordinate = self.points.first_coordinate + coordinate;
         self.points.sequence.row(&self.points, coordinate, table, first, row)?;
         if self.points.randomize == Randomize::Rotation {
             let shift = open_unit(self.points.key_of(coordinate));
@@ -247,5 +279,28 @@ impl Prepared<'_> {
             Distribution::Normal => batch::inverse_normal(values),
             Distribution::Exponential => to_exponential(values),
         }
+    }
+}
+
+/// Moves `rows` of `n` values to their places, which are `strides` apart along a row and across them.
+fn place<T: Real>(rows: &[f64], n: usize, strides: [usize; 2], out: &mut [T]) {
+    match (rows.len() / n, strides) {
+        (GROUP, [stride, 1]) if GROUP > 1 => transpose::<T, GROUP>(rows, n, stride, out),
+        (2, [stride, 1]) if GROUP > 1 => transpose::<T, 2>(rows, n, stride, out),
+        _ => {
+            for (k, row) in rows.chunks_exact(n).enumerate() {
+                let places = out[k * strides[1]..].iter_mut().step_by(strides[0]);
+                places.zip(row).for_each(|(out, &value)| *out = T::narrow(value));
+            }
+        }
+    }
+}
+
+/// Writes `WIDTH` coordinates of each point together, so that each cache line is visited once.
+fn transpose<T: Real, const WIDTH: usize>(rows: &[f64], n: usize, stride: usize, out: &mut [T]) {
+    let rows: [_; WIDTH] = core::array::from_fn(|k| &rows[k * n..][..n]);
+    for (i, point) in (0..n).zip(out.chunks_mut(stride)) {
+        let values: [T; WIDTH] = core::array::from_fn(|k| T::narrow(rows[k][i]));
+        point[..WIDTH].copy_from_slice(&values);
     }
 }

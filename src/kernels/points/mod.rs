@@ -13,6 +13,8 @@
 //! # Ok::<(), quasiwalk::Error>(())
 //! ```
 
+mod by_point;
+mod cursor;
 mod digital;
 mod directions;
 mod fill;
@@ -21,9 +23,11 @@ mod lattice;
 mod niederreiter;
 mod owen;
 mod radical;
+mod radical_runs;
 mod stream;
 mod window;
 
+pub use cursor::Cursor;
 pub use digital::{DigitalNet, Sobol};
 pub use directions::Directions;
 pub use fill::{Prepared, Real};
@@ -34,6 +38,8 @@ pub(crate) use radical::PRIMES;
 pub use radical::{Faure, Halton, VanDerCorput};
 pub use stream::Stream;
 
+#[cfg(feature = "capi")]
+pub(crate) use cursor::Held;
 pub(crate) use digital::SobolFrom;
 pub(crate) use owen::Owen;
 pub(crate) use stream::{mix, open_unit, word_at};
@@ -87,7 +93,7 @@ mod engine {
         fn rows(&self, points: &Points<'_>, tables: &[u64], first: u64, out: &mut [f64]) -> Result {
             let rows =
                 out.chunks_exact_mut(out.len() / points.dimension).zip(tables.chunks_exact(TABLE));
-            rows.enumerate().try_for_each(|(coordinate, (out, table))| {
+            rows.zip(points.first_coordinate..).try_for_each(|((out, table), coordinate)| {
                 self.row(points, coordinate, table, first, out)
             })
         }
@@ -128,7 +134,7 @@ pub enum Order {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Layout {
-    /// At `k * n + i`, which is the fastest, and Fortran's `x(i, k)`.
+    /// At `k * n + i`, which is Fortran's `x(i, k)`.
     #[default]
     ByCoordinate,
     /// At `i * d + k`, which is C's `x[i][k]`.
@@ -156,6 +162,9 @@ pub struct Points<'a> {
     pub sequence: &'a dyn Sequence,
     /// The number of coordinates.
     pub dimension: usize,
+    /// The coordinate of the sequence at which the points start. They then have the same values as
+    /// those coordinates of points that start at 0, so a path of open length can draw more as it goes.
+    pub first_coordinate: usize,
     /// The randomisation.
     pub randomize: Randomize,
     /// With `replicate`, selects the randomisation or the pseudo-random numbers.
@@ -185,6 +194,7 @@ impl<'a> Points<'a> {
         Self {
             sequence,
             dimension,
+            first_coordinate: 0,
             randomize: Randomize::None,
             seed: 0,
             replicate: 0,
@@ -213,11 +223,13 @@ impl<'a> Points<'a> {
         let offer = self.sequence.offer()?;
         let most = if offer.is_digital_net { Self::MAX_INTERLACING } else { 1 };
         require_count("interlacing", self.interlacing as u64, 1, most as u64)?;
+        let dimensions = (offer.dimensions / self.interlacing) as u64;
+        require_count("dimension", self.dimension as u64, 1, dimensions)?;
         require_count(
-            "dimension",
-            self.dimension as u64,
-            1,
-            (offer.dimensions / self.interlacing) as u64,
+            "first_coordinate",
+            self.first_coordinate as u64,
+            0,
+            dimensions - self.dimension as u64,
         )?;
         let defined =
             self.randomize == Randomize::None || offer.randomizations.contains(&self.randomize);

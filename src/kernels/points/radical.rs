@@ -3,14 +3,16 @@
 //! Digits are held as doubles, in which these small integers are exact and vectorise.
 
 use super::engine::{Engine, Offer};
-use super::{EVERY_RANDOMIZATION, Points, Randomize, mix, off_the_ends, open_unit, word_at};
+use super::{
+    EVERY_RANDOMIZATION, Points, Randomize, mix, off_the_ends, open_unit, radical_runs, word_at,
+};
 use crate::error::{Result, require, require_count};
 use crate::kernels::math::{ROUNDER, min};
 
 /// Points whose digits are worked on together.
 const BLOCK: usize = if cfg!(vectors) { 64 } else { 1 };
-const MAX_DIGITS: usize = 64;
-const MAX_PRECISION: usize = 56;
+pub(super) const MAX_DIGITS: usize = 64;
+pub(super) const MAX_PRECISION: usize = 56;
 type Row = [f64; BLOCK];
 
 /// The one-dimensional sequence in a prime base below 65,536.
@@ -111,16 +113,25 @@ impl Counter {
 }
 
 /// The shift, and then as many columns of the scrambling matrix as have been needed.
-struct Matrix {
-    columns: [[u16; MAX_PRECISION]; MAX_PRECISION + 1],
-    known: usize,
-    precision: usize,
+pub(super) struct Matrix {
+    pub columns: [[u16; MAX_PRECISION]; MAX_PRECISION + 1],
+    pub known: usize,
+    pub precision: usize,
+}
+
+impl Matrix {
+    #[cfg_attr(vectors, inline(always))]
+    pub fn new(base: u32) -> Self {
+        // As many digits as a double can tell apart.
+        let precision = 1 + (1_u64 << 52).ilog(base.into()) as usize;
+        Self { columns: [[0; MAX_PRECISION]; MAX_PRECISION + 1], known: 0, precision }
+    }
 }
 
 #[derive(Clone, Copy)]
-struct Coordinate {
-    base: u32,
-    inverse: f64,
+pub(super) struct Coordinate {
+    pub base: u32,
+    pub inverse: f64,
     /// The power of Pascal's matrix that multiplies the digits.
     twist: u32,
     randomize: Randomize,
@@ -140,7 +151,7 @@ impl Coordinate {
 
     /// The quotient and the remainder of a whole number below 2^40.
     #[cfg_attr(vectors, inline(always))]
-    fn divide(&self, number: f64) -> (f64, f64) {
+    pub(super) fn divide(&self, number: f64) -> (f64, f64) {
         // The whole part of (number + ½)/base, with the constants gathered.
         let quotient = (number * self.inverse + 0.5 * (self.inverse - 1.0) + ROUNDER) - ROUNDER;
         (quotient, number - quotient * f64::from(self.base))
@@ -161,13 +172,25 @@ impl Coordinate {
     }
 
     fn fill(self, first: u64, out: &mut [f64]) {
-        // As many digits as a double can tell apart.
-        let precision = 1 + (1_u64 << 52).ilog(self.base.into()) as usize;
+        let by_runs = cfg!(vectors) && self.twist == 0;
+        match self.randomize {
+            Randomize::None | Randomize::Rotation if by_runs => {
+                dispatch!(simd => radical_runs::reflect(simd, self.base, first, out));
+            }
+            Randomize::Shift | Randomize::Linear
+                if by_runs && out.len() >= radical_runs::LEAST_SCRAMBLED_ROW =>
+            {
+                radical_runs::scramble(self, first, out);
+            }
+            _ => self.fill_by_digits(first, out),
+        }
+    }
+
+    fn fill_by_digits(self, first: u64, out: &mut [f64]) {
         let mut counter = Counter::new(first, self.base.into());
         dispatch!(_ => {
             let mut digits = [[0.0; BLOCK]; MAX_DIGITS];
-            let columns = [[0; MAX_PRECISION]; MAX_PRECISION + 1];
-            let mut matrix = Matrix { columns, known: 0, precision };
+            let mut matrix = Matrix::new(self.base);
             for out in out.chunks_mut(BLOCK) {
                 let varying = self.advance(&mut counter, &mut digits);
                 let digits = &mut digits[..counter.len];
@@ -244,7 +267,7 @@ impl Coordinate {
         values
     }
 
-    fn draw_column(&self, matrix: &mut Matrix) {
+    pub(super) fn draw_column(&self, matrix: &mut Matrix) {
         let number = matrix.known;
         for r in number.saturating_sub(1)..matrix.precision {
             let on_diagonal = r + 1 == number;

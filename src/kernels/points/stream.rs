@@ -2,7 +2,7 @@
 
 use core::convert::Infallible;
 
-use crate::kernels::math::{batch, ln_of_normal};
+use crate::kernels::math::{batch, to_exponential};
 
 /// 2^64 over the golden ratio, made odd.
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -25,13 +25,6 @@ pub(crate) const fn word_at(key: u64, counter: u64) -> u64 {
 #[cfg_attr(vectors, inline(always))]
 pub(crate) fn open_unit(word: u64) -> f64 {
     f64::from_bits(1.0_f64.to_bits() | word >> 12) - (1.0 - f64::EPSILON / 2.0)
-}
-
-/// Replaces each u in the open unit interval by the unit exponential −ln(1 − u).
-pub(crate) fn to_exponential(values: &mut [f64]) {
-    lanewise!(i in values.len(), write [values], read [] {
-        values[i] = -ln_of_normal(1.0 - values[i]);
-    });
 }
 
 /// A counter-based pseudo-random stream: any word is one hash away. It is not for secrets.

@@ -4,7 +4,7 @@ use bytemuck::cast_slice_mut;
 
 use super::stepper::growth;
 use crate::kernels::math::lanes::fill;
-use crate::kernels::math::{exp_m1, ln_of_normal, min};
+use crate::kernels::math::{exp_m1, min, to_exponential};
 use crate::solvers::pde::Pde;
 use crate::workspace::{LINE, rows};
 
@@ -64,8 +64,9 @@ pub(super) fn to_lifetimes(rate: f64, t: &[f64], uniforms: &mut [f64], chances: 
             uniforms[i] *= chances[i];
         });
     }
+    to_exponential(&mut uniforms[..n]);
     lanewise!(i in n, write [uniforms], read [t] {
-        uniforms[i] = min(-ln_of_normal(1.0 - uniforms[i]) * mean, t[i]);
+        uniforms[i] = min(uniforms[i] * mean, t[i]);
     });
 }
 

@@ -63,7 +63,7 @@ impl Coordinates {
         longest.len().max(QUASI_RANDOM) + longest.normals() + longest.motions + 1
     }
 
-    pub const TABLES_LEN: usize = Points::tables_len(QUASI_RANDOM);
+    pub const TABLES_LEN: usize = Prepared::workspace_len(QUASI_RANDOM);
 }
 
 /// A unit vector among the leading normals, along which the result changes most.

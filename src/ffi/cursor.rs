@@ -1,0 +1,158 @@
+//! One point after another.
+
+use core::ffi::c_void;
+
+use super::arguments::{checked, output, put, require_apart};
+use super::points::{qw_points, with_points};
+use super::run::lent_workspace;
+use super::status::{QW_OK, guard, qw_status};
+use crate::error::{Error, Result};
+use crate::kernels::points::{Cursor, Held, Points};
+use crate::workspace::require_workspace;
+
+/// A position in a sequence, from which points are drawn in turn. Copies share the workspace, so
+/// only one thread at a time may use them.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct qw_cursor {
+    /// The index of the next point. Set it to seek, in constant time.
+    pub position: u64,
+    /// The coordinates in each point. Do not change it.
+    pub dimension: usize,
+    /// Set by `qw_cursor_init`.
+    pub workspace: *mut c_void,
+}
+
+/// The start of a cursor's workspace. The rest is that of a [`Cursor`].
+struct Header {
+    /// Its own address, which other memory is unlikely to hold.
+    address: usize,
+    end: usize,
+    held: Held,
+    buffer: *const f64,
+    points: qw_points,
+}
+
+const HEADER_WORDS: usize = size_of::<Header>().div_ceil(size_of::<f64>());
+
+fn workspace_len(points: &Points<'_>) -> usize {
+    HEADER_WORDS + Cursor::workspace_len(points.dimension * points.interlacing)
+}
+
+/// The bytes of workspace that `qw_cursor_init` needs.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_cursor_workspace(
+    points: *const qw_points,
+    bytes: *mut usize,
+) -> qw_status {
+    guard(|| {
+        with_points(points, &mut |points, _| {
+            put("bytes", bytes, workspace_len(points) * size_of::<f64>())
+        })
+    })
+}
+
+/// Starts a cursor at index 0. It keeps a copy of `points`, but what they point to must last, and the
+/// workspace must stay where it is. Their `layout` and `tables` play no part.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_cursor_init(
+    points: *const qw_points,
+    workspace: *mut c_void,
+    workspace_size: usize,
+    cursor: *mut qw_cursor,
+) -> qw_status {
+    guard(|| {
+        with_points(points, &mut |points, given| {
+            let (lent, len) =
+                (lent_workspace(workspace, workspace_size, &[])?.len(), workspace_len(points));
+            require_workspace(lent, len)?;
+            let used = checked("workspace", workspace.cast::<f64>(), len)?;
+            require_apart("cursor", &checked("cursor", cursor, 1)?, &used)?;
+            let rest = workspace.cast::<f64>().add(HEADER_WORDS);
+            let start = points.cursor(core::slice::from_raw_parts_mut(rest, len - HEADER_WORDS))?;
+            workspace.cast::<Header>().write(Header {
+                address: used.start,
+                end: used.end,
+                held: start.held,
+                buffer: rest.with_addr(start.buffer.as_ptr().addr()),
+                points: qw_points { size: size_of::<qw_points>(), ..*given },
+            });
+            put("cursor", cursor, qw_cursor { position: 0, dimension: points.dimension, workspace })
+        })
+    })
+}
+
+/// Writes the next point, and moves on. At the end of the sequence it fails, and the position stays.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_cursor_next(cursor: *mut qw_cursor, point: *mut f64) -> qw_status {
+    if copy_held(cursor, 1, point) { QW_OK } else { draw(cursor, 1, point, &"point") }
+}
+
+/// Writes the next `n` points, one after another, and moves on by `n`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_cursor_fill(
+    cursor: *mut qw_cursor,
+    n: usize,
+    out: *mut f64,
+) -> qw_status {
+    if copy_held(cursor, n, out) { QW_OK } else { draw(cursor, n, out, &"out") }
+}
+
+/// The header of a cursor that has been started, and not changed but for its position.
+#[inline(always)]
+unsafe fn header_of(cursor: &qw_cursor) -> Option<*mut Header> {
+    let header = cursor.workspace.cast::<Header>();
+    let is_sound = !header.is_null()
+        && header.is_aligned()
+        && (*header).address == header.addr()
+        && (*header).points.dimension == cursor.dimension;
+    is_sound.then_some(header)
+}
+
+/// The usual case, in which the arguments are sound and the points are already drawn. It does no
+/// floating-point arithmetic and cannot panic, so it needs no guard.
+#[inline(always)]
+unsafe fn copy_held(cursor: *mut qw_cursor, n: usize, out: *mut f64) -> bool {
+    if cursor.is_null() || !cursor.is_aligned() || out.is_null() || !out.is_aligned() {
+        return false;
+    }
+    let given @ qw_cursor { position, dimension, .. } = *cursor;
+    let Some(header) = header_of(&given) else { return false };
+    let Header { address, end, held, buffer, .. } = *header;
+    let Some(place) = held.find(position, n) else { return false };
+    let (from, len) = (buffer.add(place * dimension), n * dimension);
+    if out.addr() < end && out.wrapping_add(len).addr() > address {
+        return false;
+    }
+    if (2..=4).contains(&len) {
+        // A call to `memcpy` would take as long as all the rest.
+        out.copy_from_nonoverlapping(from, 2);
+        out.add(len - 2).copy_from_nonoverlapping(from.add(len - 2), 2);
+    } else {
+        out.copy_from_nonoverlapping(from, len);
+    }
+    (*cursor).position = position + n as u64;
+    true
+}
+
+#[cold]
+#[inline(never)]
+unsafe fn draw(cursor: *mut qw_cursor, n: usize, out: *mut f64, name: &&'static str) -> qw_status {
+    guard(|| -> Result {
+        checked("cursor", cursor, 1)?;
+        let unsound = Error::invalid("cursor", "is not as qw_cursor_init left it");
+        let (position, header) = ((*cursor).position, header_of(&*cursor).ok_or(unsound)?);
+        let (used, len) = ((*header).address..(*header).end, n.saturating_mul((*cursor).dimension));
+        require_apart(name, &checked(name, out, len)?, &used)?;
+        with_points(&raw const (*header).points, &mut |points, _| {
+            let rest = header.cast::<f64>().add(HEADER_WORDS);
+            let rest = core::slice::from_raw_parts_mut(rest, workspace_len(points) - HEADER_WORDS);
+            let mut resumed = points.resume_cursor(rest, (*header).held, position)?;
+            // A failure may leave the buffer half written.
+            (*header).held = Held::default();
+            resumed.fill(output(name, out, len, &[])?)?;
+            ((*header).held, (*cursor).position) = (resumed.held, resumed.position());
+            Ok(())
+        })
+    })
+}
