@@ -134,6 +134,9 @@ test-package:
 PEER_CFLAGS := -O3 -DHAVE_INLINE -Wall -Wextra -Werror
 build-bench = cp "$$(cargo bench --features cli,mpi --bench $(1) --no-run 2>&1 | tee /dev/stderr | \
 	sed -n 's/.*Executable.*(\(.*\))/\1/p')" "$(OUT)/$(1)"
+build-sequences = $(CXX) $(PEER_CFLAGS) -march=native -isystem $(TOOLS)/../include benches/peers/sequences.cpp $(2) \
+	-lgsl -lmvec $(LIBS) -L$(TOOLS)/../lib -Wl,-rpath,$(TOOLS)/../lib,--no-as-needed -l:libmkl_intel_lp64.so.3 \
+	-l:libmkl_sequential.so.3 -l:libmkl_core.so.3 -o "$(OUT)/$(1)"
 
 bench-peers: library
 	tools/install-packages bench
@@ -141,9 +144,11 @@ bench-peers: library
 	$(call build-bench,ours)
 	$(CC) $(PEER_CFLAGS) benches/peers/kpp_recursive.c -lgsl -lm -o "$(OUT)/kpp_recursive"
 	$(CC) $(PEER_CFLAGS) benches/peers/dpttrs.c -llapack -lm -o "$(OUT)/dpttrs"
-	$(CXX) $(PEER_CFLAGS) -march=native -isystem $(TOOLS)/../include benches/peers/sequences.cpp -lgsl \
-		-L$(TOOLS)/../lib -Wl,-rpath,$(TOOLS)/../lib,--no-as-needed -l:libmkl_intel_lp64.so.3 \
-		-l:libmkl_sequential.so.3 -l:libmkl_core.so.3 -o "$(OUT)/sequences"
+	mkdir -p "$(OUT)/release"
+	git archive $$(sed -n 's/^release=//p' ffi_tests/released.sh) | tar -x -C "$(OUT)/release"
+	cd "$(OUT)/release" && cargo rustc --locked --lib --release --features capi --crate-type staticlib --target-dir target
+	$(call build-sequences,sequences,-Iinclude "$(OUT)/libquasiwalk.a")
+	$(call build-sequences,sequences-released,-DRELEASED -I"$(OUT)/release/include" "$(OUT)/release/target/release/libquasiwalk.a")
 	$(CXX) $(PEER_CFLAGS) -march=native -isystem $(TOOLS)/../include benches/peers/sde.cpp -ldl \
 		-L$(TOOLS)/../lib -Wl,-rpath,$(TOOLS)/../lib,--no-as-needed -l:libmkl_intel_lp64.so.3 \
 		-l:libmkl_sequential.so.3 -l:libmkl_core.so.3 -o "$(OUT)/sde"

@@ -2,7 +2,9 @@
 
 use criterion::{Criterion, Throughput};
 use quasiwalk::math::batch;
-use quasiwalk::points::{Faure, Halton, Lattice, Points, Randomize, Sequence, Sobol, Stream};
+use quasiwalk::points::{
+    Cursor, Faure, Halton, Lattice, Points, Randomize, Sequence, Sobol, Stream,
+};
 use quasiwalk::sde::{Construction, brownian_paths, gaussian_step};
 use quasiwalk::{Sampling, integral::Integral};
 
@@ -47,6 +49,11 @@ fn main() {
             }
         }
     }
+    let mut workspace = [0.0; Cursor::workspace_len(8)];
+    let mut cursor = Points::new(&Sobol::FULL, 8).cursor(&mut workspace).expect("valid");
+    group.bench_function("cursor", |bench| {
+        bench.iter(|| out.chunks_exact_mut(8).try_for_each(|point| cursor.fill(point)))
+    });
     let times: [f64; 64] = std::array::from_fn(|k| (k + 1) as f64);
     for construction in [Construction::Bridge, Construction::PrincipalComponents] {
         group.bench_function(format!("{construction:?}"), |bench| {

@@ -359,7 +359,7 @@
 #define QW_ORDER_GRAY_CODE 2
 
 /**
- * Layout: coordinate k of point i, out of n, is at `k * n + i`. It is the faster.
+ * Layout: coordinate k of point i, out of n, is at `k * n + i`.
  */
 #define QW_BY_COORDINATE 0
 
@@ -1239,6 +1239,119 @@ typedef struct qw_guided_options {
 } qw_guided_options;
 
 /**
+ * Writes the first `n` words, at most 256, that the caller's own generator gives from `seed`, and
+ * returns 0; any other code is a failure. Several threads may call it at once.
+ */
+typedef int (*qw_generator)(void *context, uint64_t seed, size_t n, uint64_t *words);
+
+/**
+ * A sequence, and how to draw from it. By default: plain uniform Sobol' points in one dimension.
+ */
+typedef struct qw_points {
+    /**
+     * Set by `qw_points_init`.
+     */
+    size_t size;
+    /**
+     * The table of direction numbers, for Sobol' points.
+     */
+    const struct qw_directions *directions;
+    /**
+     * From one of the `qw_sequence_` functions, which say what they make of the next five fields.
+     */
+    const struct qw_sequence *sequence;
+    /**
+     * Generating matrices, or a generating vector.
+     */
+    const uint64_t *data;
+    /**
+     * A size that goes with `data`.
+     */
+    uint64_t data_size;
+    /**
+     * The caller's own generator.
+     */
+    qw_generator generator;
+    /**
+     * Passed to it.
+     */
+    void *generator_context;
+    /**
+     * A prime below 65,536, or 0 for the sequence's default.
+     */
+    uint32_t base;
+    /**
+     * A `QW_RANDOMIZE_` constant. Randomised points are never 0 or 1.
+     */
+    int32_t randomize;
+    /**
+     * The number of coordinates.
+     */
+    size_t dimension;
+    /**
+     * With `replicate`, selects the randomisation or the pseudo-random numbers.
+     */
+    uint64_t seed;
+    /**
+     * Each is independent of the others.
+     */
+    uint64_t replicate;
+    /**
+     * For a digital net: how many of its coordinates, from 1 to 4, are interlaced into each one.
+     */
+    size_t interlacing;
+    /**
+     * A `QW_ORDER_` constant.
+     */
+    int32_t order;
+    /**
+     * 1 to have u become 1 - |2u - 1|, or 0.
+     */
+    int32_t fold;
+    /**
+     * `QW_UNIFORM`, `QW_NORMAL` or `QW_EXPONENTIAL`.
+     */
+    int32_t distribution;
+    /**
+     * `QW_BY_COORDINATE` or `QW_BY_POINT`.
+     */
+    int32_t layout;
+    /**
+     * Set by `qw_points_prepare`. After changing `first_coordinate` or a field above `fold`,
+     * prepare again or set this to null.
+     */
+    const void *tables;
+    /**
+     * Their size in bytes.
+     */
+    size_t tables_size;
+    /**
+     * The coordinate of the sequence at which the points start. They then have the same values as those
+     * coordinates of points that start at 0. `data` must cover the earlier coordinates too.
+     */
+    uint64_t first_coordinate;
+} qw_points;
+
+/**
+ * A position in a sequence, from which points are drawn in turn. Copies share the workspace, so
+ * only one thread at a time may use them.
+ */
+typedef struct qw_cursor {
+    /**
+     * The index of the next point. Set it to seek, in constant time.
+     */
+    uint64_t position;
+    /**
+     * The coordinates in each point. Do not change it.
+     */
+    size_t dimension;
+    /**
+     * Set by `qw_cursor_init`.
+     */
+    void *workspace;
+} qw_cursor;
+
+/**
  * H = -sum of d2/dx2 / (2 * mass) + potential, with a positive trial function psi. Give either
  * `potential`, `log_trial`, `gradient` and `curvature`, or `drift` and `local_energy`.
  */
@@ -1529,98 +1642,6 @@ typedef struct qw_coarse {
      */
     const double *values;
 } qw_coarse;
-
-/**
- * Writes the first `n` words, at most 256, that the caller's own generator gives from `seed`, and
- * returns 0; any other code is a failure. Several threads may call it at once.
- */
-typedef int (*qw_generator)(void *context, uint64_t seed, size_t n, uint64_t *words);
-
-/**
- * A sequence, and how to draw from it. By default: plain uniform Sobol' points in one dimension.
- */
-typedef struct qw_points {
-    /**
-     * Set by `qw_points_init`.
-     */
-    size_t size;
-    /**
-     * The table of direction numbers, for Sobol' points.
-     */
-    const struct qw_directions *directions;
-    /**
-     * From one of the `qw_sequence_` functions, which say what they make of the next five fields.
-     */
-    const struct qw_sequence *sequence;
-    /**
-     * Generating matrices, or a generating vector.
-     */
-    const uint64_t *data;
-    /**
-     * A size that goes with `data`.
-     */
-    uint64_t data_size;
-    /**
-     * The caller's own generator.
-     */
-    qw_generator generator;
-    /**
-     * Passed to it.
-     */
-    void *generator_context;
-    /**
-     * A prime below 65,536, or 0 for the sequence's default.
-     */
-    uint32_t base;
-    /**
-     * A `QW_RANDOMIZE_` constant. Randomised points are never 0 or 1.
-     */
-    int32_t randomize;
-    /**
-     * The number of coordinates.
-     */
-    size_t dimension;
-    /**
-     * With `replicate`, selects the randomisation or the pseudo-random numbers.
-     */
-    uint64_t seed;
-    /**
-     * Each is independent of the others.
-     */
-    uint64_t replicate;
-    /**
-     * For a digital net: how many of its coordinates, from 1 to 4, are interlaced into each one.
-     */
-    size_t interlacing;
-    /**
-     * A `QW_ORDER_` constant.
-     */
-    int32_t order;
-    /**
-     * 1 to have u become 1 - |2u - 1|, or 0.
-     */
-    int32_t fold;
-    /**
-     * `QW_UNIFORM`, `QW_NORMAL` or `QW_EXPONENTIAL`.
-     */
-    int32_t distribution;
-    /**
-     * `QW_BY_COORDINATE` or `QW_BY_POINT`.
-     */
-    int32_t layout;
-    /**
-     * Set by `qw_points_prepare`. After changing a field above `fold`, prepare again or set this to null.
-     */
-    const void *tables;
-    /**
-     * Their size in bytes.
-     */
-    size_t tables_size;
-    /**
-     * Unused. It fills what was padding on 32-bit CPUs.
-     */
-    size_t reserved;
-} qw_points;
 
 /**
  * One term of W: `value` times a product of coordinates, in one element of the matrix and in its
@@ -2482,6 +2503,30 @@ qw_status qw_pde_solve(const struct qw_pde *pde,
                        struct qw_choice *choice);
 
 /**
+ * The bytes of workspace that `qw_cursor_init` needs.
+ */
+qw_status qw_cursor_workspace(const struct qw_points *points, size_t *bytes);
+
+/**
+ * Starts a cursor at index 0. It keeps a copy of `points`, but what they point to must last, and the
+ * workspace must stay where it is. Their `layout` and `tables` play no part.
+ */
+qw_status qw_cursor_init(const struct qw_points *points,
+                         void *workspace,
+                         size_t workspace_size,
+                         struct qw_cursor *cursor);
+
+/**
+ * Writes the next point, and moves on. At the end of the sequence it fails, and the position stays.
+ */
+qw_status qw_cursor_next(struct qw_cursor *cursor, double *point);
+
+/**
+ * Writes the next `n` points, one after another, and moves on by `n`.
+ */
+qw_status qw_cursor_fill(struct qw_cursor *cursor, size_t n, double *out);
+
+/**
  * The table of all 21,201 dimensions, which takes 456 KiB.
  */
 const struct qw_directions *qw_directions_full(void);
@@ -3223,7 +3268,8 @@ const struct qw_sequence *qw_sequence_halton(void);
 const struct qw_sequence *qw_sequence_van_der_corput(void);
 
 /**
- * Faure's sequence in the prime `base`; by default the least that is not below the dimension.
+ * Faure's sequence in the prime `base`; by default the least that is not below the dimension
+ * plus the first coordinate.
  */
 const struct qw_sequence *qw_sequence_faure(void);
 

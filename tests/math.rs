@@ -147,6 +147,32 @@ fn special_cases_are_those_of_c() {
 }
 
 #[test]
+fn one_odd_value_anywhere_in_a_batch_changes_no_other() {
+    let forms = [
+        (math::exp as fn(f64) -> f64, batch::exp as fn(&mut [f64])),
+        (math::ln, batch::ln),
+        (math::inverse_normal, batch::inverse_normal),
+    ];
+    let edges =
+        [700.0, -700.0, -708.5, 709.9, f64::MIN_POSITIVE, f64::MAX, 1.0 / 512.0, 0.25, 0.75];
+    let near = edges.into_iter().flat_map(|x: f64| [x.next_down(), x, x.next_up()]);
+    let odd: Vec<f64> = near.chain(SPECIAL).chain([-f64::NAN]).collect();
+    at_each_level(|| {
+        for ((scalar, batch), &x) in
+            forms.iter().flat_map(|form| odd.iter().map(move |x| (form, x)))
+        {
+            for place in (0..203).step_by(3) {
+                let mut values = uniforms(8, 203);
+                values[place] = x;
+                let expected: Vec<f64> = values.iter().map(|&x| scalar(x)).collect();
+                batch(&mut values);
+                assert_eq!(bits(&values), bits(&expected), "{x} at {place}");
+            }
+        }
+    });
+}
+
+#[test]
 fn batches_give_the_scalar_bits_at_every_level_and_length() {
     let inverse = (math::inverse_normal as fn(f64) -> f64, batch::inverse_normal as fn(&mut [f64]));
     let forms = FORMS.map(|(scalar, batch, _)| (scalar, batch));

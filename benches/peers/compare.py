@@ -64,6 +64,28 @@ def sobol_rows(dimension: int) -> list[Row]:
     return [(f"Sobol', d = {size}", ours("sobol", size), peers)]
 
 
+def kernel_rows() -> list[Row]:
+    """Our side goes through the C ABI too, as does the last release's."""
+    now, released = (partial(program, name) for name in ("sequences", "sequences-released"))
+    rows: list[Row] = []
+    for d, counts in (("2", "64 256 32768"), ("32", "64 2048"), ("1024", "64")):
+        for n in counts.split():
+            work, mkl = f"Kernel: Sobol' by point, d = {d}, {n} a call", {"MKL": now("MKL", d, n)}
+            rows += [(f"{work}, {side}", now(side, d, n), mkl) for side in ("cursor", "fill")]
+    for d in ("2", "32"):
+        work = f"Kernel: Sobol', one point a call, d = {d}"
+        rows.append((work, now("cursor", d, "1"), {"GSL": now("GSL", d)}))
+    for layout in ("by-coordinate", "by-point"):
+        work, linear = f"Kernel: Halton {layout}, d = 32", ("halton-linear", "32", layout)
+        rows.append((work, now("halton", "32", layout), {"GSL": now("GSL-halton", "32")}))
+        rows.append((f"{work}, linear scramble", now(*linear), {"the release": released(*linear)}))
+    for name, sides in (("normal", "MKL-AVX2 MKL"), ("exp", "libmvec"), ("ln", "libmvec")):
+        peers = {side: now(name, side) for side in sides.split()}
+        peers["the release"] = released(name, "ours")
+        rows += [(f"Kernel: {name}", now(name, "ours"), dict([peer])) for peer in peers.items()]
+    return rows
+
+
 def ensemble_rows() -> list[Row]:
     def step(size: int) -> list[Row]:
         work, our_timer = f"1-D step, N = 2^{size}", ours("step-value", str(size))
@@ -136,9 +158,9 @@ def rows() -> list[Row]:
     return [
         ("Inverse normal", ours("inverse-normal"), scipy),
         ("Inverse normal, AVX2", ours("inverse-normal", "avx2"), scipy),
-        ("Inverse normal", ours("inverse-normal"), {"MKL": program("sequences", "normal", "1")}),
+        *kernel_rows(),
         *(row for dimension in (2, 32, 1024) for row in sobol_rows(dimension)),
-        ("Sobol' by point, d = 32", ours("sobol-by-point", "32"), sobol_rows(32)[0][2]),
+        ("Sobol' by a Rust iterator, d = 2", ours("sobol-iterator"), {"GSL": program("sequences", "GSL", "2")}),
         *(
             (
                 f"Owen's scramble, d = {d}",

@@ -16,7 +16,7 @@ use quasiwalk::estimate::Source;
 use quasiwalk::files::{Kind, Problem};
 use quasiwalk::math::{SimdLevel, batch, limit_simd};
 use quasiwalk::pdd::{Grid, Pdd, Subdomains};
-use quasiwalk::points::{Faure, Halton, Layout, Points, Randomize, Sobol, Stream};
+use quasiwalk::points::{Cursor, Faure, Halton, Points, Randomize, Sobol, Stream};
 use quasiwalk::run::Threads;
 use quasiwalk::tree::Trees;
 use quasiwalk::{Pde, Sampling};
@@ -62,6 +62,18 @@ fn drawing(points: Points) -> f64 {
     });
     assert!((out.iter().sum::<f64>() / BLOCK as f64 - 0.5).abs() < 0.01);
     seconds / (16 * BLOCK) as f64
+}
+
+/// The seconds for each value, as points in two dimensions are taken one at a time.
+fn iterating() -> f64 {
+    let mut workspace = [0.0; Cursor::workspace_len(2)];
+    let mut cursor = Points::new(&Sobol::FULL, 2).cursor(&mut workspace).expect("valid");
+    let seconds = least_seconds(128, || {
+        let points = cursor.iter().take(BLOCK / 2).map(|point| point.expect("valid"));
+        let below = points.filter(|[x, y]| x + y < 1.0).count();
+        assert!(below.abs_diff(BLOCK / 4) < BLOCK / 100);
+    });
+    seconds / BLOCK as f64
 }
 
 /// The seconds to reach an index from nothing, and draw 64 points in 32 dimensions.
@@ -146,12 +158,10 @@ fn main() {
     } else {
         Randomize::Owen
     };
-    let mut by_point = sobol;
-    by_point.layout = Layout::ByPoint;
     let seconds = match arguments.get(1).map_or("", String::as_str) {
         "inverse-normal" => inverse_normal(),
         "sobol" => drawing(sobol),
-        "sobol-by-point" => drawing(by_point),
+        "sobol-iterator" => iterating(),
         "owen" => drawing(sobol.randomized(scramble, 0)),
         "halton" => drawing(Points::new(&Halton, number).randomized(scramble, 0)),
         "faure" => drawing(Points::new(&faure, number).randomized(scramble, 0)),

@@ -292,6 +292,35 @@ module quasiwalk_abi
     integer(c_int64_t) :: gather = 0
   end type
 
+  type, bind(c) :: qw_points
+    integer(c_size_t) :: size = 0
+    type(c_ptr) :: directions = c_null_ptr
+    type(c_ptr) :: sequence = c_null_ptr
+    type(c_ptr) :: data = c_null_ptr
+    integer(c_int64_t) :: data_size = 0
+    type(c_funptr) :: generator = c_null_funptr
+    type(c_ptr) :: generator_context = c_null_ptr
+    integer(c_int32_t) :: base = 0
+    integer(c_int32_t) :: randomize = 0
+    integer(c_size_t) :: dimension = 0
+    integer(c_int64_t) :: seed = 0
+    integer(c_int64_t) :: replicate = 0
+    integer(c_size_t) :: interlacing = 0
+    integer(c_int32_t) :: order = 0
+    integer(c_int32_t) :: fold = 0
+    integer(c_int32_t) :: distribution = 0
+    integer(c_int32_t) :: layout = 0
+    type(c_ptr) :: tables = c_null_ptr
+    integer(c_size_t) :: tables_size = 0
+    integer(c_int64_t) :: first_coordinate = 0
+  end type
+
+  type, bind(c) :: qw_cursor
+    integer(c_int64_t) :: position = 0
+    integer(c_size_t) :: dimension = 0
+    type(c_ptr) :: workspace = c_null_ptr
+  end type
+
   type, bind(c) :: qw_ground_state
     integer(c_size_t) :: size = 0
     integer(c_size_t) :: dimension = 0
@@ -372,29 +401,6 @@ module quasiwalk_abi
     integer(c_size_t) :: frames = 0
     type(c_ptr) :: times = c_null_ptr
     type(c_ptr) :: values = c_null_ptr
-  end type
-
-  type, bind(c) :: qw_points
-    integer(c_size_t) :: size = 0
-    type(c_ptr) :: directions = c_null_ptr
-    type(c_ptr) :: sequence = c_null_ptr
-    type(c_ptr) :: data = c_null_ptr
-    integer(c_int64_t) :: data_size = 0
-    type(c_funptr) :: generator = c_null_funptr
-    type(c_ptr) :: generator_context = c_null_ptr
-    integer(c_int32_t) :: base = 0
-    integer(c_int32_t) :: randomize = 0
-    integer(c_size_t) :: dimension = 0
-    integer(c_int64_t) :: seed = 0
-    integer(c_int64_t) :: replicate = 0
-    integer(c_size_t) :: interlacing = 0
-    integer(c_int32_t) :: order = 0
-    integer(c_int32_t) :: fold = 0
-    integer(c_int32_t) :: distribution = 0
-    integer(c_int32_t) :: layout = 0
-    type(c_ptr) :: tables = c_null_ptr
-    integer(c_size_t) :: tables_size = 0
-    integer(c_size_t) :: reserved = 0
   end type
 
   type, bind(c) :: qw_coupling
@@ -681,6 +687,34 @@ module quasiwalk_abi
       type(qw_estimate), intent(inout) :: estimates(*)
       type(qw_choice), intent(inout) :: choice
       integer(c_int32_t) :: c_qw_pde_solve
+    end function
+    function c_qw_cursor_workspace(points, bytes) bind(c, name='qw_cursor_workspace')
+      import
+      type(qw_points), intent(in) :: points
+      integer(c_size_t), intent(inout) :: bytes
+      integer(c_int32_t) :: c_qw_cursor_workspace
+    end function
+    function c_qw_cursor_init(points, workspace, workspace_size, cursor) bind(c, &
+        name='qw_cursor_init')
+      import
+      type(qw_points), intent(in) :: points
+      type(c_ptr), value :: workspace
+      integer(c_size_t), value :: workspace_size
+      type(qw_cursor), intent(inout) :: cursor
+      integer(c_int32_t) :: c_qw_cursor_init
+    end function
+    function c_qw_cursor_next(cursor, point) bind(c, name='qw_cursor_next')
+      import
+      type(qw_cursor), intent(inout) :: cursor
+      real(c_double), intent(inout) :: point(*)
+      integer(c_int32_t) :: c_qw_cursor_next
+    end function
+    function c_qw_cursor_fill(cursor, n, out) bind(c, name='qw_cursor_fill')
+      import
+      type(qw_cursor), intent(inout) :: cursor
+      integer(c_size_t), value :: n
+      real(c_double), intent(inout) :: out(*)
+      integer(c_int32_t) :: c_qw_cursor_fill
     end function
     function c_qw_directions_full() bind(c, name='qw_directions_full')
       import

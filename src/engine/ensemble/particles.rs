@@ -8,7 +8,7 @@ use crate::engine::model::{Batch, Term, require_numbers};
 use crate::error::Result;
 use crate::kernels::math::lanes::{fill, gather_row};
 use crate::kernels::math::quick_normals;
-use crate::kernels::points::{Points, Prepared};
+use crate::kernels::points::Prepared;
 use crate::workspace::{Carver, rows};
 
 /// The most particles in a block.
