@@ -85,7 +85,7 @@ pub unsafe extern "C" fn qw_cursor_init(
 /// Writes the next point, and moves on. At the end of the sequence it fails, and the position stays.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qw_cursor_next(cursor: *mut qw_cursor, point: *mut f64) -> qw_status {
-    if copy_held(cursor, 1, point) { QW_OK } else { draw(cursor, 1, point, &"point") }
+    advance(cursor, 1, point, &"point")
 }
 
 /// Writes the next `n` points, one after another, and moves on by `n`.
@@ -95,49 +95,67 @@ pub unsafe extern "C" fn qw_cursor_fill(
     n: usize,
     out: *mut f64,
 ) -> qw_status {
-    if copy_held(cursor, n, out) { QW_OK } else { draw(cursor, n, out, &"out") }
+    advance(cursor, n, out, &"out")
 }
 
 /// The header of a cursor that has been started, and not changed but for its position.
 #[inline(always)]
 unsafe fn header_of(cursor: &qw_cursor) -> Option<*mut Header> {
     let header = cursor.workspace.cast::<Header>();
-    let is_sound = !header.is_null()
-        && header.is_aligned()
-        && (*header).address == header.addr()
+    if header.is_null() {
+        return None;
+    }
+    let is_sound = (&raw const (*header).address).read_unaligned() == header.addr()
         && (*header).points.dimension == cursor.dimension;
     is_sound.then_some(header)
 }
 
-/// The usual case, in which the arguments are sound and the points are already drawn. It does no
-/// floating-point arithmetic and cannot panic, so it needs no guard.
+/// In the usual case the arguments are sound and the points are already drawn. That does no
+/// floating-point arithmetic and cannot panic, so it needs no guard. It takes only some thirty
+/// instructions, so each other case is a tail call to a function with C's convention.
 #[inline(always)]
-unsafe fn copy_held(cursor: *mut qw_cursor, n: usize, out: *mut f64) -> bool {
-    if cursor.is_null() || !cursor.is_aligned() || out.is_null() || !out.is_aligned() {
-        return false;
-    }
-    let given @ qw_cursor { position, dimension, .. } = *cursor;
-    let Some(header) = header_of(&given) else { return false };
-    let Header { address, end, held, buffer, .. } = *header;
-    let Some(place) = held.find(position, n) else { return false };
-    let (from, len) = (buffer.add(place * dimension), n * dimension);
-    if out.addr() < end && out.wrapping_add(len).addr() > address {
-        return false;
-    }
-    if (2..=4).contains(&len) {
-        // A call to `memcpy` would take as long as all the rest.
+unsafe fn advance(
+    cursor: *mut qw_cursor,
+    n: usize,
+    out: *mut f64,
+    name: &&'static str,
+) -> qw_status {
+    const _: () = assert!(align_of::<qw_cursor>() == align_of::<f64>());
+    if cursor.addr().min(out.addr()) != 0
+        && (cursor.addr() | out.addr()).is_multiple_of(align_of::<f64>())
+        && let Some(header) = header_of(&*cursor)
+        && let Some(place) = (*header).held.find((*cursor).position, n)
+        && let len = n * (*cursor).dimension
+        && (out.addr() >= (*header).end || out.wrapping_add(len).addr() <= header.addr())
+    {
+        let from = (*header).buffer.add(place * (*cursor).dimension);
+        (*cursor).position += n as u64;
+        if !(2..=4).contains(&len) {
+            return copy(out, from, len);
+        }
         out.copy_from_nonoverlapping(from, 2);
         out.add(len - 2).copy_from_nonoverlapping(from.add(len - 2), 2);
-    } else {
-        out.copy_from_nonoverlapping(from, len);
+        return QW_OK;
     }
-    (*cursor).position = position + n as u64;
-    true
+    draw(cursor, n, out, name)
+}
+
+#[inline(never)]
+unsafe extern "C" fn copy(to: *mut f64, from: *const f64, len: usize) -> qw_status {
+    to.copy_from_nonoverlapping(from, len);
+    // A constant result would be moved to the caller, which could then make no tail call.
+    core::hint::black_box(QW_OK)
 }
 
 #[cold]
 #[inline(never)]
-unsafe fn draw(cursor: *mut qw_cursor, n: usize, out: *mut f64, name: &&'static str) -> qw_status {
+#[allow(improper_ctypes_definitions, reason = "only Rust calls it")]
+unsafe extern "C" fn draw(
+    cursor: *mut qw_cursor,
+    n: usize,
+    out: *mut f64,
+    name: &&'static str,
+) -> qw_status {
     guard(|| -> Result {
         checked("cursor", cursor, 1)?;
         let unsound = Error::invalid("cursor", "is not as qw_cursor_init left it");

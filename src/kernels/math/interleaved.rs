@@ -26,7 +26,7 @@ const AHEAD: usize = 4;
 const ORDINARY_EXPONENT: f64 = 700.0;
 
 #[derive(Clone, Copy)]
-struct Group<S: Simd>([S::f64s; IN_FLIGHT]);
+pub(super) struct Group<S: Simd>([S::f64s; IN_FLIGHT]);
 
 macro_rules! operators {
     ($($operator:ident $method:ident),*) => {$(
@@ -64,10 +64,10 @@ impl<S: Simd> Neg for Group<S> {
 }
 
 impl<S: Simd> Group<S> {
-    const LEN: usize = IN_FLIGHT * S::f64s::LEN;
+    pub const LEN: usize = IN_FLIGHT * S::f64s::LEN;
 
     #[inline(always)]
-    fn load(simd: S, values: &[f64]) -> Self {
+    pub fn load(simd: S, values: &[f64]) -> Self {
         let mut vectors = [S::f64s::splat(simd, 0.0); IN_FLIGHT];
         for (vector, values) in vectors.iter_mut().zip(values.chunks_exact(S::f64s::LEN)) {
             *vector = S::f64s::from_slice(simd, values);
@@ -76,7 +76,7 @@ impl<S: Simd> Group<S> {
     }
 
     #[inline(always)]
-    fn store(self, values: &mut [f64]) {
+    pub fn store(self, values: &mut [f64]) {
         for v in 0..IN_FLIGHT {
             self.0[v].store_slice(&mut values[v * S::f64s::LEN..][..S::f64s::LEN]);
         }
@@ -134,7 +134,7 @@ impl<S: Simd> Group<S> {
 
     /// As [`polynomial`](super::polynomial).
     #[inline(always)]
-    fn polynomial<const N: usize>(self, terms: &[f64; N]) -> Self {
+    pub fn polynomial<const N: usize>(self, terms: &[f64; N]) -> Self {
         let (square, k) = (self * self, N - 4);
         let mut chains = [square * terms[k + 2] + terms[k], square * terms[k + 3] + terms[k + 1]];
         // Unrolled, this loop would be reordered to finish one vector before the next.

@@ -2,6 +2,8 @@
 
 use fearless_simd::prelude::*;
 
+use super::simd::prefetch;
+
 /// As `slice::fill`, but at the best SIMD level.
 pub(crate) fn fill(out: &mut [f64], value: f64) {
     lanewise!(i in out.len(), write [out], read [] { out[i] = value });
@@ -76,6 +78,19 @@ pub(crate) fn scatter(lanes: &[u64], from: &[f64], to: &mut [f64]) {
 
 /// Picks the values of `from` that `order` lists.
 pub(crate) fn gather_row(order: &[u32], from: &[f64], to: &mut [f64]) {
+    /// Rows longer than this are unlikely to be in a near cache.
+    const IN_CACHE: usize = 1 << 18;
+    const AHEAD: usize = 64;
+    let (mut order, mut to) = (order, to);
+    if cfg!(vectors) && from.len() > IN_CACHE && order.len().min(to.len()) > AHEAD {
+        order[..AHEAD].iter().for_each(|&i| prefetch(from, i as usize));
+        let fetched = to.split_off_mut(..order.len().min(to.len()) - AHEAD).unwrap_or_default();
+        for ((to, &i), &later) in fetched.iter_mut().zip(order).zip(&order[AHEAD..]) {
+            prefetch(from, later as usize);
+            *to = from[i as usize];
+        }
+        order = &order[fetched.len()..];
+    }
     pick(order, |i| from[i as usize], to);
 }
 

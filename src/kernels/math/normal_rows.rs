@@ -10,9 +10,10 @@ use super::normal::{BELOW_HALF, TAIL_START, in_tail, inverse_normal};
 use super::tables::NORMAL_CENTRE;
 use super::{batch, min};
 
-/// Values that one word has a bit for.
-const BLOCK: usize = 64;
-const QUADS: usize = BLOCK / 4;
+/// Groups of four values in a block: as many as one word has bits for, or for a short slice as few as
+/// are quickly cleared.
+const LONG_BLOCK: usize = 16;
+const SHORT_BLOCK: usize = 4;
 /// Values in the tails that wait before they are inverted.
 const WAITING: usize = 32;
 
@@ -53,6 +54,14 @@ struct Quad {
 
 /// Replaces each u by Φ⁻¹(u).
 pub(super) fn by_rows(values: &mut [f64]) {
+    if values.len() < 4 * LONG_BLOCK {
+        in_blocks::<SHORT_BLOCK>(values);
+    } else {
+        in_blocks::<LONG_BLOCK>(values);
+    }
+}
+
+fn in_blocks<const QUADS: usize>(values: &mut [f64]) {
     let (quads, last) = values.as_chunks_mut::<4>();
     last.iter_mut().for_each(|u| *u = inverse_normal(*u));
     dispatch!(simd => {
@@ -71,9 +80,7 @@ pub(super) fn by_rows(values: &mut [f64]) {
                 }
             }
         }
-        if count > 0 {
-            invert_tails(&homes[..count], quads.as_flattened_mut());
-        }
+        invert_tails(&homes[..count], quads.as_flattened_mut());
     });
 }
 
@@ -88,7 +95,11 @@ fn unzip<S: Simd>(simd: S, [a, b, c, d]: [&[f64]; 4]) -> (f64x4<S>, f64x4<S>) {
 
 /// Inverts a block, and returns a bit for each value that is in a tail and so came out wrong.
 #[inline(always)]
-fn invert_centre<S: Simd>(simd: S, block: &mut [[f64; 4]], work: &mut [Quad; QUADS]) -> u64 {
+fn invert_centre<S: Simd, const QUADS: usize>(
+    simd: S,
+    block: &mut [[f64; 4]],
+    work: &mut [Quad; QUADS],
+) -> u64 {
     let (one, half) = (f64x4::splat(simd, 1.0), f64x4::splat(simd, 0.5));
     let (mut central, mut segments) = (0, [[0_u64; 4]; QUADS]);
     for (v, ((u, quad), segments)) in block.iter().zip(&mut *work).zip(&mut segments).enumerate() {
@@ -131,12 +142,15 @@ fn invert_centre<S: Simd>(simd: S, block: &mut [[f64; 4]], work: &mut [Quad; QUA
         let size = sum * offsets + f64x4::load_array_ref(simd, &quad.firsts);
         (size * f64x4::load_array_ref(simd, &quad.factors)).store_array(u);
     }
-    !central & u64::MAX >> (BLOCK - 4 * block.len())
+    !central & u64::MAX >> (64 - 4 * block.len())
 }
 
 /// Inverts the values at `homes`, which are in the tails or outside the interval.
 #[inline(always)]
 fn invert_tails(homes: &[usize], values: &mut [f64]) {
+    if homes.len() < 4 {
+        return homes.iter().for_each(|&home| values[home] = inverse_normal(values[home]));
+    }
     let mut logarithms = [0.0; WAITING];
     for (p, &home) in logarithms.iter_mut().zip(homes) {
         *p = min(1.0 - values[home], values[home]);

@@ -5,6 +5,7 @@
 
 use fearless_simd::prelude::*;
 
+use super::interleaved::Group;
 use super::normal::{inverse_normal, inverse_normal_batch};
 use super::polynomial;
 
@@ -44,9 +45,7 @@ pub(crate) fn quick_normals(values: &mut [f64]) {
             (tails[count], places[count]) = (block[i], first + i);
             (count, outer) = (count + 1, outer & (outer - 1));
         }
-        for u in block {
-            *u = in_middle(*u);
-        }
+        middles(simd, block);
         if count >= BLOCK - 8 || end == values.len() {
             inverse_normal_batch(&mut tails[..count]);
             places[..count].iter().zip(&tails).for_each(|(&place, &z)| values[place] = z);
@@ -59,6 +58,19 @@ pub(crate) fn quick_normals(values: &mut [f64]) {
 fn in_middle(u: f64) -> f64 {
     let square = (u - 0.5) * (u - 0.5);
     (u - 0.5) * polynomial(square, &ABOVE) / polynomial(square, &BELOW)
+}
+
+/// Applies [`in_middle`] to a block.
+#[cfg_attr(vectors, inline(always))]
+fn middles<S: Simd>(simd: S, mut block: &mut [f64]) {
+    while let Some(group) = block.split_off_mut(..Group::<S>::LEN) {
+        let offset = Group::load(simd, group) - 0.5;
+        let square = offset * offset;
+        (offset * square.polynomial(&ABOVE) / square.polynomial(&BELOW)).store(group);
+    }
+    for u in block {
+        *u = in_middle(*u);
+    }
 }
 
 /// A bit for each value that is in a tail.

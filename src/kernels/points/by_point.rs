@@ -16,6 +16,8 @@ const TILE: usize = 128;
 /// The same for points that are short, and would spend their time clearing a wide tile.
 const NARROW_TILE: usize = 32;
 const LANES: usize = 4;
+/// Vectors of a point that are written together.
+const STRIP: usize = 4;
 
 type Table = [u64; TABLE];
 
@@ -43,6 +45,7 @@ pub(super) fn fill(points: &Points<'_>, tables: &[u64], first: u64, n: usize, ou
         5 => short!(5),
         6 => short!(6),
         7 => short!(7),
+        8 => short!(8),
         _ if tables.len() <= NARROW_TILE => {
             dispatch!(simd => run.tile::<_, NARROW_TILE>(simd, tables, out))
         }
@@ -74,6 +77,22 @@ fn head(table: &Table, i: usize) -> u64 {
 #[inline(always)]
 fn step_into(block: u64) -> usize {
     STEPS + block.trailing_zeros() as usize % 64
+}
+
+/// Sets `bases` to the digits of each table's `block`. Four tables share the walk over its bits.
+#[inline(always)]
+fn seek(tables: &[Table], block: u64, bases: &mut [u64]) {
+    let ((fours, rest), (tables, last)) = (bases.as_chunks_mut::<4>(), tables.as_chunks::<4>());
+    for (bases, [a, b, c, d]) in fours.iter_mut().zip(tables) {
+        let (mut gray, mut sums) = (block ^ block >> 1, (0, 0, 0, 0));
+        while gray != 0 {
+            let step = step_into(gray);
+            sums = (sums.0 ^ a[step], sums.1 ^ b[step], sums.2 ^ c[step], sums.3 ^ d[step]);
+            gray &= gray - 1;
+        }
+        *bases = sums.into();
+    }
+    rest.iter_mut().zip(last).for_each(|(base, table)| *base = digits_at(&table[STEPS..], block));
 }
 
 /// Vector `v` of the leading 52 digits of `words`, which repeat without end.
@@ -130,65 +149,58 @@ impl Run {
         let (width, mut block) = (tables.len().min(WIDTH), self.first >> BLOCK_BITS);
         let (mut heads, mut bases) = ([[0; WIDTH]; BLOCK], [0; WIDTH]);
         for (k, table) in tables[..width].iter().enumerate() {
-            bases[k] = digits_at(&table[STEPS..], block) >> 12;
             (0..BLOCK).for_each(|i| heads[i][k] = head(table, i));
         }
+        seek(tables, block, &mut bases[..width]);
         let (mut skipped, mut done) = (self.first as usize % BLOCK, 0);
-        while done < self.n {
-            let count = (self.n - done).min(BLOCK - skipped);
-            // Two points share each load of the bases.
-            let (pairs, last) = heads[skipped..skipped + count].as_chunks::<2>();
-            for (i, [one, two]) in pairs.iter().enumerate() {
-                let (first, second) = out[(done + 2 * i) * self.stride..].split_at_mut(self.stride);
-                self.points(simd, [one, two], &bases[..width], [first, second]);
+        loop {
+            let (count, mut k) = ((self.n - done).min(BLOCK - skipped), 0);
+            let (heads, out) = (&heads[skipped..skipped + count], &mut out[done * self.stride..]);
+            while k + STRIP * LANES <= width {
+                self.strip::<S, STRIP, WIDTH>(simd, heads, &bases, k, out);
+                k += STRIP * LANES;
             }
-            if let [heads] = last {
-                self.points(
-                    simd,
-                    [heads],
-                    &bases[..width],
-                    [&mut out[(done + count - 1) * self.stride..]],
-                );
+            // The last vector may overlap the one before.
+            while k < width && width >= LANES {
+                self.strip::<S, 1, WIDTH>(simd, heads, &bases, k.min(width - LANES), out);
+                k += LANES;
+            }
+            for k in k..width {
+                (0..count).for_each(|i| {
+                    out[i * self.stride + k] = self.value(heads[i][k], bases[k] >> 12)
+                });
             }
             (block, skipped, done) = (block + 1, 0, done + count);
+            if done == self.n {
+                return;
+            }
             for (base, table) in bases.iter_mut().zip(tables) {
-                *base ^= table[step_into(block)] >> 12;
+                *base ^= table[step_into(block)];
             }
         }
     }
 
+    /// Writes `N` vectors from coordinate `k` of each point that has `heads`.
     #[inline(always)]
-    fn points<S: Simd, const N: usize>(
+    fn strip<S: Simd, const N: usize, const WIDTH: usize>(
         self,
         simd: S,
-        heads: [&[u64]; N],
-        bases: &[u64],
-        out: [&mut [f64]; N],
+        heads: &[[u64; WIDTH]],
+        bases: &[u64; WIDTH],
+        k: usize,
+        out: &mut [f64],
     ) {
-        let (width, vectors) = (bases.len(), bases.as_chunks::<LANES>().0);
-        let (heads, mut out) = (
-            heads.map(
-                #[inline(always)]
-                |heads| &heads[..width],
-            ),
-            out.map(
-                #[inline(always)]
-                |out| &mut out[..width],
-            ),
-        );
-        for (v, bases) in vectors.iter().enumerate() {
-            let bases = u64x4::load_array_ref(simd, bases);
-            for i in 0..N {
-                self.store(
-                    simd,
-                    &heads[i].as_chunks().0[v],
-                    bases,
-                    &mut out[i].as_chunks_mut().0[v],
-                );
-            }
+        let (mut vectors, mut start) = ([u64x4::splat(simd, 0); N], k);
+        for (vector, bases) in vectors.iter_mut().zip(bases[k..][..N * LANES].as_chunks().0) {
+            *vector = u64x4::load_array_ref(simd, bases) >> 12;
         }
-        for k in vectors.len() * LANES..width {
-            (0..N).for_each(|i| out[i][k] = self.value(heads[i][k], bases[k]));
+        for heads in heads {
+            let (heads, _) = heads[k..][..N * LANES].as_chunks();
+            let (out, _) = out[start..][..N * LANES].as_chunks_mut();
+            for v in 0..N {
+                self.store(simd, &heads[v], vectors[v], &mut out[v]);
+            }
+            start += self.stride;
         }
     }
 

@@ -48,8 +48,8 @@ impl Held {
     /// Where the buffer has the `n` points from `index`, if it has them all.
     #[inline(always)]
     pub fn find(self, index: u64, n: usize) -> Option<usize> {
-        let (place, last) = (index.wrapping_sub(self.first), self.count.checked_sub(n)?);
-        (place <= last as u64).then_some(place as usize)
+        let place = index.wrapping_sub(self.first);
+        (place < self.count as u64 && n <= self.count - place as usize).then_some(place as usize)
     }
 }
 
@@ -162,7 +162,8 @@ impl Cursor<'_> {
     fn refill(&mut self, n: usize) -> Result {
         let (prepared, last) = (&self.prepared, core::mem::take(&mut self.held));
         let dimension = prepared.points.dimension;
-        let grown = if last.find(self.position, 0).is_some() { 2 * last.count } else { 0 };
+        let follows_on = self.position.wrapping_sub(last.first) <= last.count as u64;
+        let grown = if follows_on { 2 * last.count } else { 0 };
         let wanted = grown.max(FIRST_BLOCK).min(self.buffer.len() / dimension);
         let count = prepared.len.saturating_sub(self.position).min(wanted as u64) as usize;
         let count = count.max(n);

@@ -1,7 +1,9 @@
 //! From a sequence's rows to the caller's array.
 
 use super::engine::{Offer, TABLE};
-use super::{Distribution, Layout, Points, Randomize, by_point, off_the_ends, open_unit, word_at};
+use super::{
+    Distribution, Layout, Points, Randomize, by_point, mix, off_the_ends, open_unit, word_at,
+};
 use crate::error::{Error, Result, require};
 use crate::kernels::math::{batch, to_exponential};
 use crate::workspace::{Carver, LINE};
@@ -73,46 +75,47 @@ impl<'a> Points<'a> {
     /// Works out each coordinate's table once. That pays for Sobol' points in blocks of under a
     /// few thousand, and for the linear scramble.
     pub fn prepare(&self, workspace: &'a mut [f64]) -> Result<Prepared<'a>> {
-        let (plain, mut carver) = (self.unprepared()?, Carver::new(workspace));
+        let (offer, mut carver) = (self.validate()?, Carver::new(workspace));
         carver.align();
         let tables = carver.take(self.dimension * self.table_len());
-        carver.rest(1)?[0] = self.stamp();
+        carver.rest(1)?[0] = self.stamp(&offer);
         for (coordinate, table) in tables.chunks_exact_mut(self.table_len()).enumerate() {
-            self.sequence.prepare(self, self.first_coordinate + coordinate, plain.len, table);
+            self.sequence.prepare(self, self.first_coordinate + coordinate, offer.len, table);
         }
-        Ok(Prepared { tables, ..plain })
+        Ok(self.with_tables(&offer, tables))
     }
 
     /// The points, and the tables that [`prepare`](Self::prepare) left in `workspace`.
     #[cfg(feature = "capi")]
     pub(crate) fn prepared_in(&self, workspace: &'a [f64]) -> Result<Prepared<'a>> {
-        crate::workspace::require_workspace(workspace.len(), self.workspace_len()?)?;
+        let offer = self.validate()?;
+        let needed = Prepared::workspace_len(self.dimension * self.interlacing);
+        crate::workspace::require_workspace(workspace.len(), needed)?;
         let (tables, rest) = workspace[crate::workspace::misalignment(workspace)..]
             .split_at(self.dimension * self.table_len());
         crate::error::require_that(
-            rest[0] == self.stamp(),
+            rest[0] == self.stamp(&offer),
             "tables",
             "were prepared for other points",
         )?;
-        Ok(Prepared { tables: bytemuck::cast_slice(tables), ..self.unprepared()? })
+        Ok(self.with_tables(&offer, bytemuck::cast_slice(tables)))
     }
 
     pub(crate) fn unprepared(&self) -> Result<Prepared<'a>> {
-        let Offer { len, is_digital_net, .. } = self.validate()?;
-        Ok(Prepared { points: *self, tables: &[], len, is_digital_net })
+        Ok(self.with_tables(&self.validate()?, &[]))
+    }
+
+    fn with_tables(&self, offer: &Offer, tables: &'a [u64]) -> Prepared<'a> {
+        Prepared { points: *self, tables, len: offer.len, is_digital_net: offer.is_digital_net }
     }
 
     /// A mark of the options that tables depend on, since C can change them after preparing.
-    fn stamp(&self) -> f64 {
-        let shape = self.sequence.offer().map_or(0, |offer| offer.len ^ offer.dimensions as u64);
-        let words = [
-            shape,
-            self.dimension as u64 | (self.first_coordinate as u64) << 32,
-            self.randomize as u64,
-            self.order as u64,
-            self.interlacing as u64,
-        ];
-        open_unit(words.into_iter().fold(self.key(), word_at))
+    fn stamp(&self, offer: &Offer) -> f64 {
+        let choices =
+            (self.interlacing as u64) << 8 | (self.order as u64) << 4 | self.randomize as u64;
+        let options = choices << 48 | (self.first_coordinate as u64) << 24 | self.dimension as u64;
+        let shape = offer.len ^ offer.dimensions as u64;
+        open_unit(word_at(mix(self.seed), options) ^ word_at(!mix(self.replicate), shape))
     }
 
     fn table_len(&self) -> usize {

@@ -42,7 +42,7 @@ pub use stream::Stream;
 pub(crate) use cursor::Held;
 pub(crate) use digital::SobolFrom;
 pub(crate) use owen::Owen;
-pub(crate) use stream::{mix, open_unit, word_at};
+pub(crate) use stream::{mix, open_unit, stream_uniforms, word_at, words_at};
 pub(crate) use window::Window;
 
 use crate::error::{Result, require_count, require_that};

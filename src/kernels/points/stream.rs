@@ -6,13 +6,54 @@ use crate::kernels::math::{batch, to_exponential};
 
 /// 2^64 over the golden ratio, made odd.
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+/// Words that stay in the first cache between two loops.
+const IN_CACHE: usize = 512;
 
 /// A bijection of words in which every input bit flips about half of the output.
 #[cfg_attr(vectors, inline(always))]
 pub(crate) const fn mix(word: u64) -> u64 {
+    finish_mix(begin_mix(word))
+}
+
+#[cfg_attr(vectors, inline(always))]
+const fn begin_mix(word: u64) -> u64 {
     let word = (word ^ word >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let word = (word ^ word >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    word ^ word >> 27
+}
+
+#[cfg_attr(vectors, inline(always))]
+const fn finish_mix(word: u64) -> u64 {
+    let word = word.wrapping_mul(0x94d0_49bb_1331_11eb);
     word ^ word >> 31
+}
+
+/// Replaces each word by `after` of the [`mix`] of `before` of its place and itself. Two short loops
+/// overlap better than one long one. It must be called inside `dispatch!`.
+#[cfg_attr(vectors, inline(always))]
+fn mix_each(
+    words: &mut [u64],
+    mut before: impl FnMut(usize, u64) -> u64,
+    after: impl Fn(u64) -> u64,
+) {
+    for (i, word) in words.iter_mut().enumerate() {
+        *word = begin_mix(before(i, *word));
+    }
+    for word in words {
+        *word = after(finish_mix(*word));
+    }
+}
+
+/// Replaces each key by its [`word_at`] `counter`.
+pub(crate) fn words_at(keys: &mut [u64], counter: u64) {
+    let offset = counter.wrapping_add(1).wrapping_mul(GOLDEN);
+    dispatch!(_ => mix_each(keys, |_, key| key.wrapping_add(offset), |word| word));
+}
+
+/// Uniform number `counter` of each key's stream.
+pub(crate) fn stream_uniforms(keys: &[u64], counter: u64, out: &mut [f64]) {
+    let (offset, out) =
+        (counter.wrapping_add(1).wrapping_mul(GOLDEN), bytemuck::cast_slice_mut(out));
+    dispatch!(_ => mix_each(&mut out[..keys.len()], |i, _| keys[i].wrapping_add(offset), |word| open_unit(word).to_bits()));
 }
 
 /// Word `counter` of the stream that starts at `key` and moves by [`GOLDEN`].
@@ -82,11 +123,23 @@ impl Stream {
 
     /// Draws uniforms that are odd multiples of 2^-53, so never 0 or 1.
     pub fn fill_uniform(&mut self, out: &mut [f64]) {
-        let Self { key, stride, position } = *self;
-        lanewise!(i in out.len(), write [out], read [] {
-            out[i] = open_unit(Self { key, stride, position }.word(position.wrapping_add(i as u64)));
+        let out: &mut [u64] = bytemuck::cast_slice_mut(out);
+        dispatch!(_ => for block in out.chunks_mut(IN_CACHE) {
+            self.fill_words(block, #[inline(always)] |word| open_unit(word).to_bits());
         });
-        self.position = position.wrapping_add(out.len() as u64);
+    }
+
+    /// Draws words, and writes what `after` makes of them. It must be called inside `dispatch!`.
+    #[cfg_attr(vectors, inline(always))]
+    pub(crate) fn fill_words(&mut self, out: &mut [u64], after: impl Fn(u64) -> u64) {
+        let (mut state, stride) =
+            (self.key.wrapping_add(self.position.wrapping_mul(self.stride)), self.stride);
+        self.position = self.position.wrapping_add(out.len() as u64);
+        let advance = |_, _| {
+            state = state.wrapping_add(stride);
+            state
+        };
+        mix_each(out, advance, after);
     }
 
     /// Draws standard normals, by inversion.

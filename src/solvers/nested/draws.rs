@@ -7,8 +7,7 @@ use core::ops::Range;
 
 use crate::engine::estimate::{Sampling, Source};
 use crate::kernels::math::quick_normals;
-use crate::kernels::points::{Owen, Stream, Window, open_unit, word_at};
-use crate::solvers::tree::draws::stream_uniforms;
+use crate::kernels::points::{Owen, Stream, Window, open_unit, stream_uniforms, word_at};
 
 /// Counters in a stream: the normals come first, then these, and then those of a path's steps.
 const TIME: u64 = 1 << 32;

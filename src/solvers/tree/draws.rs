@@ -8,7 +8,7 @@ use super::Trees;
 use super::shape::noises;
 use crate::engine::estimate::Source;
 use crate::kernels::math::{batch, quick_normals};
-use crate::kernels::points::{Owen, Window, open_unit, word_at};
+use crate::kernels::points::{Owen, Window, stream_uniforms, word_at, words_at};
 
 /// Coordinates past which a further generation of Sobol' points gains little.
 const USEFUL_DIMENSIONS: usize = 128;
@@ -98,9 +98,7 @@ impl Draws<'_> {
             });
         }
         self.to_keys(depth, names);
-        lanewise!(i in names.len(), write [names], read [] {
-            names[i] = word_at(names[i], CHILDREN + child);
-        });
+        words_at(names, CHILDREN + child);
     }
 
     /// Turns names into the keys of the particles' pseudo-random streams.
@@ -159,11 +157,4 @@ impl Draws<'_> {
             }
         });
     }
-}
-
-/// Uniform number `counter` of each stream.
-pub(crate) fn stream_uniforms(keys: &[u64], counter: u64, out: &mut [f64]) {
-    lanewise!(i in keys.len(), write [out], read [keys] {
-        out[i] = open_unit(word_at(keys[i], counter));
-    });
 }

@@ -3,7 +3,7 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::anisotropic::Anisotropic;
-use super::draws::{PATH, stream_uniforms};
+use super::draws::PATH;
 use super::exact::ExactStep;
 use super::mobility::{Form, Mobility};
 use super::shape::{is_isotropic, noises};
@@ -13,7 +13,7 @@ use crate::engine::motion::{Motion, Noise, Overshoot, Singularities};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::lanes::{compress, fill, list};
 use crate::kernels::math::{batch, exp_m1, max, quick_normals, sqrt};
-use crate::kernels::points::{open_unit, word_at};
+use crate::kernels::points::{open_unit, stream_uniforms, word_at};
 use crate::kernels::sde::{Walls, touching_fraction, touching_probability};
 use crate::solvers::pde::{Pde, REACTION_NAMES};
 use crate::workspace::rows;

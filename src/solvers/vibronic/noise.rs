@@ -22,16 +22,12 @@ pub(super) fn fill_noise(stream: &mut Stream, deviation: f64, out: &mut [f64]) {
 /// Each loop keeps to one width of number, so that it fills the vectors.
 #[cfg_attr(vectors, inline(always))]
 #[allow(clippy::needless_range_loop, reason = "iterators might not be inlined")]
-fn fill(words: Stream, deviation: f64, out: &mut [f64]) {
-    let (mut bytes, mut normals) = ([[0; 8]; CHUNK / 2], [0.0; CHUNK]);
-    let mut position = words.position();
+fn fill(mut stream: Stream, deviation: f64, out: &mut [f64]) {
+    let (mut words, mut normals) = ([0; CHUNK / 2], [0.0; CHUNK]);
     for out in out.chunks_mut(CHUNK) {
         let pairs = out.len() / 2;
-        for i in 0..pairs {
-            bytes[i] = words.word(position.wrapping_add(i as u64)).to_le_bytes();
-        }
-        position = position.wrapping_add(pairs as u64);
-        let (radii, angles) = bytes.as_flattened().as_chunks::<4>().0.split_at(pairs);
+        stream.fill_words(&mut words[..pairs], u64::to_le);
+        let (radii, angles) = bytemuck::cast_slice::<u64, [u8; 4]>(&words).split_at(pairs);
         let (first, second) = normals.split_at_mut(pairs);
         let (angles, second) = (&angles[..pairs], &mut second[..pairs]);
         for i in 0..pairs {
