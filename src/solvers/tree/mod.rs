@@ -33,7 +33,7 @@
 mod anisotropic;
 pub(crate) mod bias;
 mod clock;
-pub(crate) mod draws;
+mod draws;
 pub(crate) mod exact;
 pub(crate) mod forecast;
 mod forest;
