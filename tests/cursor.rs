@@ -160,6 +160,23 @@ fn points_of_any_width_agree_in_both_layouts() {
     });
 }
 
+#[test]
+fn singles_of_any_shape_are_the_doubles_cut_short() {
+    for (dimension, n) in (1..=19).flat_map(|dimension| [1, 2, 8, 2100].map(|n| (dimension, n))) {
+        for layout in [Layout::ByCoordinate, Layout::ByPoint] {
+            let mut points = Points::new(&Sobol::FULL, dimension).randomized(Randomize::Linear, 1);
+            (points.layout, points.first_coordinate) = (layout, 3);
+            let (mut doubles, mut singles) =
+                (vec![0.0; n * dimension], vec![0.0_f32; n * dimension]);
+            points.fill(5, &mut doubles).unwrap();
+            points.fill(5, &mut singles).unwrap();
+            let is_cut_short =
+                |(&x, y): (&f32, f64)| (f64::from(x)..f64::from(x.next_up())).contains(&y);
+            assert!(singles.iter().zip(doubles).all(is_cut_short), "{dimension} by {n}");
+        }
+    }
+}
+
 /// The radical inverse, summed from the lowest digit as SciPy sums it.
 fn radical_inverse(base: u32, mut index: u64) -> f64 {
     let (mut sum, mut scale) = (0.0, 1.0);

@@ -157,7 +157,7 @@ impl Prepared<'_> {
             _ => self.fill_through_buffer(
                 first,
                 end,
-                if is_by_rows { [1, n] } else { [dimension, 1] },
+                if is_by_rows && n > 1 { [1, n] } else { [dimension, 1] },
                 out,
             ),
         }
