@@ -47,7 +47,9 @@ firmware:
 	tools/cross-cargo $(BOARD) rustc --lib --profile embedded --no-default-features \
 		--features panic-handler --crate-type staticlib -- -C llvm-args=-outliner-benefit-threshold=32
 	tools/link-firmware c_examples/firmware/main.c "$(OUT)/firmware.elf"
-	arm-none-eabi-size "$(OUT)/firmware.elf"
+	for name in normals exit_time trees; do \
+		tools/link-firmware c_examples/firmware/$$name.c "$(OUT)/firmware_$$name.elf" || exit; done
+	arm-none-eabi-size "$(OUT)"/firmware*.elf
 
 headers:
 	cp "$$(cargo check --features headers --message-format json | \

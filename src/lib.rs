@@ -15,7 +15,7 @@
 //! | a vibronic partition function | [`vibronic::Vibronic`] |
 //! | an integral | [`integral::Integral`] |
 //!
-//! The parts underneath are public too: [`math`], [`points`] and [`sde`].
+//! The parts underneath are public too: [`math`], [`points`], [`sde`] and [`single`].
 //!
 //! Without the feature `std` nothing allocates: ask a solver for its `workspace_len`, and lend it
 //! that memory in `solve_in`.
@@ -81,7 +81,7 @@ pub use engine::{ensemble, estimate, job};
 pub use error::{Error, ErrorKind, Result};
 #[doc(no_inline)]
 pub use estimate::{Estimate, Sampling, WarningKind, Warnings};
-pub use kernels::{math, points};
+pub use kernels::{math, points, single};
 pub use known_answers::self_test;
 pub use solvers::pde::{DiffusionShape, Pde, Reaction, ReactionFunction, Solution, Wall};
 pub use solvers::{

@@ -54,6 +54,11 @@ impl<'w> Carver<'w> {
         require_workspace(self.lent, least)
     }
 
+    /// What is left, for a caller that has checked the length itself.
+    pub fn into_free(self) -> &'w mut [f64] {
+        self.free
+    }
+
     /// What is left, which must be at least `least` words.
     pub fn rest(self, least: usize) -> Result<&'w mut [f64]> {
         require_workspace(self.lent, self.wanted.saturating_add(least))?;

@@ -3,12 +3,6 @@
 
 #include "board.h"
 
-#define TRY(call) \
-    do { \
-        qw_status status = (call); \
-        if (status != QW_OK) return status; \
-    } while (0)
-
 /* So that the two demonstrations take their turns on the stack. */
 #define NOT_INLINED __attribute__((noinline))
 
@@ -23,13 +17,6 @@ static int wave(void *context, size_t n, size_t dimension, const double *x, cons
     return QW_OK;
 }
 
-/* Prints a positive number in hundredths, and the end of its bits, which any CPU must match. */
-static void show(const char *name, double value) {
-    union { double number; uint64_t bits; } view = {value};
-    print_number(name, (uint32_t)(100 * value + 0.5));
-    print_number("  low bits", (uint32_t)view.bits);
-}
-
 /* The mean of dX = 2 dt + dW / 10 after a step of 1/4, from scrambled Sobol' points. */
 static NOT_INLINED qw_status step(void) {
     const qw_term drift = {.constant = 2}, sigma = {.constant = 0.1};
@@ -41,7 +28,7 @@ static NOT_INLINED qw_status step(void) {
     TRY(qw_points_fill(&points, 0, PATHS, normals));
     TRY(qw_sde_step(&drift, &sigma, 0, 0.25, PATHS, normals, workspace, sizeof workspace, x));
     for (int i = 0; i < PATHS; i++) sum += x[i];
-    show("100 mean(X)", sum / PATHS);
+    SHOW("100 mean(X)", double, sum / PATHS);
     return QW_OK;
 }
 
@@ -66,7 +53,7 @@ static NOT_INLINED qw_status trees(void) {
     run.workspace = workspace;
     run.workspace_size = sizeof workspace;
     TRY(qw_trees_solve(&pde, &sampling, &options, &run, 1, &x, &t, &u, NULL));
-    show("100 u(0, 1)", u.value);
+    SHOW("100 u(0, 1)", double, u.value);
     return QW_OK;
 }
 

@@ -104,9 +104,13 @@ pub(super) unsafe trait Growable: Copy {
     fn defaults() -> Self;
 
     /// Only a size that some release had will do. Any other is a slip, and fields would be ignored.
+    fn was_released(size: usize) -> bool {
+        let ends_at = |end: &usize| size == end.next_multiple_of(align_of::<Self>());
+        size == size_of::<Self>() || Self::GROWTH.iter().any(ends_at)
+    }
+
     fn require_size(size: usize) -> Result {
-        let was_released = |end: &usize| size == end.next_multiple_of(align_of::<Self>());
-        if size == size_of::<Self>() || Self::GROWTH.iter().any(was_released) {
+        if Self::was_released(size) {
             return Ok(());
         }
         let complaint = "has a size of {} bytes, and this library's has {}: \

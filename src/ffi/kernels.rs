@@ -1,7 +1,8 @@
 //! The elementary functions and the SIMD level.
 
-use super::arguments::{checked, choice, input, output};
-use super::status::{guard, qw_status};
+use super::arguments::choice;
+use super::status::qw_status;
+use super::terse::{checked, guard, input, output};
 use crate::error::Result;
 use crate::kernels::math::{SimdLevel, batch, limit_simd, simd_level};
 
@@ -34,7 +35,7 @@ pub extern "C" fn qw_limit_simd(level: i32) -> qw_status {
         (QW_SIMD_AVX2, SimdLevel::Avx2),
         (QW_SIMD_AVX512, SimdLevel::Avx512),
     ];
-    guard(|| choice("level", level, &levels).map(|level| _ = limit_simd(level)))
+    super::status::guard(|| choice("level", level, &levels).map(|level| _ = limit_simd(level)))
 }
 
 /// Copies `from` to `to`, which may overlap it but none of `read`.
@@ -48,7 +49,7 @@ unsafe fn copied<'a>(
     checked(names[0], from, n)?;
     output(names[1], to, n, read)?;
     core::ptr::copy(from, to, n);
-    output(names[1], to, n, &[])
+    output::<_, f64>(names[1], to, n, &[])
 }
 
 unsafe fn map(n: usize, x: *const f64, y: *mut f64, function: fn(&mut [f64])) -> qw_status {

@@ -3,7 +3,7 @@
 use core::ffi::{c_int, c_void};
 
 use super::arguments::{Growable, choice, flag, growable, input};
-use super::status::{guard, qw_status};
+use super::status::qw_status;
 use crate::engine::model::{Batch, Function, Term};
 use crate::error::{Error, Result, require_count};
 use crate::solvers::pde::{
@@ -266,7 +266,7 @@ growable!(qw_pde as "pde" grew at reserved { dimension: 1, domain: [f64::NEG_INF
 /// Fills in the defaults. `size` is `sizeof *pde`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qw_pde_init(size: usize, pde: *mut qw_pde) -> qw_status {
-    guard(|| qw_pde::defaults().write(size, pde))
+    super::terse::init(size, pde)
 }
 
 /// Calls `body` with the caller's equation.

@@ -3,6 +3,7 @@
 use super::arguments::{Growable, checked, choice, growable, input, put};
 use super::directions::{directions, qw_directions, qw_directions_full};
 use super::status::{guard, qw_status};
+use super::terse;
 use crate::engine::estimate::{Accuracy, Estimate, Sampling, Source};
 use crate::engine::revision::LATEST;
 use crate::error::{Error, Result, require_count};
@@ -55,9 +56,9 @@ pub unsafe extern "C" fn qw_sampling_init_with(
     table: *const qw_directions,
     sampling: *mut qw_sampling,
 ) -> qw_status {
-    guard(|| {
+    terse::guard(|| {
         directions(table)?;
-        qw_sampling { directions: table, ..qw_sampling::defaults() }.write(size, sampling)
+        terse::write(qw_sampling { directions: table, ..qw_sampling::defaults() }, size, sampling)
     })
 }
 

@@ -117,7 +117,25 @@ fn status(outcome: Result) -> qw_status {
     let Err(error) = outcome else { return QW_OK };
     // Writing a message compares and rounds numbers.
     super::environment::standard(|| Failure::record(&error, error.callback_code().unwrap_or(0)));
-    match error.kind() {
+    status_of(error.kind())
+}
+
+/// Records a failure by its subject alone, and so links no formatting.
+#[inline(never)]
+pub(super) fn terse_status(kind: ErrorKind, subject: &str, code: c_int) -> qw_status {
+    Failure::with(|last| {
+        let (subject, ending) = (subject.as_bytes(), c" is at fault".to_bytes_with_nul());
+        for (k, slot) in last.message[..MESSAGE_BYTES - 1].iter().enumerate() {
+            let byte = subject.get(k).or_else(|| ending.get(k - subject.len()));
+            slot.store(byte.copied().unwrap_or(0), Relaxed);
+        }
+        last.code.store(code, Relaxed);
+    });
+    status_of(kind)
+}
+
+fn status_of(kind: ErrorKind) -> qw_status {
+    match kind {
         ErrorKind::InvalidArgument => QW_INVALID_ARGUMENT,
         ErrorKind::ShortWorkspace => QW_SHORT_WORKSPACE,
         ErrorKind::Callback => QW_CALLBACK_FAILED,

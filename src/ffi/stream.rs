@@ -1,9 +1,10 @@
 //! The pseudo-random stream.
 
-use super::arguments::{choice, input, output, put};
+use super::arguments::{choice, output, put};
 use super::points::{QW_EXPONENTIAL, QW_NORMAL, QW_UNIFORM};
 use super::status::{guard, qw_status};
-use crate::error::{Error, Result};
+use super::terse;
+use crate::error::Result;
 use crate::kernels::points::Stream;
 
 /// A counter-based pseudo-random stream. It is plain data, and not for secrets.
@@ -22,16 +23,16 @@ impl From<Stream> for qw_stream {
     }
 }
 
-unsafe fn read_stream(stream: *const qw_stream) -> Result<Stream> {
-    let qw_stream { key, position } = input("stream", stream, 1)?[0];
+pub(super) unsafe fn read_stream(stream: *const qw_stream) -> Result<Stream> {
+    let qw_stream { key, position } = *terse::one("stream", stream)?;
     Stream::from_key(key, position)
-        .ok_or(Error::invalid("stream", "has not been through qw_stream_init"))
+        .ok_or_else(|| refusal!(InvalidArgument, "stream", "has not been through qw_stream_init"))
 }
 
 /// Starts the stream of a seed. Every seed is ordinary, and nearby seeds share nothing.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qw_stream_init(seed: u64, stream: *mut qw_stream) -> qw_status {
-    guard(|| put("stream", stream, Stream::new(seed).into()))
+    terse::guard(|| terse::put("stream", stream, Stream::new(seed).into()))
 }
 
 /// Starts an independent stream for each `number`, such as a task's.
@@ -41,7 +42,9 @@ pub unsafe extern "C" fn qw_stream_split(
     number: u64,
     substream: *mut qw_stream,
 ) -> qw_status {
-    guard(|| put("substream", substream, read_stream(stream)?.substream(number).into()))
+    terse::guard(|| {
+        terse::put("substream", substream, read_stream(stream)?.substream(number).into())
+    })
 }
 
 /// Draws `n` numbers of a distribution, and moves on by `n`. Uniforms are never 0 or 1.

@@ -21,7 +21,7 @@ pub const QW_RULE_PRODUCT: i32 = 3;
 /// Rule: the polar form, which keeps every value bounded.
 pub const QW_RULE_POLAR: i32 = 4;
 
-const RULES: [(i32, Rule); 5] = [
+pub(super) const RULES: [(i32, Rule); 5] = [
     (QW_RULE_AUTO, Rule::Auto),
     (QW_RULE_WEIGHTS, Rule::Weights),
     (QW_RULE_KILLING, Rule::Killing),
@@ -157,7 +157,7 @@ pub unsafe extern "C" fn qw_tree_options_init(
     size: usize,
     options: *mut qw_tree_options,
 ) -> qw_status {
-    guard(|| qw_tree_options::defaults().write(size, options))
+    super::terse::init(size, options)
 }
 
 /// Makes a report ready to be filled. `size` is `sizeof *report`.

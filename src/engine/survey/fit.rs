@@ -8,7 +8,7 @@ use core::f64::consts::PI;
 
 use super::{Partition, Signal, Stretch};
 use crate::error::Result;
-use crate::kernels::math::{ceil_count, cos, max, min};
+use crate::kernels::math::{ceil_count, max, min, near_cos};
 use crate::kernels::points::{open_unit, word_at};
 
 const DEGREE: usize = 16;
@@ -44,7 +44,7 @@ struct Fit {
 impl<'s, 'a> Fitter<'s, 'a> {
     pub fn new(signal: &'s mut Signal<'a>, range: [f64; 2], samples: usize) -> Result<Self> {
         let margin = MARGIN * max(range[0].abs(), range[1].abs());
-        let cosines = core::array::from_fn(|j| cos(PI * j as f64 / DEGREE as f64));
+        let cosines = core::array::from_fn(|j| near_cos(PI * j as f64 / DEGREE as f64));
         let fitter = Self { signal, range, samples, margin, cosines };
         for first in (0..samples).step_by(BATCH * CALIBRATION_STRIDE) {
             let places: [f64; BATCH] =

@@ -30,6 +30,7 @@ pub use trig::{cos, sin, tan};
 
 pub(crate) use exp_log::ln_of_normal;
 pub(crate) use quick_normal::quick_normals;
+pub(crate) use trig::near_cos;
 
 /// Adding this to a number below 2^51 rounds it to an integer, held in the sum's low bits.
 pub(crate) const ROUNDER: f64 = 6_755_399_441_055_744.0;

@@ -40,7 +40,7 @@ pub(super) fn near_sin(x: f64) -> f64 {
 }
 
 #[cfg_attr(vectors, inline(always))]
-pub(super) fn near_cos(x: f64) -> f64 {
+pub(crate) fn near_cos(x: f64) -> f64 {
     let (quadrant, sin, cos) = reduce(x);
     sine_in_quadrant(quadrant.wrapping_add(1), sin, cos)
 }

@@ -18,7 +18,7 @@ const OWEN: usize = TABLE - 2;
 const OWEN_RUN: usize = 512;
 
 /// Generating matrices over the field of two elements.
-pub(super) trait Matrices {
+pub(crate) trait Matrices {
     /// The number of coordinates, and the number of columns of each matrix.
     fn shape(&self) -> Result<(usize, usize)>;
 

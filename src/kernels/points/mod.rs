@@ -34,7 +34,7 @@ pub(crate) use radical::PRIMES;
 pub use radical::{Faure, Halton, VanDerCorput};
 pub use stream::Stream;
 
-pub(crate) use digital::SobolFrom;
+pub(crate) use digital::{Matrices, SobolFrom};
 pub(crate) use owen::Owen;
 pub(crate) use stream::{mix, open_unit, word_at};
 pub(crate) use window::Window;

@@ -50,7 +50,7 @@ impl Owen {
 
     /// The first 32 scrambled digits, and what zeros after them become.
     #[cfg_attr(vectors, inline(always))]
-    fn hash(self, digits: u32) -> [u32; 2] {
+    pub fn hash(self, digits: u32) -> [u32; 2] {
         let [(a, b), (c, d)] = self.maps();
         let x = digits.wrapping_mul(a).wrapping_add(b);
         let halfway = x ^ x.wrapping_mul(0x6659_fd92);

@@ -9,6 +9,7 @@ use super::shape::noises;
 use crate::engine::estimate::Source;
 use crate::kernels::math::{batch, quick_normals};
 use crate::kernels::points::{Owen, Window, open_unit, word_at};
+use crate::kernels::single::to_rough_normals;
 
 /// Coordinates past which a further generation of Sobol' points gains little.
 const USEFUL_DIMENSIONS: usize = 128;
@@ -129,6 +130,14 @@ impl Draws<'_> {
         if let (0, Some(factor)) = (depth, self.widening) {
             out.iter_mut().take(self.slots.noises * names.len()).for_each(|z| *z *= factor);
         }
+    }
+
+    /// As [`normals`](Self::normals), in single precision. That spares firmware 5 KiB.
+    pub fn rough_normals(&self, depth: usize, names: &[u64], out: &mut [f64]) {
+        for (k, out) in out.chunks_exact_mut(names.len()).enumerate() {
+            self.uniforms(depth, self.slots.normals + k, names, out);
+        }
+        to_rough_normals(out);
     }
 
     /// The uniform in `slot` of each particle.

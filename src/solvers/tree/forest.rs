@@ -134,10 +134,12 @@ impl Shape {
     }
 }
 
-pub(super) struct Forest<'a, 'w> {
+/// Unless it is `PLANNED`, its motion is Brownian with no walls, its normals are singles and its clock is
+/// time itself. It then links nothing else.
+pub(super) struct Forest<'a, 'w, const PLANNED: bool = true> {
     pub draws: Draws<'w>,
     pub stepper: Stepper<'a>,
-    pub values: NodeValues<'a>,
+    pub values: NodeValues<'a, PLANNED>,
 
     pub pruned: u64,
     plan: &'a Plan,
@@ -153,13 +155,13 @@ pub(super) struct Forest<'a, 'w> {
     stack: heapless::Vec<Frame, { Trees::MAX_DEPTH as usize }>,
 }
 
-impl<'a, 'w> Forest<'a, 'w> {
+impl<'a, 'w, const PLANNED: bool> Forest<'a, 'w, PLANNED> {
     /// `workspace` must have the least length of `shape`.
     pub fn new(
         shape: Shape,
         draws: Draws<'w>,
         stepper: Stepper<'a>,
-        values: NodeValues<'a>,
+        values: NodeValues<'a, PLANNED>,
         workspace: &'w mut [f64],
     ) -> Self {
         let WorkspaceLen { least, best } = shape.workspace_len();
@@ -299,26 +301,28 @@ impl<'a, 'w> Forest<'a, 'w> {
             weights,
             scratch,
         } = lives;
-        let (draws, has_walls) = (&self.draws, self.stepper.pde.line_walls().is_some());
+        let (draws, has_walls) = (&self.draws, PLANNED && self.stepper.pde.line_walls().is_some());
 
         let clock = self.values.clock;
-        draws.normals(depth, names, normals);
+        (if PLANNED { Draws::normals } else { Draws::rough_normals })(draws, depth, names, normals);
         if has_walls {
             draws.uniforms(depth, draws.slots.wall, names, wall_uniforms);
         }
-        if has_walls || self.stepper.spacing.is_some() {
+        if has_walls || (PLANNED && self.stepper.spacing.is_some()) {
             keys.copy_from_slice(names);
             draws.to_keys(depth, keys);
         }
         let mut advance = |x: &mut [f64], t: &mut [f64], lifetimes: &[f64], values: &mut [f64]| {
             let particles = Particles { x, t, lifetimes, normals, wall_uniforms, keys, weights };
-            if self.shape.normals > noises(self.stepper.pde) {
+            if !PLANNED {
+                self.stepper.advance_plainly(particles, scratch)?;
+            } else if self.shape.normals > noises(self.stepper.pde) {
                 legs::advance(&mut self.stepper, particles, scratch)?;
             } else {
                 self.stepper.advance(particles, scratch)?;
             }
             if self.plan.rule == Rule::Weights && !self.stepper.integrates {
-                weigh_constants(self.stepper.pde, lifetimes, t, weights);
+                weigh_constants(self.stepper.pde, has_walls, lifetimes, t, weights);
             }
             self.values.settle(x, t, values, branchers, scratch)
         };
@@ -335,7 +339,7 @@ impl<'a, 'w> Forest<'a, 'w> {
             advance(other_x, other_t, t, survived)?;
         }
         draws.uniforms(depth, Slots::LIFETIME, names, lifetimes);
-        if clock.is_uniform() {
+        if !PLANNED || clock.is_uniform() {
             to_lifetimes(rate, t, lifetimes, chances);
         } else {
             other_t.iter_mut().zip(&*t).for_each(|(reading, &t)| *reading = clock.reading(t));

@@ -80,10 +80,17 @@ pub(super) fn apply_weights(weights: &[f64], values: &mut [f64]) {
 }
 
 /// The weight and the gain of paths that had `start` to run and have `left`, for constant r_0, r_1.
-pub(super) fn weigh_constants(pde: &Pde<'_>, start: &[f64], left: &[f64], weights: &mut [f64]) {
+#[inline(always)]
+pub(super) fn weigh_constants(
+    pde: &Pde<'_>,
+    has_walls: bool,
+    start: &[f64],
+    left: &[f64],
+    weights: &mut [f64],
+) {
     let [source, linear] = [0, 1].map(|k| pde.reaction[k].constant(0).unwrap_or(0.0));
     let (weight, gain) = weights.split_at_mut(left.len());
-    if pde.line_walls().is_none() {
+    if !has_walls {
         let (factor, span) = growth(linear, start[0]);
         fill(weight, factor);
         return fill(gain, source * span);

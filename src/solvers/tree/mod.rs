@@ -17,6 +17,7 @@
 //! | grow a batch of trees | `forest`, `lives`, `draws` |
 //! | move particles | `shape`, `mobility`, `stepper`, `spacing`, `exact`, `anisotropic`, `legs` |
 //! | read data and combine children | `values` |
+//! | only the last three, under a given rule and rate | `kernel` |
 //!
 //! ```
 //! use quasiwalk::{Pde, Sampling, Term, math::exp, tree::Trees};
@@ -37,6 +38,7 @@ pub(crate) mod draws;
 pub(crate) mod exact;
 pub(crate) mod forecast;
 mod forest;
+mod kernel;
 mod law;
 mod legs;
 mod lives;

@@ -147,6 +147,38 @@ impl Plan {
         Ok(plan)
     }
 
+    /// The plan that a caller dictates, for a constant motion. It knows no bounds.
+    pub(super) fn given(trees: &Trees<'_>, chances: Coefficients, mean_children: f64) -> Self {
+        Self {
+            rule: trees.options.rule,
+            rate: trees.options.rate.unwrap_or(0.0),
+            mean_children,
+            range: None,
+            stable_error_bar: false,
+            both_outcomes: trees.options.both_outcomes.unwrap_or(0),
+            mean_leaves: 0.0,
+            work_per_tree: 0.0,
+            children: trees.pde.degree().max(1),
+            chances,
+            value_size: 0.0,
+            data_width: 0.0,
+            data_jump: 0.0,
+            data_limits: UNBOUNDED,
+            reaction_limits: [UNBOUNDED; TERMS],
+            inexact: false,
+            wall_step: f64::INFINITY,
+            mobility: Mobility {
+                form: Form::Constant,
+                reach: 0.0,
+                least_diffusion: 0.0,
+                jumps: false,
+            },
+            wall_jump: 0.0,
+            linear_bounds: None,
+            source_time: 0.0,
+        }
+    }
+
     fn adopt(&mut self, rule: Rule, product: Product) {
         self.rule = rule;
         self.rate = product.rate;

@@ -25,7 +25,7 @@ use crate::workspace::Carver;
 /// The most points that share one family of trees.
 pub(super) const FAMILY: usize = 16;
 /// Half the bits of the largest window of Sobol' points.
-const WINDOW_BITS: u32 = 6;
+pub(super) const WINDOW_BITS: u32 = 6;
 
 /// Points that take the same trees in a round. They have one time, one step, and as many trees so far.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -135,7 +135,13 @@ pub(super) fn output_len(trees: &Trees<'_>, points: usize) -> usize {
     trees.family_len(points) * size_of::<Output>() / size_of::<f64>()
 }
 
-fn window_len(dimension: usize, half_bits: u32) -> usize {
+/// The most bits, up to those that `trees` need, of a window that takes a quarter of `spare` words.
+pub(super) fn window_bits(dimension: usize, trees: u64, spare: usize) -> u32 {
+    let needed = (trees.ilog2() + 1).div_ceil(2).min(WINDOW_BITS);
+    (1..=needed).rev().find(|&bits| window_len(dimension, bits) <= spare / 4).unwrap_or(0)
+}
+
+pub(super) fn window_len(dimension: usize, half_bits: u32) -> usize {
     Carver::measure(|carver| {
         Window::carve(carver, dimension, half_bits);
         carver.align();
@@ -200,11 +206,8 @@ impl Round<'_> {
         let shape = Shape::new(trees, points.len(), plan.both_outcomes, steps);
         let slots = Slots::new(trees, matches!(plan.rule, Rule::Product | Rule::Killing), steps);
         let least = shape.workspace_len().least;
-        let fits = |&bits: &u32| {
-            window_len(slots.dimension, bits) <= scratch.len().saturating_sub(least) / 4
-        };
-        let needed = (family.chunk.ilog2() + 1).div_ceil(2).min(WINDOW_BITS);
-        let half_bits = (1..=needed).rev().find(fits).unwrap_or(0);
+        let spare = scratch.len().saturating_sub(least);
+        let half_bits = window_bits(slots.dimension, family.chunk.into(), spare);
         let mut carver = Carver::new(scratch);
         let window = Window::carve(&mut carver, slots.dimension, half_bits);
         carver.align();

@@ -96,9 +96,14 @@ impl Stepper<'_> {
     pub fn advance(&mut self, particles: Particles<'_>, scratch: &mut [f64]) -> Result {
         self.steps += match self.spacing {
             Some(spacing) => self.walk(&spacing, particles, scratch)?,
-            None => self.exact_step(particles, scratch)?,
+            None => self.exact_step::<true>(particles, scratch)?,
         };
         Ok(())
+    }
+
+    /// As [`advance`](Self::advance), for a plain motion with no walls and no spacing. It links no other step.
+    pub fn advance_plainly(&mut self, particles: Particles<'_>, scratch: &mut [f64]) -> Result {
+        self.exact_step::<false>(particles, scratch).map(|steps| self.steps += steps)
     }
 
     fn sigma(&self) -> f64 {
@@ -106,20 +111,24 @@ impl Stepper<'_> {
     }
 
     /// One exact step for the whole life.
-    fn exact_step(&self, particles: Particles<'_>, mut scratch: &mut [f64]) -> Result<u64> {
+    fn exact_step<const ANY_MOTION: bool>(
+        &self,
+        particles: Particles<'_>,
+        mut scratch: &mut [f64],
+    ) -> Result<u64> {
         let Particles { x, t, lifetimes, normals, wall_uniforms, keys, .. } = particles;
         let n = t.len();
         let [root] = rows(&mut scratch, n);
         root.copy_from_slice(lifetimes);
         batch::sqrt(root);
-        if !self.is_plain() {
+        if ANY_MOTION && !self.is_plain() {
             let [from] = rows(&mut scratch, x.len());
             from.copy_from_slice(x);
             self.step_exactly(from, [lifetimes, root], normals, x, scratch)?;
             lanewise!(i in n, write [t], read [lifetimes] { t[i] -= lifetimes[i] });
             return Ok(n as u64);
         }
-        let (sigma, walls) = (self.sigma(), self.pde.line_walls());
+        let (sigma, walls) = (self.sigma(), if ANY_MOTION { self.pde.line_walls() } else { None });
         let [from, h, uniforms] = rows(&mut scratch, if walls.is_some() { n } else { 0 });
         from.copy_from_slice(&x[..from.len()]);
         for (k, (x, normals)) in x.chunks_exact_mut(n).zip(normals.chunks_exact(n)).enumerate() {

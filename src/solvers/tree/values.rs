@@ -6,9 +6,10 @@ use super::clock::BranchingClock;
 use super::polar::binomial;
 use super::{Plan, Rule, Stray};
 use crate::engine::model::{Batch, Term, require_from};
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::kernels::math::lanes::{fill, gather, list, scatter};
 use crate::kernels::math::{batch, max};
+use crate::kernels::terse::{EXPLAINS, fault};
 use crate::solvers::pde::{Pde, REACTION_NAMES, TERMS};
 use crate::workspace::rows;
 
@@ -41,7 +42,8 @@ fn name(term: usize) -> &'static str {
     if term < TERMS { REACTION_NAMES[term] } else { ["initial", "left", "right"][term - TERMS] }
 }
 
-pub(super) struct NodeValues<'a> {
+/// Unless the trees are `PLANNED`, there are no walls, no shifts, no clock and no bounds to stray from.
+pub(super) struct NodeValues<'a, const PLANNED: bool = true> {
     pub pde: &'a Pde<'a>,
     pub plan: &'a Plan,
     /// The points that share the trees, which then grow from the origin. Empty for one point that
@@ -56,7 +58,9 @@ impl NodeValues<'_> {
     pub fn scratch_rows(pde: &Pde<'_>) -> usize {
         2 * pde.dimension + pde.degree().max(1) + 4
     }
+}
 
+impl<const PLANNED: bool> NodeValues<'_, PLANNED> {
     /// Gives the particles that reached a wall or time 0 their values. It lists the others, and
     /// returns their number.
     pub fn settle(
@@ -70,8 +74,8 @@ impl NodeValues<'_> {
         let n = t.len();
         let [left, right] = self.pde.domain;
         let inside = move |x: f64| (x > left) & (x < right);
-        let walled = self.pde.line_walls().is_some() && !batch::all(x, inside);
-        if !walled && batch::all(t, |t| t <= 0.0) {
+        let walled = PLANNED && self.pde.line_walls().is_some() && !batch::all(x, inside);
+        if PLANNED && !walled && batch::all(t, |t| t <= 0.0) {
             self.leaves += n as u64;
             for (point, values) in values.chunks_exact_mut(n).enumerate() {
                 self.eval(INITIAL, point, Batch { x, t }, values, scratch)?;
@@ -145,7 +149,8 @@ impl NodeValues<'_> {
         values: &mut [f64],
         mut scratch: &mut [f64],
     ) -> Result {
-        let (plan, n, points) = (self.plan, at.len(), self.shifts.len().max(1));
+        let (plan, n, points) =
+            (self.plan, at.len(), if PLANNED { self.shifts.len().max(1) } else { 1 });
         let [terms] = rows(&mut scratch, (plan.children + 1) * n);
         for (point, values) in values.chunks_exact_mut(values.len() / points).enumerate() {
             for (k, row) in terms.chunks_exact_mut(n).enumerate() {
@@ -191,6 +196,10 @@ impl NodeValues<'_> {
             0..TERMS => (&pde.reaction[term], self.plan.reaction_limits[term]),
             _ => ([&pde.initial, &pde.left, &pde.right][term - TERMS], self.plan.data_limits),
         };
+        if !PLANNED {
+            function.eval_unchecked(at, out)?;
+            return require_finite_values(name(term), at, out);
+        }
         let at = if let Some(shift) = self.shifts.get(point) {
             let (n, shifted) = (at.len(), &mut scratch[..at.x.len()]);
             for ((shifted, x), &shift) in
@@ -214,6 +223,17 @@ impl NodeValues<'_> {
             }
         }
         Ok(())
+    }
+}
+
+/// As [`require_from`] with no least value, but terse in firmware.
+fn require_finite_values(name: &'static str, at: Batch<'_>, values: &[f64]) -> Result {
+    if EXPLAINS {
+        require_from(f64::MIN, name, at, values)
+    } else if values.iter().all(|value| value.is_finite()) {
+        Ok(())
+    } else {
+        Err(fault(ErrorKind::InvalidModel, name))
     }
 }
 
