@@ -107,7 +107,7 @@ test-rust:
 
 test-long:
 	cargo test --features cli,headers,mpi --test trees --test pdd --test guided --test paths --test fronts \
-		--test nested --test ground_states --test vibronic --test vibronic_files -- --ignored
+		--test nested --test single --test ground_states --test vibronic --test vibronic_files -- --ignored
 	$(MAKE) test-mpi SEEDS="$$(seq -s ' ' 0 49)"
 
 # Each stage and each kind of fault, between them.
@@ -152,6 +152,10 @@ bench-peers: library
 	OPENBLAS_NUM_THREADS=1 $(TOOLS)/python benches/peers/compare.py "$(OUT)" "$(ONLY)"
 	$(CC) $(PEER_CFLAGS) -march=native -ffast-math -Iinclude benches/peers/picard.c "$(OUT)/libquasiwalk.a" \
 		$(LIBS) -o "$(OUT)/picard"
+	$(CXX) $(PEER_CFLAGS) -march=native -Iinclude -isystem $(TOOLS)/../include benches/peers/single.cpp \
+		"$(OUT)/libquasiwalk.a" -lmvec $(LIBS) -L$(TOOLS)/../lib -Wl,-rpath,$(TOOLS)/../lib,--no-as-needed \
+		-l:libmkl_intel_lp64.so.3 -l:libmkl_sequential.so.3 -l:libmkl_core.so.3 -o "$(OUT)/single"
+	"$(OUT)/single" "$(ONLY)"
 	$(TOOLS)/python benches/peers/high_dimension.py "$(OUT)" "$(ONLY)"
 	$(CC) $(PEER_CFLAGS) -Iinclude benches/peers/host.c "$(OUT)/libquasiwalk.a" $(LIBS) -o "$(OUT)/host"
 	"$(OUT)/host"

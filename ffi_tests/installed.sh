@@ -25,7 +25,7 @@ c++ -x c++ -std=c++11 -pedantic -Wall -Wextra -Werror "$source/ffi_tests/self_te
 ./from_cpp
 
 # The sanitizers watch the C side, and Valgrind the library too.
-for name in kernels solvers guided nested ensembles steps vibronic bad_input; do
+for name in kernels single solvers guided nested ensembles steps vibronic bad_input; do
     $CC $CFLAGS -g -fsanitize=address,undefined -fno-sanitize-recover=all "$source/ffi_tests/$name.c" $static -o sanitized
     ./sanitized
     $CC $CFLAGS -g "$source/ffi_tests/$name.c" $shared -lm -o $name
@@ -56,7 +56,7 @@ $CC $CFLAGS layout.c $shared -o c_layout
 $FC -Wall -Werror layout.f90 -o fortran_layout
 ./c_layout >layout.txt
 ./fortran_layout | diff layout.txt -
-for name in module guided nested ensembles vibronic; do
+for name in module single guided nested ensembles vibronic; do
     $FC $FFLAGS -fcheck=bounds "$source/ffi_tests/$name.f90" quasiwalk.o $shared -o from_fortran
     ./from_fortran
 done

@@ -9,7 +9,7 @@ module quasiwalk
   implicit none
   private :: differs, text, call_eval, call_field, call_progress
   private :: call_generator, point_count, given_tree_options, given_pdd_options, given_run
-  private :: given_nested_options
+  private :: given_nested_options, allocate_single_tables
   private :: given_ensemble_options, trace_rows, lacks_trace
   private :: call_reaction, call_patch, given_guided_options, mismatched
   private :: length_at, length_of, state_rows, lacks_exits, return_exits
@@ -119,7 +119,7 @@ module quasiwalk
       qw_mpi_report_init
     module procedure qw_ensemble_options_init, qw_ensemble_report_init, qw_chain_init, &
       qw_paths_init, qw_front_init, qw_ground_state_init
-    module procedure qw_vibronic_init, qw_vibronic_options_init
+    module procedure qw_vibronic_init, qw_vibronic_options_init, qw_single_points_init
     module procedure qw_guided_options_init, qw_guided_report_init, qw_coarse_init, qw_choice_init
     module procedure qw_nested_options_init, qw_nested_report_init
   end interface
@@ -145,8 +145,10 @@ contains
   include 'quasiwalk/kernels.f90'
   include 'quasiwalk/nested.f90'
   include 'quasiwalk/points.f90'
+  include 'quasiwalk/single.f90'
   include 'quasiwalk/solvers.f90'
   include 'quasiwalk/steps.f90'
+  include 'quasiwalk/tree_kernel.f90'
   include 'quasiwalk/vibronic.f90'
 
 end module

@@ -11,6 +11,8 @@
  *   qw_pde_init(sizeof pde, &pde). Programs then keep working when it grows.
  * - A callback must return: no longjmp and no exception. With an executor of several threads it
  *   is called from any of them.
+ * - Each call, and the callbacks within it, runs with rounding to nearest, subnormal numbers and
+ *   no traps. The host's floating-point modes and flags are put back afterwards.
  * - The library starts no thread unless asked, and prints nothing. Calls that share no workspace
  *   and no executor may run at once.
  */
@@ -412,6 +414,11 @@
  * Brownian paths: principal components, at a cost of the number of times squared.
  */
 #define QW_PATH_PRINCIPAL 2
+
+/**
+ * Bytes of workspace that a net in single precision needs for each coordinate, and for one more.
+ */
+#define QW_SINGLE_BYTES_PER_COORDINATE 144
 
 /**
  * Rule: weights for a linear equation; otherwise polar where it applies, or else the product.
@@ -2127,9 +2134,51 @@ typedef struct qw_pointwise {
 } qw_pointwise;
 
 /**
- * Called on a bug in a build without `std`, which cannot unwind. It must not return.
+ * How to draw from a digital net in single precision. With the same options, the points are those
+ * of `qw_points` to their first 32 digits. Set the options, then prepare them for one of the nets.
  */
-typedef void (*qw_panic_hook)(void);
+typedef struct qw_single_points {
+    /**
+     * Set by `qw_single_points_init`.
+     */
+    size_t size;
+    /**
+     * The number of coordinates; 1 by default.
+     */
+    size_t dimension;
+    /**
+     * With `replicate`, selects the randomisation.
+     */
+    uint64_t seed;
+    /**
+     * Each is independent of the others.
+     */
+    uint64_t replicate;
+    /**
+     * A `QW_RANDOMIZE_` constant. Randomised points are never 0 or 1.
+     */
+    int32_t randomize;
+    /**
+     * A `QW_ORDER_` constant. After changing it or a field above it, prepare again.
+     */
+    int32_t order;
+    /**
+     * `QW_UNIFORM`, `QW_NORMAL` or `QW_EXPONENTIAL`.
+     */
+    int32_t distribution;
+    /**
+     * `QW_BY_COORDINATE` or `QW_BY_POINT`.
+     */
+    int32_t layout;
+    /**
+     * The workspace, once the points are prepared.
+     */
+    const void *tables;
+    /**
+     * Its size in bytes.
+     */
+    size_t tables_size;
+} qw_single_points;
 
 /**
  * A counter-based pseudo-random stream. It is plain data, and not for secrets.
@@ -2144,6 +2193,11 @@ typedef struct qw_stream {
      */
     uint64_t position;
 } qw_stream;
+
+/**
+ * Called on a bug in a build without `std`, which cannot unwind. It must not return.
+ */
+typedef void (*qw_panic_hook)(void);
 
 /**
  * The options that are particular to vibronic models. A null pointer stands for the defaults.
@@ -2487,7 +2541,7 @@ qw_status qw_pde_solve(const struct qw_pde *pde,
 const struct qw_directions *qw_directions_full(void);
 
 /**
- * The table of the first 128 dimensions, which takes 2.75 KiB. Firmware that passes it to the
+ * The table of the first 128 dimensions, which takes 1 KiB. Firmware that passes it to the
  * `_init_with` functions does not link the full one.
  */
 const struct qw_directions *qw_directions_small(void);
@@ -3249,6 +3303,119 @@ const struct qw_sequence *qw_sequence_pseudo_random(void);
 const struct qw_sequence *qw_sequence_generator(void);
 
 /**
+ * Sets each y to e^x, within 1 ulp. `y` may be `x`. Like every `qw_single_` function, it does no
+ * arithmetic in doubles.
+ */
+qw_status qw_single_exp(size_t n, const float *x, float *y);
+
+/**
+ * Sets each y to the natural logarithm of x, within 1 ulp. `y` may be `x`.
+ */
+qw_status qw_single_log(size_t n, const float *x, float *y);
+
+/**
+ * Sets each z to the standard normal quantile of u, within 6 ulp. It is infinite at 0 and 1, and
+ * NaN outside. `z` may be `u`.
+ */
+qw_status qw_single_inverse_normal(size_t n, const float *u, float *z);
+
+/**
+ * As `qw_gaussian_step`. In all four steps and tests, `h` or `rate` must be from 1e-12 to 1e12,
+ * drifts within 1e12, sigma within 1e9 and places within 1e18.
+ */
+qw_status qw_single_gaussian_step(size_t n,
+                                  float h,
+                                  const float *drift,
+                                  const float *sigma,
+                                  const float *normals,
+                                  float *x);
+
+/**
+ * As `qw_bridge_test`. The chance of each outcome is within 1e-6 of that one's.
+ */
+qw_status qw_single_bridge_test(size_t n,
+                                float left,
+                                float right,
+                                float h,
+                                const float *sigma,
+                                const float *from,
+                                const float *to,
+                                const float *uniforms,
+                                int32_t *sides);
+
+/**
+ * As `qw_exponential_step`. Each step is the exact one of a uniform within 1e-6 of the given one.
+ * Sigma must be at least 1e-9.
+ */
+qw_status qw_single_exponential_step(size_t n,
+                                     float rate,
+                                     const float *drift,
+                                     const float *sigma,
+                                     const float *uniforms,
+                                     float *x);
+
+/**
+ * As `qw_exponential_test`. The chance of each outcome is within 1e-6 of that one's.
+ */
+qw_status qw_single_exponential_test(size_t n,
+                                     float left,
+                                     float right,
+                                     float rate,
+                                     const float *drift,
+                                     const float *sigma,
+                                     const float *from,
+                                     const float *to,
+                                     const float *uniforms,
+                                     int32_t *sides);
+
+/**
+ * Fills in the defaults. `size` is `sizeof *points`.
+ */
+qw_status qw_single_points_init(size_t size, struct qw_single_points *points);
+
+/**
+ * Prepares the first 2^32 of Sobol's points, in a workspace that must then stay where it is. That
+ * is aligned like a `uint32_t`, and has `(dimension + 1) * QW_SINGLE_BYTES_PER_COORDINATE` bytes.
+ */
+qw_status qw_single_prepare_sobol(const struct qw_directions *table,
+                                  void *workspace,
+                                  size_t workspace_size,
+                                  struct qw_single_points *points);
+
+/**
+ * As `qw_single_prepare_sobol`, for Niederreiter's sequence in base 2.
+ */
+qw_status qw_single_prepare_niederreiter(void *workspace,
+                                         size_t workspace_size,
+                                         struct qw_single_points *points);
+
+/**
+ * As `qw_single_prepare_sobol`, for a net of 2^`bits` points. `columns` holds `dimension` matrices
+ * of `bits` columns, each column with its first digit in the top bit.
+ */
+qw_status qw_single_prepare_digital_net(size_t bits,
+                                        const uint64_t *columns,
+                                        void *workspace,
+                                        size_t workspace_size,
+                                        struct qw_single_points *points);
+
+/**
+ * Writes the `n` prepared points from index `first`.
+ */
+qw_status qw_single_points_fill(const struct qw_single_points *points,
+                                uint64_t first,
+                                size_t n,
+                                float *out);
+
+/**
+ * As `qw_stream_fill`, from the first 32 bits of the same words. Uniforms are never 0 or 1.
+ */
+qw_status qw_single_stream_fill(struct qw_stream *stream,
+                                int32_t distribution,
+                                size_t n,
+                                float *out);
+
+/**
  * Why this thread's last failing call failed, beginning with the argument at fault. The text
  * lasts until its next failure. In a build without `std`, all threads share one message.
  */
@@ -3303,6 +3470,28 @@ qw_status qw_stream_fill(struct qw_stream *stream, int32_t distribution, size_t 
  * Draws `n` words of 64 random bits, and moves on by `n`.
  */
 qw_status qw_stream_words(struct qw_stream *stream, size_t n, uint64_t *out);
+
+/**
+ * The workspace that `qw_trees_evaluate` needs.
+ */
+qw_status qw_trees_evaluate_workspace(const struct qw_pde *pde,
+                                      const struct qw_sampling *sampling,
+                                      const struct qw_tree_options *options,
+                                      struct qw_workspace_size *size);
+
+/**
+ * Trees as a kernel: estimates u at the point `x` and the time `t` from the samples of `sampling`,
+ * under the rule and the rate of `options`. The diffusion and the drift must be constants, and there
+ * can be no walls. It chooses nothing, does not check that the variance is finite, and raises no warning.
+ */
+qw_status qw_trees_evaluate(const struct qw_pde *pde,
+                            const struct qw_sampling *sampling,
+                            const struct qw_tree_options *options,
+                            const double *x,
+                            double t,
+                            void *workspace,
+                            size_t workspace_size,
+                            struct qw_estimate *estimate);
 
 /**
  * Fills in the defaults. `size` is `sizeof *options`.

@@ -33,9 +33,17 @@ fn library(folder: &Path) -> PathBuf {
 fn the_c_tests_pass() {
     let folder = Path::new(env!("CARGO_TARGET_TMPDIR"));
     let library = library(folder);
-    for name in
-        ["kernels", "solvers", "guided", "nested", "ensembles", "steps", "vibronic", "bad_input"]
-    {
+    for name in [
+        "kernels",
+        "single",
+        "solvers",
+        "guided",
+        "nested",
+        "ensembles",
+        "steps",
+        "vibronic",
+        "bad_input",
+    ] {
         let program = folder.join(name);
         let mut compile = Command::new(std::env::var_os("CC").unwrap_or("cc".into()));
         compile.args([

@@ -80,6 +80,7 @@ module quasiwalk_abi
   integer, parameter :: QW_PATH_INCREMENTS = 0
   integer, parameter :: QW_PATH_BRIDGE = 1
   integer, parameter :: QW_PATH_PRINCIPAL = 2
+  integer, parameter :: QW_SINGLE_BYTES_PER_COORDINATE = 144
   integer, parameter :: QW_RULE_AUTO = 0
   integer, parameter :: QW_RULE_WEIGHTS = 1
   integer, parameter :: QW_RULE_KILLING = 2
@@ -528,6 +529,19 @@ module quasiwalk_abi
     type(c_funptr) :: function = c_null_funptr
     type(c_ptr) :: context = c_null_ptr
     type(c_funptr) :: reaction = c_null_funptr
+  end type
+
+  type, bind(c) :: qw_single_points
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: dimension = 0
+    integer(c_int64_t) :: seed = 0
+    integer(c_int64_t) :: replicate = 0
+    integer(c_int32_t) :: randomize = 0
+    integer(c_int32_t) :: order = 0
+    integer(c_int32_t) :: distribution = 0
+    integer(c_int32_t) :: layout = 0
+    type(c_ptr) :: tables = c_null_ptr
+    integer(c_size_t) :: tables_size = 0
   end type
 
   type, bind(c) :: qw_stream
@@ -1494,6 +1508,129 @@ module quasiwalk_abi
       import
       type(c_ptr) :: c_qw_sequence_generator
     end function
+    function c_qw_single_exp(n, x, y) bind(c, name='qw_single_exp')
+      import
+      integer(c_size_t), value :: n
+      real(c_float), intent(in) :: x(*)
+      real(c_float), intent(inout) :: y(*)
+      integer(c_int32_t) :: c_qw_single_exp
+    end function
+    function c_qw_single_log(n, x, y) bind(c, name='qw_single_log')
+      import
+      integer(c_size_t), value :: n
+      real(c_float), intent(in) :: x(*)
+      real(c_float), intent(inout) :: y(*)
+      integer(c_int32_t) :: c_qw_single_log
+    end function
+    function c_qw_single_inverse_normal(n, u, z) bind(c, name='qw_single_inverse_normal')
+      import
+      integer(c_size_t), value :: n
+      real(c_float), intent(in) :: u(*)
+      real(c_float), intent(inout) :: z(*)
+      integer(c_int32_t) :: c_qw_single_inverse_normal
+    end function
+    function c_qw_single_gaussian_step(n, h, drift, sigma, normals, x) bind(c, &
+        name='qw_single_gaussian_step')
+      import
+      integer(c_size_t), value :: n
+      real(c_float), value :: h
+      real(c_float), intent(in) :: drift(*)
+      real(c_float), intent(in) :: sigma(*)
+      real(c_float), intent(in) :: normals(*)
+      real(c_float), intent(inout) :: x(*)
+      integer(c_int32_t) :: c_qw_single_gaussian_step
+    end function
+    function c_qw_single_bridge_test(n, left, right, h, sigma, from, to, uniforms, sides) &
+        bind(c, name='qw_single_bridge_test')
+      import
+      integer(c_size_t), value :: n
+      real(c_float), value :: left
+      real(c_float), value :: right
+      real(c_float), value :: h
+      real(c_float), intent(in) :: sigma(*)
+      real(c_float), intent(in) :: from(*)
+      real(c_float), intent(in) :: to(*)
+      real(c_float), intent(in) :: uniforms(*)
+      integer(c_int32_t), intent(inout) :: sides(*)
+      integer(c_int32_t) :: c_qw_single_bridge_test
+    end function
+    function c_qw_single_exponential_step(n, rate, drift, sigma, uniforms, x) bind(c, &
+        name='qw_single_exponential_step')
+      import
+      integer(c_size_t), value :: n
+      real(c_float), value :: rate
+      real(c_float), intent(in) :: drift(*)
+      real(c_float), intent(in) :: sigma(*)
+      real(c_float), intent(in) :: uniforms(*)
+      real(c_float), intent(inout) :: x(*)
+      integer(c_int32_t) :: c_qw_single_exponential_step
+    end function
+    function c_qw_single_exponential_test(n, left, right, rate, drift, sigma, from, to, &
+        uniforms, sides) bind(c, name='qw_single_exponential_test')
+      import
+      integer(c_size_t), value :: n
+      real(c_float), value :: left
+      real(c_float), value :: right
+      real(c_float), value :: rate
+      real(c_float), intent(in) :: drift(*)
+      real(c_float), intent(in) :: sigma(*)
+      real(c_float), intent(in) :: from(*)
+      real(c_float), intent(in) :: to(*)
+      real(c_float), intent(in) :: uniforms(*)
+      integer(c_int32_t), intent(inout) :: sides(*)
+      integer(c_int32_t) :: c_qw_single_exponential_test
+    end function
+    function c_qw_single_points_init(size, points) bind(c, name='qw_single_points_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_single_points), intent(inout) :: points
+      integer(c_int32_t) :: c_qw_single_points_init
+    end function
+    function c_qw_single_prepare_sobol(table, workspace, workspace_size, points) bind(c, &
+        name='qw_single_prepare_sobol')
+      import
+      type(c_ptr), value :: table
+      type(c_ptr), value :: workspace
+      integer(c_size_t), value :: workspace_size
+      type(qw_single_points), intent(inout) :: points
+      integer(c_int32_t) :: c_qw_single_prepare_sobol
+    end function
+    function c_qw_single_prepare_niederreiter(workspace, workspace_size, points) bind(c, &
+        name='qw_single_prepare_niederreiter')
+      import
+      type(c_ptr), value :: workspace
+      integer(c_size_t), value :: workspace_size
+      type(qw_single_points), intent(inout) :: points
+      integer(c_int32_t) :: c_qw_single_prepare_niederreiter
+    end function
+    function c_qw_single_prepare_digital_net(bits, columns, workspace, workspace_size, &
+        points) bind(c, name='qw_single_prepare_digital_net')
+      import
+      integer(c_size_t), value :: bits
+      integer(c_int64_t), intent(in) :: columns(*)
+      type(c_ptr), value :: workspace
+      integer(c_size_t), value :: workspace_size
+      type(qw_single_points), intent(inout) :: points
+      integer(c_int32_t) :: c_qw_single_prepare_digital_net
+    end function
+    function c_qw_single_points_fill(points, first, n, out) bind(c, &
+        name='qw_single_points_fill')
+      import
+      type(qw_single_points), intent(in) :: points
+      integer(c_int64_t), value :: first
+      integer(c_size_t), value :: n
+      real(c_float), intent(inout) :: out(*)
+      integer(c_int32_t) :: c_qw_single_points_fill
+    end function
+    function c_qw_single_stream_fill(stream, distribution, n, out) bind(c, &
+        name='qw_single_stream_fill')
+      import
+      type(qw_stream), intent(inout) :: stream
+      integer(c_int32_t), value :: distribution
+      integer(c_size_t), value :: n
+      real(c_float), intent(inout) :: out(*)
+      integer(c_int32_t) :: c_qw_single_stream_fill
+    end function
     pure function c_qw_error_message() bind(c, name='qw_error_message')
       import
       type(c_ptr) :: c_qw_error_message
@@ -1548,6 +1685,28 @@ module quasiwalk_abi
       integer(c_size_t), value :: n
       integer(c_int64_t), intent(inout) :: out(*)
       integer(c_int32_t) :: c_qw_stream_words
+    end function
+    function c_qw_trees_evaluate_workspace(pde, sampling, options, size) bind(c, &
+        name='qw_trees_evaluate_workspace')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_tree_options), intent(in) :: options
+      type(qw_workspace_size), intent(inout) :: size
+      integer(c_int32_t) :: c_qw_trees_evaluate_workspace
+    end function
+    function c_qw_trees_evaluate(pde, sampling, options, x, t, workspace, workspace_size, &
+        estimate) bind(c, name='qw_trees_evaluate')
+      import
+      type(qw_pde), intent(in) :: pde
+      type(qw_sampling), intent(in) :: sampling
+      type(qw_tree_options), intent(in) :: options
+      real(c_double), intent(in) :: x(*)
+      real(c_double), value :: t
+      type(c_ptr), value :: workspace
+      integer(c_size_t), value :: workspace_size
+      type(qw_estimate), intent(inout) :: estimate
+      integer(c_int32_t) :: c_qw_trees_evaluate
     end function
     function c_qw_tree_options_init(size, options) bind(c, name='qw_tree_options_init')
       import

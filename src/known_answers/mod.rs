@@ -3,6 +3,7 @@
 mod cases;
 mod digest;
 mod ensembles;
+mod firmware;
 mod guides;
 mod nested;
 mod sdes;
@@ -41,8 +42,10 @@ fn known(files: &[&str], name: &str) -> Option<u64> {
 
 /// The cases of a revision: its own, and those of the revisions before it.
 fn cases_of(revision: usize) -> impl Iterator<Item = &'static (&'static str, Case)> {
-    const LISTS: [&[&[(&str, Case)]]; LATEST as usize] =
-        [&[cases::CASES], &[surveys::CASES, guides::CASES, sdes::CASES, nested::CASES]];
+    const LISTS: [&[&[(&str, Case)]]; LATEST as usize] = [
+        &[cases::CASES],
+        &[surveys::CASES, guides::CASES, sdes::CASES, nested::CASES, firmware::CASES],
+    ];
     LISTS.into_iter().take(revision).flatten().copied().flatten()
 }
 

@@ -62,11 +62,19 @@ impl Sampling {
     pub(crate) const DEFAULT_MAX_WORK: f64 = 1e12;
 
     /// Sampling until each standard error is below `tolerance`.
+    #[cfg_attr(
+        target_os = "none",
+        deprecated = "it links 456 KiB of direction numbers: give `Sampling::new` the small table"
+    )]
     pub const fn tolerance(tolerance: f64) -> Self {
         Self::new(Accuracy::Tolerance(tolerance), Directions::FULL)
     }
 
     /// A budget of `samples` in each replicate.
+    #[cfg_attr(
+        target_os = "none",
+        deprecated = "it links 456 KiB of direction numbers: give `Sampling::new` the small table"
+    )]
     pub const fn samples(samples: u64) -> Self {
         Self::new(Accuracy::Samples(samples), Directions::FULL)
     }

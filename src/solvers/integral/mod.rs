@@ -60,6 +60,10 @@ pub struct Integral<'a> {
 
 impl<'a> Integral<'a> {
     /// Over the unit cube, by the source of `sampling`, with the full table of direction numbers.
+    #[cfg_attr(
+        target_os = "none",
+        deprecated = "it links 456 KiB of direction numbers: give `Integral::by` points from the small table"
+    )]
     pub fn new(function: &'a dyn Function, dimension: usize, sampling: Sampling) -> Self {
         let points = match sampling.source {
             Source::Sobol => Points::new(&crate::kernels::points::Sobol::FULL, dimension)
