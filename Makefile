@@ -129,6 +129,7 @@ test-windows:
 
 test-targets: firmware
 	ffi_tests/targets.sh
+	ffi_tests/walkthrough_firmware.sh
 
 test-package:
 	ffi_tests/package.sh

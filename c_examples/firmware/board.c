@@ -10,6 +10,9 @@ extern uint32_t data_image[], data_start[], data_end[], bss_end[], stack_top[];
 int main(void);
 void reset(void);
 
+/* The C library's copying is smaller than Rust's. Naming it here has the linker take it first. */
+__asm__(".globl __aeabi_memcpy, __aeabi_memmove, __aeabi_memset, __aeabi_memclr");
+
 static void semihost(uint32_t operation, uintptr_t argument) {
     register uint32_t r0 __asm__("r0") = operation;
     register uintptr_t r1 __asm__("r1") = argument;

@@ -166,7 +166,7 @@ macro_rules! growable {
         const _: () = assert!(core::mem::offset_of!($type, size) == 0);
         // SAFETY: the struct starts with its size, and holds only numbers and nullable pointers.
         unsafe impl $crate::ffi::arguments::Growable for $type {
-            const NAME: &'static str = $name;
+            const NAME: &'static str = unpooled!($name);
             const GROWTH: &'static [usize] = &[$(core::mem::offset_of!($type, $added)),*];
 
             fn defaults() -> Self {

@@ -39,6 +39,7 @@ pub extern "C" fn qw_limit_simd(level: i32) -> qw_status {
 }
 
 /// Copies `from` to `to`, which may overlap it but none of `read`.
+#[inline(always)]
 unsafe fn copied<'a>(
     names: [&'static str; 2],
     n: usize,

@@ -90,8 +90,10 @@ pub unsafe extern "C" fn qw_single_bridge_test(
     sides: *mut i32,
 ) -> qw_status {
     guard(|| {
-        let read @ [sigma, from, to, uniforms] =
-            inputs(n, [("sigma", sigma), ("from", from), ("to", to), ("uniforms", uniforms)])?;
+        let read @ [sigma, from, to, uniforms] = inputs(
+            n,
+            [("sigma", sigma), ("from", from), ("to", to), (unpooled!("uniforms"), uniforms)],
+        )?;
         let sides = output("sides", sides.cast(), n, &read)?;
         single::bridge_test(Walls::new(left, right)?, h, sigma, [from, to], uniforms, sides)
     })
@@ -110,7 +112,7 @@ pub unsafe extern "C" fn qw_single_exponential_step(
 ) -> qw_status {
     guard(|| {
         let read @ [drift, sigma, uniforms] =
-            inputs(n, [("drift", drift), ("sigma", sigma), ("uniforms", uniforms)])?;
+            inputs(n, [("drift", drift), ("sigma", sigma), (unpooled!("uniforms"), uniforms)])?;
         single::exponential_step(rate, drift, sigma, uniforms, output("x", x, n, &read)?)
     })
 }
@@ -137,7 +139,7 @@ pub unsafe extern "C" fn qw_single_exponential_test(
                 ("sigma", sigma),
                 ("from", from),
                 ("to", to),
-                ("uniforms", uniforms),
+                (unpooled!("uniforms"), uniforms),
             ],
         )?;
         let (walls, sides) = (Walls::new(left, right)?, output("sides", sides.cast(), n, &read)?);

@@ -74,7 +74,7 @@ unsafe fn read_options(pointer: *const qw_tree_options) -> Result<TreeOptions> {
     let spare = &mut qw_tree_options::defaults();
     let given = if pointer.is_null() { spare } else { completed(pointer, spare)? };
     Ok(TreeOptions {
-        rule: choice("rule", given.rule, &RULES)?.1,
+        rule: choice(unpooled!("rule"), given.rule, &RULES)?.1,
         rate: (given.rate != 0.0).then_some(given.rate),
         step: (given.step != 0.0).then_some(given.step),
         both_outcomes: (given.both_outcomes != -1).then_some(given.both_outcomes as u32),
@@ -154,7 +154,7 @@ pub unsafe extern "C" fn qw_trees_evaluate(
     estimate: *mut qw_estimate,
 ) -> qw_status {
     let body = || {
-        checked("estimate", estimate, 1)?;
+        checked(unpooled!("estimate"), estimate, 1)?;
         with_trees((pde, sampling, options), |trees| {
             let (x, len) = (input("x", x, trees.pde.dimension)?, workspace_size / size_of::<f64>());
             let drift = if let Term::Vector(drift) = trees.pde.drift { drift } else { &[] };

@@ -27,8 +27,21 @@ pub(crate) fn gathered<T>(outcome: Result<T>) -> Result<T> {
     }
 }
 
+/// A name that firmware can link by itself. The compiler pools all constants of 4, 8, 16 or 32 bytes,
+/// and GNU ld keeps a whole pool for any one of them. So such a name is cut from a longer text.
+macro_rules! unpooled {
+    ($name:literal) => {
+        const {
+            if $name.len().is_power_of_two() { concat!($name, " ").trim_ascii_end() } else { $name }
+        }
+    };
+}
+
 /// An error of a kind, about a subject. Each `{}` of the complaint stands for the next number.
 macro_rules! refusal {
+    ($kind:ident, $subject:literal, $($rest:tt)*) => {
+        refusal!($kind, unpooled!($subject), $($rest)*)
+    };
     ($kind:ident, $subject:expr, $complaint:expr $(, $number:expr)* $(,)?) => {
         if $crate::kernels::terse::EXPLAINS {
             $crate::error::Error::new($crate::error::ErrorKind::$kind, $subject, $complaint)

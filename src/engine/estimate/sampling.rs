@@ -92,6 +92,13 @@ impl Sampling {
         }
     }
 
+    /// For a host's own time loop. Firmware gets the small table, and is told if that is too short.
+    pub(crate) const fn for_steps(seed: u64) -> Self {
+        let directions =
+            if cfg!(target_os = "none") { Directions::SMALL } else { Directions::FULL };
+        Self::new(Accuracy::Samples(1), directions).seed(seed)
+    }
+
     /// With another seed.
     #[must_use]
     pub const fn seed(self, seed: u64) -> Self {

@@ -97,12 +97,13 @@ pub(super) struct Drawing {
 }
 
 impl Drawing {
+    #[inline(always)]
     pub fn fill(&self, tables: &[Table], layout: Layout, out: &mut [f32]) {
-        let is_by_rows = layout == Layout::ByCoordinate || tables.len() == 1;
+        let is_by_rows = layout == Layout::ByCoordinate;
         if cfg!(not(vectors)) || self.n < BLOCK {
             let strides = if is_by_rows { [1, self.n] } else { [tables.len(), 1] };
             self.one_by_one(tables, strides, out);
-        } else if is_by_rows {
+        } else if is_by_rows || tables.len() == 1 {
             self.by_coordinate(tables, out);
         } else {
             self.by_point(tables, out);

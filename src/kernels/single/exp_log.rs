@@ -12,15 +12,19 @@ const LN_2_PARTS: [f32; 2] = [355.0 / 512.0, -2.121_944_4e-4];
 const FRACTION_BITS: u32 = f32::MANTISSA_DIGITS - 1;
 const EXPONENT_BIAS: i32 = f32::MAX_EXP - 1;
 
-/// For x = k·ln 2 + r: k and e^r − 1.
+/// For x = k·ln 2 + r: k plus [`ROUNDER`], and r in two parts.
 #[inline(always)]
-fn reduce(x: f32) -> (i32, f32) {
-    let shifted = x * LOG2_E + ROUNDER;
-    let k = shifted - ROUNDER;
-    let (exact, small) = (x - k * LN_2_PARTS[0], k * -LN_2_PARTS[1]);
-    let r = exact + small;
-    let whole = shifted.to_bits().wrapping_sub(ROUNDER.to_bits()) as i32;
-    (whole, exact + (small + r * r * polynomial(r, &EXP)))
+fn reduce(x: f32) -> [f32; 3] {
+    let rounded = x * LOG2_E + ROUNDER;
+    let k = rounded - ROUNDER;
+    [rounded, x - k * LN_2_PARTS[0], k * -LN_2_PARTS[1]]
+}
+
+/// k and e^r − 1.
+#[inline(always)]
+fn excess([rounded, exact, small]: [f32; 3]) -> (i32, f32) {
+    let (k, r) = (rounded.to_bits().wrapping_sub(ROUNDER.to_bits()) as i32, exact + small);
+    (k, exact + (small + r * r * polynomial(r, &EXP)))
 }
 
 /// 2^k, for k from −126 to 127.
@@ -32,7 +36,17 @@ fn two_to(k: i32) -> f32 {
 /// e^x, within 1 ulp. It overflows to infinity and underflows gradually.
 #[cfg_attr(vectors, inline(always))]
 pub fn exp(x: f32) -> f32 {
-    let (k, excess) = reduce(min(89.0, max(-104.0, x)));
+    finish_exp(begin_exp(x))
+}
+
+#[inline(always)]
+pub(super) fn begin_exp(x: f32) -> [f32; 3] {
+    reduce(min(89.0, max(-104.0, x)))
+}
+
+#[inline(always)]
+pub(super) fn finish_exp(parts: [f32; 3]) -> f32 {
+    let (k, excess) = excess(parts);
     // Two factors reach the subnormals and the last binade.
     (1.0 + excess) * two_to(k >> 1) * two_to(k - (k >> 1))
 }
@@ -41,33 +55,45 @@ pub fn exp(x: f32) -> f32 {
 #[cfg_attr(vectors, inline(always))]
 pub(super) fn decay(x: f32) -> (f32, f32) {
     const LAST_NORMAL: f32 = 87.0;
-    let (k, excess) = reduce(-min(x, LAST_NORMAL));
+    let (k, excess) = excess(reduce(-min(x, LAST_NORMAL)));
     let scale = if x < LAST_NORMAL { two_to(k) } else { 0.0 };
     ((1.0 + excess) * scale, (1.0 - scale) - scale * excess)
 }
 
-/// k and f, for a positive normal x = 2^k·(1 + f) with 1 + f between √½ and √2.
+/// For a positive normal x = 2^(k − `shift`)·(1 + f) with 1 + f between √½ and √2: k·ln 2 in two
+/// parts, and f.
 #[inline(always)]
-fn split_binade(x: f32) -> (i32, f32) {
-    let k = x.to_bits().wrapping_sub(FRAC_1_SQRT_2.to_bits()) as i32 >> FRACTION_BITS;
-    (k, f32::from_bits(x.to_bits().wrapping_sub((k as u32) << FRACTION_BITS)) - 1.0)
+fn split_binade(x: f32, shift: i32) -> [f32; 3] {
+    let power = x.to_bits().wrapping_sub(FRAC_1_SQRT_2.to_bits()) as i32 >> FRACTION_BITS;
+    let f = f32::from_bits(x.to_bits().wrapping_sub((power as u32) << FRACTION_BITS)) - 1.0;
+    let k = (power + shift) as f32;
+    [k * LN_2_PARTS[0], k * LN_2_PARTS[1], f]
 }
 
 /// ln(2^`shift`·x), for a positive normal x.
 #[cfg_attr(vectors, inline(always))]
 pub(super) fn ln_of_normal(x: f32, shift: i32) -> f32 {
-    let (k, f) = split_binade(x);
-    let (k, square) = ((k + shift) as f32, f * f);
-    let small = f * square * polynomial(f, &LN) + k * LN_2_PARTS[1];
-    k * LN_2_PARTS[0] + (f - (0.5 * square - small))
+    finish_ln(split_binade(x, shift))
 }
 
 /// The natural logarithm, within 1 ulp. It is −∞ at zero and NaN below.
 #[cfg_attr(vectors, inline(always))]
 pub fn ln(x: f32) -> f32 {
+    finish_ln(begin_ln(x))
+}
+
+/// The other parts are always finite, so the first can carry the special values.
+#[inline(always)]
+pub(super) fn begin_ln(x: f32) -> [f32; 3] {
     let shift = if x < f32::MIN_POSITIVE { f32::MANTISSA_DIGITS as i32 } else { 0 };
-    let ordinary = ln_of_normal(x * two_to(shift), -shift);
+    let [large, small, f] = split_binade(x * two_to(shift), -shift);
     let not_positive = if x == 0.0 { f32::NEG_INFINITY } else { f32::NAN };
-    let positive = if x == f32::INFINITY { x } else { ordinary };
-    if x > 0.0 { positive } else { not_positive }
+    let positive = if x == f32::INFINITY { x } else { large };
+    [if x > 0.0 { positive } else { not_positive }, small, f]
+}
+
+#[inline(always)]
+pub(super) fn finish_ln([large, small, f]: [f32; 3]) -> f32 {
+    let square = f * f;
+    large + (f - (0.5 * square - (f * square * polynomial(f, &LN) + small)))
 }

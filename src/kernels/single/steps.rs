@@ -110,7 +110,10 @@ pub fn bridge_test(
     sides: &mut [Side],
 ) -> Result {
     require_time("h", h)?;
-    require_arrays(sides.len(), &[("sigma", sigma, SIGMAS), ("uniforms", uniforms, UNIFORMS)])?;
+    require_arrays(
+        sides.len(),
+        &[("sigma", sigma, SIGMAS), (unpooled!("uniforms"), uniforms, UNIFORMS)],
+    )?;
     require_arrays(sides.len(), &[("from", from, walls.inside()), ("to", to, PLACES)])?;
     // Positive singles are ordered as their bits are, and a maximum of integers vectorises.
     let largest =
@@ -194,5 +197,5 @@ pub fn exponential_test(
 fn require_step(rate: f32, drift: &[f32], sigma: &[f32], uniforms: &[f32], len: usize) -> Result {
     require_time("rate", rate)?;
     require_arrays(len, &[("drift", drift, DRIFTS), ("sigma", sigma, POSITIVE_SIGMAS)])?;
-    require_arrays(len, &[("uniforms", uniforms, UNIFORMS)])
+    require_arrays(len, &[(unpooled!("uniforms"), uniforms, UNIFORMS)])
 }

@@ -209,7 +209,7 @@ impl<'a> Chain<'a> {
 
     /// A chain for a host's own time loop, which needs no observables and no count of samples.
     pub fn for_steps(dimension: usize, transition: &'a dyn Function, seed: u64) -> Self {
-        Self::new(dimension, transition, 1, Observables::UNUSED, Sampling::samples(1).seed(seed))
+        Self::new(dimension, transition, 1, Observables::UNUSED, Sampling::for_steps(seed))
     }
 
     /// With other random inputs.

@@ -137,7 +137,7 @@ impl<'a> Paths<'a> {
 
     /// Paths for a host's own time loop, which needs no observables and no count of samples.
     pub fn for_steps(system: System<'a>, seed: u64) -> Self {
-        Self::new(system, None, Observables::UNUSED, Sampling::samples(1).seed(seed))
+        Self::new(system, None, Observables::UNUSED, Sampling::for_steps(seed))
     }
 
     /// By another scheme and step.

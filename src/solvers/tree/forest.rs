@@ -4,7 +4,7 @@
 //! Frame headers lie on a fixed stack, and their arrays in the workspace. Every particle's value
 //! depends on its name alone, so batches may shrink to fit the workspace without changing a bit.
 
-use bytemuck::cast_slice_mut;
+use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::draws::{Draws, Slots};
 use super::lives::{Lives, apply_weights, to_lifetimes, weigh_constants};
@@ -379,7 +379,8 @@ impl<'a, 'w, const PLANNED: bool> Forest<'a, 'w, PLANNED> {
             kept.lanes.copy_from_slice(branchers);
             gather(branchers, x, n, kept.x);
             gather(branchers, t, n, kept.t);
-            gather(branchers, names, n, kept.names);
+            // As doubles, so that firmware links one form of this.
+            gather::<f64>(branchers, cast_slice(names), n, cast_slice_mut(kept.names));
         }
         Ok(())
     }

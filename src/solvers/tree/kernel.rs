@@ -229,8 +229,7 @@ fn require_plain(pde: &Pde<'_>) -> Result {
     let complaint = "is more than the kernel of trees takes";
     ensure!(pde.general_reaction.is_none(), "general_reaction", complaint);
     ensure!(pde.diffusion_shape == DiffusionShape::Isotropic, "diffusion_shape", complaint);
-    let is_open =
-        pde.domain.map(f64::to_bits) == [f64::NEG_INFINITY, f64::INFINITY].map(f64::to_bits);
+    let is_open = pde.domain[0] == f64::NEG_INFINITY && pde.domain[1] == f64::INFINITY;
     let has_no_walls = is_open && pde.walls.is_empty() && pde.left.is_zero() && pde.right.is_zero();
     ensure!(has_no_walls, "domain", "must be all of space, with no walls, for the kernel of trees");
     ensure_count!("dimension", pde.dimension, 1, Pde::MAX_DIMENSION);
