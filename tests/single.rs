@@ -57,6 +57,35 @@ fn functions_are_within_their_stated_errors_everywhere() {
     require_stated_errors(1);
 }
 
+/// The first coordinate of plain Sobol' points takes each word once. This tries every `stride`-th block.
+fn require_stated_variates(stride: usize) {
+    const BLOCK: usize = 4096;
+    let (mut cells, mut worst) = ([0.0; BLOCK], [0.0_f64; 2]);
+    for first in (0..1 << 32).step_by(stride * BLOCK) {
+        points::Points::new(&Sobol::FULL, 1).fill(first, &mut cells).unwrap();
+        let [normals, exponentials] = [Distribution::Normal, Distribution::Exponential]
+            .map(|to| draw(Points::new(1).distribution(to), &Sobol::FULL, first, BLOCK).unwrap());
+        for (i, u) in cells.iter().map(|cell: &f64| cell + 0.5_f64.powi(33)).enumerate() {
+            let (z, e) = (math::inverse_normal(u), -(1.0 - u).ln());
+            worst[0] = worst[0].max((f64::from(normals[i]) / z - 1.0).abs());
+            worst[1] = worst[1].max((f64::from(exponentials[i]) - e).abs() / (1.0 + e));
+        }
+    }
+    println!("{worst:?}");
+    assert!(worst[0] <= 5e-7 && worst[1] <= 1.2e-7, "{worst:?}");
+}
+
+#[test]
+fn variates_are_within_their_stated_errors() {
+    require_stated_variates(1021);
+}
+
+#[test]
+#[ignore = "tries every word: make test-long"]
+fn variates_are_within_their_stated_errors_everywhere() {
+    require_stated_variates(1);
+}
+
 #[test]
 fn batches_have_the_bits_of_one_value_at_each_level_and_for_special_values() {
     let special = [0.0, -0.0, 0.5, 1.0, -1.0, 2.0, 1e-45, 88.7, 88.8, -103.9, -104.0, f32::MAX];

@@ -31,7 +31,9 @@ def quantile_over_x(w: Real) -> Real:
     return upper_quantile(-w - mp.log(2 * (1 + x))) / x
 
 
-def rational(curve: Curve, weight: Curve, low: Real, degree: int) -> tuple[list[float], list[float]]:
+def rational(
+    curve: Curve, weight: Curve, low: Real, degree: int
+) -> tuple[list[float], list[float]]:
     """A ratio of polynomials on [low, 1] with a nearly least weighted relative error.
 
     The denominator is monic, and its `degree` is one more than the numerator's.

@@ -111,6 +111,7 @@ impl Drawing {
     }
 
     /// `strides` are those from one point to the next, and from one coordinate to the next.
+    #[inline(always)]
     fn one_by_one(&self, tables: &[Table], strides: [usize; 2], out: &mut [f32]) {
         for (coordinate, table) in tables.iter().enumerate() {
             let (mut index, mut digits) = (self.first, table.digits_at(self.first));

@@ -207,7 +207,8 @@ impl Trees<'_> {
         }
         ensure!(options.step.is_none(), "step", "has no use in the kernel, whose steps are exact");
         ensure_count!("both_outcomes", both_outcomes, 0, 8);
-        ensure_count!("max_depth", options.max_depth, 1, Self::MAX_DEPTH);
+        // One generation would see nothing of a source, and so could not size its bias.
+        ensure_count!("max_depth", options.max_depth, 2, Self::MAX_DEPTH);
         let needed = self.kernel_layout().1.dimension;
         let complaint = "must have at least {} dimensions for this problem";
         ensure!(needed <= sampling.directions.dimensions(), "directions", complaint, needed);

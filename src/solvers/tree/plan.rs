@@ -147,7 +147,7 @@ impl Plan {
         Ok(plan)
     }
 
-    /// The plan that a caller dictates, for a constant motion. It knows no bounds.
+    /// The plan that a caller dictates, for a constant motion. It has no bounds, and none are read.
     pub(super) fn given(trees: &Trees<'_>, chances: Coefficients, mean_children: f64) -> Self {
         Self {
             rule: trees.options.rule,
@@ -163,8 +163,8 @@ impl Plan {
             value_size: 0.0,
             data_width: 0.0,
             data_jump: 0.0,
-            data_limits: UNBOUNDED,
-            reaction_limits: [UNBOUNDED; TERMS],
+            data_limits: [0.0; 2],
+            reaction_limits: [[0.0; 2]; TERMS],
             inexact: false,
             wall_step: f64::INFINITY,
             mobility: Mobility {
