@@ -47,7 +47,9 @@ firmware:
 	tools/cross-cargo $(BOARD) rustc --lib --profile embedded --no-default-features \
 		--features panic-handler --crate-type staticlib -- -C llvm-args=-outliner-benefit-threshold=32
 	tools/link-firmware c_examples/firmware/main.c "$(OUT)/firmware.elf"
-	arm-none-eabi-size "$(OUT)/firmware.elf"
+	for name in normals exit_time trees; do \
+		tools/link-firmware c_examples/firmware/$$name.c "$(OUT)/firmware_$$name.elf" || exit; done
+	arm-none-eabi-size "$(OUT)"/firmware*.elf
 
 headers:
 	cp "$$(cargo check --features headers --message-format json | \
@@ -105,7 +107,7 @@ test-rust:
 
 test-long:
 	cargo test --features cli,headers,mpi --test trees --test pdd --test guided --test paths --test fronts \
-		--test nested --test ground_states --test vibronic --test vibronic_files -- --ignored
+		--test nested --test single --test ground_states --test vibronic --test vibronic_files -- --ignored
 	$(MAKE) test-mpi SEEDS="$$(seq -s ' ' 0 49)"
 
 # Each stage and each kind of fault, between them.
@@ -127,6 +129,7 @@ test-windows:
 
 test-targets: firmware
 	ffi_tests/targets.sh
+	ffi_tests/walkthrough_firmware.sh
 
 test-package:
 	ffi_tests/package.sh
@@ -155,6 +158,10 @@ bench-peers: library
 	OPENBLAS_NUM_THREADS=1 $(TOOLS)/python benches/peers/compare.py "$(OUT)" "$(ONLY)"
 	$(CC) $(PEER_CFLAGS) -march=native -ffast-math -Iinclude benches/peers/picard.c "$(OUT)/libquasiwalk.a" \
 		$(LIBS) -o "$(OUT)/picard"
+	$(CXX) $(PEER_CFLAGS) -march=native -Iinclude -isystem $(TOOLS)/../include benches/peers/single.cpp \
+		"$(OUT)/libquasiwalk.a" -lmvec $(LIBS) -L$(TOOLS)/../lib -Wl,-rpath,$(TOOLS)/../lib,--no-as-needed \
+		-l:libmkl_intel_lp64.so.3 -l:libmkl_sequential.so.3 -l:libmkl_core.so.3 -o "$(OUT)/single"
+	"$(OUT)/single" "$(ONLY)"
 	$(TOOLS)/python benches/peers/high_dimension.py "$(OUT)" "$(ONLY)"
 	$(CC) $(PEER_CFLAGS) -Iinclude benches/peers/host.c "$(OUT)/libquasiwalk.a" $(LIBS) -o "$(OUT)/host"
 	"$(OUT)/host"

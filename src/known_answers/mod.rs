@@ -4,6 +4,7 @@ mod cases;
 mod cursors;
 mod digest;
 mod ensembles;
+mod firmware;
 mod guides;
 mod nested;
 mod sdes;
@@ -44,7 +45,14 @@ fn known(files: &[&str], name: &str) -> Option<u64> {
 fn cases_of(revision: usize) -> impl Iterator<Item = &'static (&'static str, Case)> {
     const LISTS: [&[&[(&str, Case)]]; LATEST as usize] = [
         &[cases::CASES],
-        &[surveys::CASES, guides::CASES, sdes::CASES, nested::CASES, cursors::CASES],
+        &[
+            surveys::CASES,
+            guides::CASES,
+            sdes::CASES,
+            nested::CASES,
+            cursors::CASES,
+            firmware::CASES,
+        ],
     ];
     LISTS.into_iter().take(revision).flatten().copied().flatten()
 }

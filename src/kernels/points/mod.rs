@@ -40,7 +40,7 @@ pub use stream::Stream;
 
 #[cfg(feature = "capi")]
 pub(crate) use cursor::Held;
-pub(crate) use digital::SobolFrom;
+pub(crate) use digital::{Matrices, SobolFrom};
 pub(crate) use owen::Owen;
 pub(crate) use stream::{mix, open_unit, stream_uniforms, word_at, words_at};
 pub(crate) use window::Window;
