@@ -1038,7 +1038,7 @@ typedef struct qw_reaction {
 } qw_reaction;
 
 /**
- * One side of a box, on which u_factor * u + normal_factor * du/dn = value, with n pointing outwards.
+ * One side of a box, on which u * u + normal * du/dn = value, with n pointing outwards.
  */
 typedef struct qw_wall {
     /**
@@ -1046,13 +1046,13 @@ typedef struct qw_wall {
      */
     double at;
     /**
-     * Where `normal_factor` is 0, it must be a constant.
+     * Where `normal` is 0, it must be a constant.
      */
-    struct qw_term u_factor;
+    struct qw_term u;
     /**
      * 0 for Dirichlet's condition.
      */
-    double normal_factor;
+    double normal;
     /**
      * The right-hand side.
      */
@@ -1612,7 +1612,7 @@ typedef struct qw_guided_report {
     /**
      * 1 if the paths were tilted, as a reaction that grows for long needs; or 0.
      */
-    int32_t tilted;
+    int32_t is_tilted;
     /**
      * The paths of the last audit, from all points together.
      */

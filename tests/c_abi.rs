@@ -35,6 +35,7 @@ fn the_c_tests_pass() {
     let library = library(folder);
     for name in [
         "kernels",
+        "cursor",
         "single",
         "solvers",
         "guided",

@@ -60,6 +60,33 @@ fn the_example_problems_give_their_stated_values() {
     assert!(checked.count() >= 7);
 }
 
+/// A `toml` block is the file, or goes on top of it. An `sh` block is run, and `text` is what that prints.
+#[test]
+fn the_walk_through_runs_as_it_is_written() {
+    let (folder, mut file, mut printed) = (tempfile::tempdir().unwrap(), String::new(), None);
+    let mut compared = 0;
+    for block in include_str!("../docs/walkthrough-command.md").split("```").skip(1).step_by(2) {
+        match block.split_once('\n').unwrap() {
+            ("toml", lines) if lines.contains("kind") => file = lines.to_owned(),
+            ("toml", lines) => file = format!("{lines}{file}"),
+            ("sh", line) => {
+                std::fs::write(folder.path().join("invasion.toml"), &file).unwrap();
+                let arguments: Vec<_> = line.split_whitespace().skip(2).collect();
+                printed = Some(command(&arguments).current_dir(&folder).output().unwrap());
+            }
+            (_, expected) => {
+                let Output { stdout, stderr, .. } = printed.take().unwrap();
+                let text = String::from_utf8([stdout, stderr].concat()).unwrap();
+                assert!(text.starts_with(expected), "{text}");
+                compared += 1;
+            }
+        }
+    }
+    assert!(compared >= 3);
+    let plot = std::fs::read_to_string(folder.path().join("invasion.svg")).unwrap();
+    assert!(plot == include_str!("../docs/invasion.svg"));
+}
+
 #[test]
 fn the_shared_sample_problems_run_as_they_are_where_they_are_at_hand() {
     let files = ["kpp", "allen-cahn-100d", "first-passage", "max-call", "burgers", "oscillator"]

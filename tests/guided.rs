@@ -266,6 +266,13 @@ fn layers_singular_walls_and_narrow_peaks_are_resolved() {
             1.0,
             1.0 / 11.0,
         ),
+        // Graetz's problem, whose diffusion has a pole at the wall. The value is that of its eigenseries.
+        (
+            Pde::new(on_line(|x, _| 1.0 / (1.0 - x * x)), 1.0).walls(rod(Wall::held(1.0, 0.0))),
+            vec![0.5],
+            0.2,
+            0.463_845_78,
+        ),
         (Pde::new(1.0, needle), vec![1.37], 1.0, exp(-0.25) / sqrt(4.0 * PI)),
         (Pde::new(0.0, on_line(|x, _| sin(x))).drift(1.0), vec![0.3], 1.0, sin(1.3)),
         (Pde::new(1.0, on_line(|x, _| x * x)).drift(on_line(|x, _| -x)), vec![1.0], 100.0, 1.0),

@@ -409,6 +409,15 @@ fn whole_paths_give_the_same_bits_anywhere_in_a_small_workspace_and_never_alloca
     }
 }
 
+/// dX = X² dW is a strict local martingale, and explicit steps of any length throw some paths off.
+#[test]
+fn paths_that_run_away_at_every_step_are_refused() {
+    let system = System { initial: 1.0.into(), ..System::new(0.0, Term::OfX(SQUARE)) };
+    let priced = at_one(system, PLACE, 2.0 * below(1.0) - 1.0);
+    let error = priced.paths(Sampling::tolerance(2e-3)).solve().err().unwrap();
+    assert!(error.to_string().contains("run away"), "{error}");
+}
+
 #[test]
 fn what_cannot_go_together_is_refused_with_the_reason() {
     let plain = |priced: Priced| priced.paths(Sampling::samples(64));

@@ -240,8 +240,8 @@ module quasiwalk_abi
 
   type, bind(c) :: qw_wall
     real(c_double) :: at = 0
-    type(qw_term) :: u_factor
-    real(c_double) :: normal_factor = 0
+    type(qw_term) :: u
+    real(c_double) :: normal = 0
     type(qw_term) :: value
   end type
 
@@ -391,7 +391,7 @@ module quasiwalk_abi
     integer(c_size_t) :: subdomain_cells(QW_GUIDE_AXES) = 0
     integer(c_size_t) :: subdomain_steps = 0
     integer(c_int32_t) :: guides = 0
-    integer(c_int32_t) :: tilted = 0
+    integer(c_int32_t) :: is_tilted = 0
     integer(c_int64_t) :: paths = 0
   end type
 

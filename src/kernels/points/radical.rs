@@ -186,20 +186,21 @@ impl Coordinate {
         }
     }
 
+    #[inline(never)]
     fn fill_by_digits(self, first: u64, out: &mut [f64]) {
         let mut counter = Counter::new(first, self.base.into());
+        // Inside the dispatch these would stand on the stack twice: once for the baseline.
+        let (digits, matrix) = (&mut [[0.0; BLOCK]; MAX_DIGITS], &mut Matrix::new(self.base));
         dispatch!(_ => {
-            let mut digits = [[0.0; BLOCK]; MAX_DIGITS];
-            let mut matrix = Matrix::new(self.base);
             for out in out.chunks_mut(BLOCK) {
-                let varying = self.advance(&mut counter, &mut digits);
+                let varying = self.advance(&mut counter, digits);
                 let digits = &mut digits[..counter.len];
                 if self.twist != 0 {
                     self.apply_pascal(digits);
                 }
                 let values = match self.randomize {
                     Randomize::Shift | Randomize::Linear => {
-                        self.scramble_linearly(digits, varying, &mut matrix)
+                        self.scramble_linearly(digits, varying, matrix)
                     }
                     Randomize::Owen => self.scramble_nested(digits),
                     _ => self.reflect(digits),

@@ -134,8 +134,9 @@ impl<'m> Mesh<'m> {
     /// The inverse of [`place`](Self::place), by bisection.
     fn number(&self, x: f64) -> f64 {
         let cell = self.cell_of(x);
-        if x == self.nodes[cell + 1].x {
-            return (cell + 1) as f64;
+        // Bisection would pass a node by a rounding where cells are small, and a span would gain a cell.
+        if let Some(node) = (cell..=cell + 1).find(|&node| self.nodes[node].x == x) {
+            return node as f64;
         }
         let halve = |(low, step): (f64, f64), _| {
             (if self.place(low + step) <= x { low + step } else { low }, 0.5 * step)
