@@ -266,18 +266,20 @@ fn layers_singular_walls_and_narrow_peaks_are_resolved() {
             1.0,
             1.0 / 11.0,
         ),
-        // Graetz's problem, whose diffusion has a pole at the wall. The value is that of its eigenseries.
-        (
-            Pde::new(on_line(|x, _| 1.0 / (1.0 - x * x)), 1.0).walls(rod(Wall::held(1.0, 0.0))),
-            vec![0.5],
-            0.2,
-            0.463_845_78,
-        ),
         (Pde::new(1.0, needle), vec![1.37], 1.0, exp(-0.25) / sqrt(4.0 * PI)),
         (Pde::new(0.0, on_line(|x, _| sin(x))).drift(1.0), vec![0.3], 1.0, sin(1.3)),
         (Pde::new(1.0, on_line(|x, _| x * x)).drift(on_line(|x, _| -x)), vec![1.0], 100.0, 1.0),
     ];
     cases.iter().for_each(|case| assert_solves(case, 1e-4));
+}
+
+/// Graetz's problem. The value is that of its eigenseries.
+#[test]
+fn a_diffusion_may_have_a_pole_at_a_wall() {
+    let walls = boxed(&[[Wall::insulated(0.0), Wall::held(1.0, 0.0)]]);
+    let pde = Pde::new(on_line(|x, _| 1.0 / (1.0 - x * x)), 1.0).walls(walls);
+    let (u, _) = Guided::new(&pde, Sampling::tolerance(1e-4)).solve(&[0.5], &[0.2]).unwrap();
+    assert!(covers(u[0], 0.463_845_78), "{u:?}");
 }
 
 #[test]

@@ -412,7 +412,7 @@ fn whole_paths_give_the_same_bits_anywhere_in_a_small_workspace_and_never_alloca
 /// dX = X² dW is a strict local martingale, and explicit steps of any length throw some paths off.
 #[test]
 fn paths_that_run_away_at_every_step_are_refused() {
-    let system = System { initial: 1.0.into(), ..System::new(0.0, Term::OfX(SQUARE)) };
+    let system = System::new(0.0, Term::OfX(SQUARE)).initial(1.0);
     let priced = at_one(system, PLACE, 2.0 * below(1.0) - 1.0);
     let error = priced.paths(Sampling::tolerance(2e-3)).solve().err().unwrap();
     assert!(error.to_string().contains("run away"), "{error}");

@@ -1,6 +1,6 @@
 //! Digital nets in base 2, to their first 32 digits: the options, and the tables that they give.
 
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::cast_slice_mut;
 
 use super::draw::{DIGITS, Drawing, Table};
 use super::variates::Variate;
@@ -149,7 +149,7 @@ impl Points {
             Some([bits @ 1..=32, stamp, tables @ ..]) if *stamp == self.stamp() => (*bits, tables),
             _ => (0, &[][..]),
         };
-        let tables = cast_slice(tables.as_chunks::<TABLE>().0);
+        let tables = bytemuck::cast_slice(tables.as_chunks::<TABLE>().0);
         ensure!(!tables.is_empty(), "tables", "were not prepared for these points");
         Ok(Prepared { points: *self, tables, bits })
     }
