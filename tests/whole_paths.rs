@@ -156,6 +156,14 @@ fn disc() -> Priced {
     )
 }
 
+/// Kubo's oscillator: x + iy = exp(20it + 0.5iW), which needs short steps and never forgets its phase.
+fn oscillator() -> Priced {
+    const DRIFT: &dyn Function = &map(|[x, y], _| [-20.0 * y - x / 8.0, 20.0 * x - y / 8.0]);
+    const NOISE: &dyn Function = &map(|[x, y], _| [-0.5 * y, 0.5 * x]);
+    let system = System::new(Term::OfX(DRIFT), Term::OfX(NOISE)).initial(Term::Vector(&[1.0, 0.0]));
+    at_one(System { dimension: 2, ..system }, SECOND, 20_f64.sin() * (-0.125_f64).exp())
+}
+
 #[test]
 fn the_solver_chooses_its_method_and_says_which() {
     let stiff = at_one(System::new(Term::OfX(&|x: f64, _| -200.0 * x), 20.0), SQUARE, 1.0);
@@ -166,6 +174,7 @@ fn the_solver_chooses_its_method_and_says_which() {
         (merton(), Method::WholePaths),
         (barrier(), Method::ArrayRqmc),
         (stiff, Method::ArrayRqmc),
+        (oscillator(), Method::WholePaths),
     ];
     for (priced, method) in cases {
         let solution = priced.paths(Sampling::tolerance(0.01)).solve().unwrap();

@@ -130,14 +130,21 @@ unsafe fn advance(
     {
         let from = (*header).buffer.add(place * (*cursor).dimension);
         (*cursor).position += n as u64;
-        if !(2..=4).contains(&len) {
-            return copy(out, from, len);
+        match len {
+            2..=4 => copy_ends::<2>(out, from, len),
+            5..=8 => copy_ends::<4>(out, from, len),
+            _ => return copy(out, from, len),
         }
-        out.copy_from_nonoverlapping(from, 2);
-        out.add(len - 2).copy_from_nonoverlapping(from.add(len - 2), 2);
         return QW_OK;
     }
     draw(cursor, n, out, name)
+}
+
+/// Copies from `N` to 2·`N` values as two pieces that may overlap, which is quicker than a call.
+#[inline(always)]
+unsafe fn copy_ends<const N: usize>(to: *mut f64, from: *const f64, len: usize) {
+    to.copy_from_nonoverlapping(from, N);
+    to.add(len - N).copy_from_nonoverlapping(from.add(len - N), N);
 }
 
 #[inline(never)]

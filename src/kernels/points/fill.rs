@@ -206,7 +206,11 @@ impl Prepared<'_> {
         out: &mut [T],
     ) -> Result {
         let mut buffer = [0.0; GROUP * CHUNK];
-        self.with_each_group(end, GROUP, |lowest, tables| {
+        // Halton's and Faure's linear scrambles have so much to set up for each row that longer rows pay.
+        let has_costly_rows = !self.is_digital_net
+            && matches!(self.points.randomize, Randomize::Shift | Randomize::Linear);
+        let width = if has_costly_rows { GROUP.min(2) } else { GROUP };
+        self.with_each_group(end, width, |lowest, tables| {
             let tables = tables.chunks_exact(self.points.table_len());
             let chunk = CHUNK * (GROUP / tables.len());
             for start in (0..(end - first) as usize).step_by(chunk) {

@@ -33,6 +33,7 @@ mod jumps;
 mod region;
 mod roots;
 mod schemes;
+mod singular;
 mod stepper;
 mod system;
 mod timing;

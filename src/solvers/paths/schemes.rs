@@ -1,11 +1,11 @@
 //! One step of a system of SDEs, for a block of states.
 
-use super::algebra::{Onto, add_product, dot, product_onto, shifted};
+use super::algebra::{Onto, add_product, product_onto, shifted};
 use super::edges::Root;
 use super::{Scheme, System};
 use crate::engine::ensemble::{Draws, at_time};
 use crate::engine::model::{Batch, Term, require_from};
-use crate::engine::motion::{count, is_kinked, is_near_pole, tamed_push};
+use crate::engine::motion::{count, is_kinked};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::batch::all_within;
 use crate::kernels::math::lanes::fill;
@@ -212,7 +212,8 @@ impl System<'_> {
                 change[i] = if change[i].is_nan() { 0.0 } else { 0.5 * h * (change[i] - drift[i]) };
                 to[i] += change[i];
             });
-            kinked = handle_singular_drifts(from, [normals, change], to, times);
+            kinked =
+                self.handle_singular_drifts(from, [normals, change], to, [other, times, signs])?;
         }
         if !self.noise.varies() {
             return Ok(kinked);
@@ -237,7 +238,7 @@ impl System<'_> {
             add_product(n, 0.5 * root, other, normals, to);
         }
         let (below, above) = (&opposite[..noise.len()], &other[..noise.len()]);
-        kinked += count(
+        let mut bent = count(
             noise.len(),
             #[inline(always)]
             move |i| is_kinked([below[i], noise[i], above[i]]),
@@ -252,6 +253,11 @@ impl System<'_> {
         let silent = (0..m.min(64))
             .filter(|&r| !from.roots.is_empty() && is_silent(r))
             .fold(0_u64, |all, r| all | 1 << r);
+        if bent > 0 && from.tames_poles && (self.noise.on_t() || !self.drift.is_zero()) {
+            shifted(x, 0.5 * h, drift, support);
+            bent = self.recount_kinks(noise, Batch { x: support, t: times }, [opposite, other])?;
+        }
+        kinked += bent;
         fill(times, t);
         for r in (0..m).filter(|&r| r >= 64 || silent >> r & 1 == 0) {
             let (z_r, sign_r) = (&normals[r * n..], &signs[r * n..]);
@@ -278,39 +284,6 @@ impl System<'_> {
         }
         Ok(kinked)
     }
-}
-
-/// Counts the noisy coordinates whose second-order `change` exceeds their noise over the step, as it
-/// does next to a pole of the drift, and tames their steps in `to`.
-fn handle_singular_drifts(
-    from: &Start<'_>,
-    [normals, change]: [&[f64]; 2],
-    to: &mut [f64],
-    room: &mut [f64],
-) -> u64 {
-    let (Start { h, n, x, drift, noise, .. }, mut total) = (*from, 0);
-    let rows = noise.chunks_exact(noise.len() / change.len() * n);
-    for (first, row) in (0..).step_by(n).zip(rows) {
-        let (change, drift, to) = (&change[first..][..n], &drift[first..], &mut to[first..]);
-        dot(row, row, 1.0, room);
-        let variance = &room[..n];
-        let is_singular =
-            move |i: usize| (change[i] * change[i] > h * variance[i]) & (variance[i] > 0.0);
-        let singular = count(n, is_singular);
-        total += singular;
-        for i in
-            (0..if from.tames_poles && singular > 0 { n } else { 0 }).filter(|&i| is_singular(i))
-        {
-            let drifts = [drift[i], drift[i] + 2.0 * change[i] / h];
-            if is_near_pole(drifts, h, room[i]) {
-                // Afresh, since taking a huge push back out would take the state with it.
-                let shock: f64 =
-                    row[i..].iter().zip(&normals[i..]).step_by(n).map(|(b, z)| b * z).sum();
-                to[i] = x[first + i] + tamed_push(drifts, h, room[i]) + sqrt(h) * shock;
-            }
-        }
-    }
-    total
 }
 
 /// Rows of ±1. The first is all 1, since only products count; the others are a uniform's digits.

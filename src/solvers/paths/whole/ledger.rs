@@ -1,7 +1,7 @@
 //! The sums of each stratum so far, and what they show.
 
 use super::draws::{Direction, LEADING};
-use super::round::{Layout, Round, Stratum, Tally};
+use super::round::{Layout, Partner, Round, Stratum, Tally};
 use super::{MOST_LEVELS, WholePaths};
 use crate::engine::ensemble::LAST_TENTATIVE_LEVEL;
 use crate::engine::estimate::evidence::{Evidence, Spread};
@@ -135,6 +135,7 @@ impl<'a, 'w> Ledger<'a, 'w> {
             direction,
             steps,
             regressed,
+            partner: Partner::Coarser,
             is_tentative,
         };
         self.totals.fill(0.0);

@@ -19,7 +19,7 @@ mod walk;
 
 use self::draws::Direction;
 use self::ledger::{BASE, Ledger};
-use self::round::{Layout, Round, Stratum, Tally, may_be_the_steps};
+use self::round::{Layout, Partner, Round, Stratum, Tally, may_be_the_steps};
 use self::sum::Levels;
 use super::stepper::Stepper;
 use crate::engine::ensemble::{Effort, LAST_TENTATIVE_LEVEL, Method, Step, Study};
@@ -44,8 +44,12 @@ const PILOT_PATHS: u64 = 64;
 const CONVERGING: f64 = 0.25;
 const DIVERGING: f64 = 0.9;
 /// Up to this level the bridge's leading coordinates decide a path. A model that needs finer steps at
-/// the outset forgets its past, which suits Array-RQMC.
+/// the outset may be stiff and forget its past, which suits Array-RQMC, or may oscillate and remember it.
 const LAST_EASY_LEVEL: i32 = 3;
+/// The finest level at which a pilot that has the choice asks which of those holds.
+const LAST_OPTIONAL_LEVEL: i32 = 11;
+/// A model remembers if paths that differ only before half time end this [gap](walk::Walk::gap) apart.
+const REMEMBERING: f64 = 0.1;
 /// From this level on, paths need not converge one by one, as those of a chaotic model never do.
 const LAST_COUPLED_LEVEL: i32 = 6;
 
@@ -61,7 +65,7 @@ pub(super) struct WholePaths<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Pilot {
     coarsest: i32,
-    /// Whether long steps already follow the paths, and meet no singularity.
+    /// Whether long steps follow the paths and meet no singularity, or short ones do and the paths remember their past.
     pub is_easy: bool,
 }
 
@@ -131,7 +135,12 @@ impl<'a> WholePaths<'a> {
     }
 
     /// The sums of a few paths, on this thread.
-    fn try_out<'w>(&self, stratum: Stratum, workspace: &'w mut [f64]) -> Result<&'w [f64]> {
+    fn try_out<'w>(
+        &self,
+        stratum: Stratum,
+        partner: Partner,
+        workspace: &'w mut [f64],
+    ) -> Result<&'w [f64]> {
         let (steps, direction) = (self.step_count(stratum.level), &Direction::NONE);
         self.study.sampling.require_affordable((PILOT_PATHS as f64) * steps as f64)?;
         let round = Round {
@@ -141,6 +150,7 @@ impl<'a> WholePaths<'a> {
             direction,
             steps,
             regressed: None,
+            partner,
             is_tentative: false,
         };
         let (out, scratch) = workspace.split_at_mut(self.layout().with_slopes());
@@ -148,8 +158,8 @@ impl<'a> WholePaths<'a> {
         round.attempt(0, scratch, out).map(|()| &*out)
     }
 
-    /// Finds the coarsest level whose paths the next one follows. If `is_optional`, it gives up as soon as
-    /// that is not easy.
+    /// Finds the coarsest level whose paths the next one follows. If `is_optional`, it also judges whether
+    /// that is easy.
     pub fn pilot(&self, is_optional: bool, workspace: &mut [f64]) -> Result<Pilot> {
         if !self.is_open() {
             let checks = match self.study.step {
@@ -159,24 +169,36 @@ impl<'a> WholePaths<'a> {
             };
             return Ok(Pilot { coarsest: -checks, is_easy: true });
         }
-        let last = if is_optional { LAST_EASY_LEVEL + 1 } else { LAST_TENTATIVE_LEVEL };
+        let last = if is_optional { LAST_OPTIONAL_LEVEL } else { LAST_TENTATIVE_LEVEL };
+        let mut tallies = |level: i32, partner: Partner| {
+            let sums = self.try_out(Stratum { level, is_change: true }, partner, workspace)?;
+            Ok([Tally::Gap, Tally::Singular]
+                .map(|tally| sums[self.layout().tally(tally)] / PILOT_PATHS as f64))
+        };
+        let mut is_singular = false;
         for coarsest in 0..last {
-            let sums = match self
-                .try_out(Stratum { level: coarsest + 1, is_change: true }, workspace)
-            {
+            let [gap, singular] = match tallies(coarsest + 1, Partner::Coarser) {
                 Err(error) if may_be_the_steps(&error) && (is_optional || coarsest + 1 < last) => {
                     continue;
                 }
                 outcome => outcome?,
             };
-            let [gap, singular] = [Tally::Gap, Tally::Singular]
-                .map(|tally| sums[self.layout().tally(tally)] / PILOT_PATHS as f64);
-            let is_smooth = singular <= Singularities::OFTEN;
-            let is_followed =
-                gap < if coarsest < LAST_COUPLED_LEVEL { CONVERGING } else { DIVERGING };
-            if is_followed && (is_smooth || !is_optional) {
+            let is_strict = is_optional || coarsest < LAST_COUPLED_LEVEL;
+            let is_followed = gap < if is_strict { CONVERGING } else { DIVERGING };
+            if !is_followed {
+                continue;
+            } else if !is_optional
+                || (coarsest <= LAST_EASY_LEVEL && singular <= Singularities::OFTEN)
+            {
                 return Ok(Pilot { coarsest, is_easy: true });
+            } else if coarsest > LAST_EASY_LEVEL {
+                // Steps that only just follow the paths seem singular anyway, so those are not counted here.
+                let is_easy = !is_singular
+                    && !self.stepper.reaches_edge()
+                    && tallies(coarsest + 1, Partner::Twin).is_ok_and(|[gap, _]| gap > REMEMBERING);
+                return Ok(Pilot { coarsest, is_easy });
             }
+            is_singular = true;
         }
         Ok(Pilot { coarsest: last, is_easy: false })
     }
@@ -185,8 +207,11 @@ impl<'a> WholePaths<'a> {
     fn fingerprint(&self, pilot: Pilot, workspace: &mut [f64]) -> u64 {
         let hash = self.study.fingerprint("whole paths").words([pilot.coarsest as u64]);
         let hash = self.clock.timeline.iter().fold(hash, |hash, (bounds, _)| hash.numbers(&bounds));
-        let sums =
-            self.try_out(Stratum { level: pilot.coarsest.max(0), is_change: false }, workspace);
+        let sums = self.try_out(
+            Stratum { level: pilot.coarsest.max(0), is_change: false },
+            Partner::Coarser,
+            workspace,
+        );
         hash.numbers(&[self.clock.horizon]).numbers(sums.unwrap_or_default()).finish()
     }
 

@@ -92,6 +92,15 @@ pub(super) struct Stratum {
     pub is_change: bool,
 }
 
+/// The second path of a pair.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Partner {
+    /// That of the level before.
+    Coarser,
+    /// In a pilot: one with the same steps and noise, which at half time takes over another path's state.
+    Twin,
+}
+
 /// Its totals are a mark for each replicate, which is NaN once that is lost, and then the sums of each.
 pub(super) struct Round<'a> {
     pub solver: &'a WholePaths<'a>,
@@ -103,6 +112,7 @@ pub(super) struct Round<'a> {
     pub steps: u64,
     /// In a pilot, the observable whose slopes are summed.
     pub regressed: Option<usize>,
+    pub partner: Partner,
     /// Whether a step that is too long is counted, and not an error.
     pub is_tentative: bool,
 }
@@ -222,8 +232,11 @@ impl Round<'_> {
             drawn.step(h, fine.inputs().1);
             fine.step([t, h], scratch)?;
             let Some(coarse) = &mut coarse else { continue };
-            let mut end = t + h;
-            if let Some([middle, rest]) = steps.next() {
+            let (mut end, is_twin) = (t + h, self.partner == Partner::Twin);
+            if is_twin && (t..end).contains(&(0.5 * solver.clock.horizon)) {
+                coarse.pass_states_on();
+            }
+            if let Some([middle, rest]) = if is_twin { None } else { steps.next() } {
                 earlier.copy_from_slice(fine.last_draws());
                 drawn.step(rest, fine.inputs().1);
                 fine.step([middle, rest], scratch)?;

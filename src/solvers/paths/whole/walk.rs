@@ -80,6 +80,12 @@ impl<'w> Walk<'w> {
         (states, draws)
     }
 
+    /// Gives each path the state of the next.
+    pub fn pass_states_on(&mut self) {
+        let states = &mut self.inputs[..self.ended.len()];
+        states.chunks_exact_mut(self.ends.len()).for_each(|row| row.rotate_left(1));
+    }
+
     /// The draws of the step that was just taken.
     pub fn last_draws(&self) -> &[f64] {
         &self.spare[self.ended.len()..]
