@@ -64,6 +64,18 @@ pub fn tick(value: f64, axis: &Range<f64>) -> String {
     }
 }
 
+/// About the most characters in a tick of this axis, which has some ten of them.
+fn longest_tick(axis: &Range<f64>) -> usize {
+    let spacing = 10_f64.powf(((axis.end - axis.start) / 10.0).log10().floor());
+    let tick_near = |value: f64| tick((value / spacing).round() * spacing, axis).len();
+    [axis.start, axis.end, axis.end - spacing].into_iter().map(tick_near).max().unwrap_or(0)
+}
+
+/// The pixels for a label of so many characters, and for the line or the title beside it.
+fn margin(characters: usize, least: u32) -> u32 {
+    (28 + 8 * characters.min(30) as u32).max(least)
+}
+
 pub type Drawn = Result<(), DrawingAreaErrorKind<std::io::Error>>;
 
 /// Draws the plane if there is one, and otherwise the figure.
@@ -97,17 +109,17 @@ fn draw(
             )
         })
     };
-    let (plot, legend) = area.split_horizontally(640 * FINE);
+    let (across, up) =
+        (span(corners().map(|corner| corner.0)), span(corners().map(|corner| corner.1)));
+    let longest_name = figure.series.iter().map(|series| series.name.chars().count()).max();
+    let legend_width = margin(longest_name.unwrap_or(0), 120);
+    let (plot, legend) = area.split_horizontally((SIZE.0 - legend_width) * FINE);
     let mut chart = ChartBuilder::on(&plot)
         .caption(title, ("sans-serif", 22 * FINE))
         .margin(12 * FINE)
         .x_label_area_size(44 * FINE)
-        .y_label_area_size(76 * FINE)
-        .build_cartesian_2d(
-            span(corners().map(|corner| corner.0)),
-            span(corners().map(|corner| corner.1)),
-        )?;
-    let (across, up) = (chart.x_range(), chart.y_range());
+        .y_label_area_size(margin(longest_tick(&up), 76) * FINE)
+        .build_cartesian_2d(across.clone(), up.clone())?;
     chart
         .configure_mesh()
         .x_desc(&figure.axes[0])
