@@ -9,7 +9,7 @@ use crate::engine::ensemble::at_time;
 use crate::engine::model::{Batch, Term, require_from};
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::batch::all;
-use crate::kernels::math::lanes::{compress, fill, list, scatter};
+use crate::kernels::math::lanes::{compress, fill, gather, list, scatter};
 use crate::kernels::math::{ROUNDER, clamp, ln_of_normal, max, min, quick_normals};
 use crate::kernels::points::{open_unit, word_at};
 use crate::workspace::rows;
@@ -22,6 +22,8 @@ const NORMAL: usize = 1;
 const KIND: usize = 2;
 /// The jumps of one path in half a step, past which the process is taken to explode.
 const MOST_JUMPS: usize = 1 << 14;
+/// If at most one path in this many is done, filling their places is quicker than packing all the others.
+const FEW_DONE: usize = 4;
 
 /// Where each path of a block stands in its sequence of jumps.
 pub(super) struct Arrivals<'a> {
@@ -178,12 +180,16 @@ impl System<'_> {
                 return Ok(());
             } else if !done.is_empty() {
                 let kept = len - done.len();
-                for (row, from) in words[..width * len].chunks_exact(len).enumerate() {
-                    compress(
-                        due,
-                        bytemuck::cast_slice(from),
-                        bytemuck::cast_slice_mut(&mut spare[row * kept..]),
-                    );
+                if FEW_DONE * done.len() <= len {
+                    fill_gaps(done, due, &words[..width * len], spare);
+                } else {
+                    for (row, from) in words[..width * len].chunks_exact(len).enumerate() {
+                        compress(
+                            due,
+                            bytemuck::cast_slice(from),
+                            bytemuck::cast_slice_mut(&mut spare[row * kept..]),
+                        );
+                    }
                 }
                 (words, spare, len) = (spare, words, kept);
             }
@@ -205,6 +211,19 @@ impl System<'_> {
         let complaint =
             "gives a path over {} jumps after t = {}: they explode, or the step {} is too long";
         Err(Error::new(ErrorKind::BlowUp, "rate", complaint).with([MOST_JUMPS as f64, t, 2.0 * h]))
+    }
+}
+
+/// Copies `rows` to shorter ones without the places that are `done`. The last paths that are still `due` move there.
+fn fill_gaps(done: &[u64], due: &[f64], rows: &[f64], shorter: &mut [f64]) {
+    let (len, kept) = (due.len(), due.len() - done.len());
+    for (to, from) in shorter.chunks_exact_mut(kept).zip(rows.chunks_exact(len)) {
+        to.copy_from_slice(&from[..kept]);
+    }
+    for (&gap, last) in done.iter().zip((kept..len).filter(|&place| due[place] > 0.0)) {
+        for (to, from) in shorter.chunks_exact_mut(kept).zip(rows.chunks_exact(len)) {
+            to[gap as usize] = from[last];
+        }
     }
 }
 
@@ -255,15 +274,10 @@ impl Jumps<'_> {
                 rows(&mut scratch, d * count),
                 rows(&mut scratch, count),
             );
-            for (row, from) in x.chunks_exact(n).chain(fresh.chunks_exact(n)).enumerate() {
-                compress(
-                    marks,
-                    bytemuck::cast_slice(from),
-                    bytemuck::cast_slice_mut(&mut inputs[row * count..]),
-                );
-            }
+            gather(chosen, x, n, inputs);
+            gather(chosen, fresh, n, &mut inputs[d * count..]);
             fill(&mut inputs[(d + 2) * count..], kind as f64);
-            compress(marks, bytemuck::cast_slice(times), bytemuck::cast_slice_mut(t));
+            gather(chosen, times, n, t);
             Term::OfXT(self.set).eval("a jump's new state", Batch { x: inputs, t }, changed)?;
             changed
                 .chunks_exact(count)
