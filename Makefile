@@ -18,7 +18,7 @@ export CC FC OUT STAGE TARGET
 
 .NOTPARALLEL:
 .PHONY: library install install-built firmware headers known-answers api packages lint test test-rust test-long \
-	test-installed test-targets test-package test-mpi test-mpich test-windows bench-peers bench-mpi
+	stage stage-mpi test-installed test-units test-cmake test-targets test-package test-mpi test-mpich test-windows bench-peers bench-mpi
 
 library:
 	cargo rustc --locked --lib --release --features files,$(FEATURES) --crate-type staticlib,cdylib \
@@ -69,13 +69,15 @@ api:
 	$(call record-api,$(OUT)/api)
 	python3 tools/public_api.py extend api "$(OUT)/api"
 
-# Much of each stage keeps only one core busy, so two run side by side. The tests of lost ranks go by
-# the clock, and run alone.
+# Much of each stage keeps only one core busy, so two lanes run side by side. The tests of lost ranks go
+# by the clock, and run alone. Incremental builds gain nothing in a single run.
+test: export CARGO_INCREMENTAL = 0
 test: packages
 	cargo fetch --locked
-	$(MAKE) lint test-package & checks=$$!; \
-		$(MAKE) test-installed test-targets; builds=$$?; wait $$checks && test $$builds = 0
-	$(MAKE) test-rust test-mpi
+	$(MAKE) stage
+	$(MAKE) lint test-rust test-package & checks=$$!; \
+		$(MAKE) STAGED=1 test-installed test-targets test-units test-cmake; builds=$$?; wait $$checks && test $$builds = 0
+	$(MAKE) test-mpi
 
 packages:
 	tools/install-packages test
@@ -94,16 +96,28 @@ lint:
 	$(TOOLS)/mypy --strict --ignore-missing-imports --cache-dir "$(OUT)/mypy" tools benches/peers
 	shellcheck .ci/run packaging/install packaging/isolate-archive ffi_tests/*.sh $$(grep -l '^#!/bin/sh' tools/* -s)
 
-test-installed:
+stage:
 	rm -rf "$(STAGE)"
 	$(MAKE) install PREFIX="$(STAGE)"
+
+stage-mpi:
+	$(MAKE) install FEATURES=capi,mpi PREFIX="$(STAGE)-mpi"
+
+# `make test` has the copy in place already, and its other lane is reading it.
+test-installed: $(if $(STAGED),,stage)
 	ffi_tests/installed.sh
 	ffi_tests/released.sh
 
-# The second run has overflow checks, and shows that a debug build gives the same bits.
 test-rust:
-	QUASIWALK_ARCHIVE="$(wildcard $(STAGE)/lib/libquasiwalk.a)" cargo test --features cli,headers,mpi
-	cargo test --profile dev --lib
+	QUASIWALK_ARCHIVE="$(wildcard $(STAGE)/lib/libquasiwalk.a)" cargo test --no-fail-fast --features cli,headers,mpi --test '*'
+	cargo test --features cli,headers,mpi --doc
+
+# This build has overflow checks, and shows that a debug build gives the same bits.
+test-units:
+	cargo test --profile dev --features cli,mpi --lib
+
+test-cmake: stage-mpi
+	STAGE="$(STAGE)-mpi" ffi_tests/cmake.sh
 
 test-long:
 	cargo test --features cli,headers,mpi --test trees --test pdd --test guided --test paths --test fronts \
@@ -112,11 +126,9 @@ test-long:
 
 # Each stage and each kind of fault, between them.
 SEEDS ?= 0 1 2 3 7
-test-mpi:
-	$(MAKE) install FEATURES=capi,mpi PREFIX="$(STAGE)-mpi"
+test-mpi: stage-mpi
 	cargo test --no-run --features cli,headers,mpi --test command
 	STAGE="$(STAGE)-mpi" COMMAND="$(TARGET)/debug/quasiwalk" ffi_tests/mpi.sh openmpi $(SEEDS)
-	STAGE="$(STAGE)-mpi" ffi_tests/cmake.sh
 
 test-mpich:
 	tools/install-packages mpich

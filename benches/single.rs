@@ -56,7 +56,7 @@ fn main() -> Result {
     let pde = Pde::new(1.0, Term::OfX(&|x: f64, _| 1.0 / (1.0 + x * x))).reaction([0.0, -1.0, 1.0]);
     let mut trees = Trees::new(&pde, Sampling::samples(N as u64 / 2).replicates(2));
     (trees.options.rule, trees.options.rate) = (Rule::Polar, Some(1.0));
-    let mut workspace = vec![0.0; trees.evaluation_len()?.best];
+    let mut workspace = vec![0.0; trees.evaluate_workspace_len()?.best];
     time("trees as a kernel", &mut || trees.evaluate(&[0.0], 1.0, &mut workspace).map(drop))?;
     group.finish();
     criterion.final_summary();

@@ -30,6 +30,7 @@ static int count_patch(void *count, const qw_patch *patch) {
 static void points_and_subdomains(qw_pde pde, const qw_sampling *sampling) {
     qw_guided_options options;
     qw_guided_report report;
+    qw_pde_options limits;
     qw_choice choice;
     qw_workspace_size size, other;
     qw_run run;
@@ -39,9 +40,10 @@ static void points_and_subdomains(qw_pde pde, const qw_sampling *sampling) {
     OK(qw_guided_report_init(sizeof report, &report));
     OK(qw_choice_init(sizeof choice, &choice));
     OK(qw_run_init(sizeof run, &run));
-    options.guide_len = GUIDE_LEN;
+    OK(qw_pde_options_init(sizeof limits, &limits));
+    options.guide_len = limits.guide_len = GUIDE_LEN;
     OK(qw_guided_workspace(&pde, sampling, &options, NULL, 1, &size));
-    OK(qw_pde_workspace(&pde, sampling, &options, NULL, 1, &other));
+    OK(qw_pde_workspace(&pde, sampling, &limits, NULL, 1, &other));
     CHECK(other.least >= size.least);
     run.workspace = malloc(run.workspace_size = size.least);
     OK(qw_guided_solve(&pde, sampling, &options, &run, 1, x, t, &u, &report));
@@ -49,7 +51,7 @@ static void points_and_subdomains(qw_pde pde, const qw_sampling *sampling) {
     run.workspace_size -= 8;
     FAILS(qw_guided_solve(&pde, sampling, &options, &run, 1, x, t, &again, NULL), QW_SHORT_WORKSPACE, "workspace");
     free(run.workspace);
-    OK(qw_pde_solve(&pde, sampling, &options, NULL, 1, x, t, &again, &choice));
+    OK(qw_pde_solve(&pde, sampling, &limits, NULL, 1, x, t, &again, &choice));
     CHECK(same(u, again) && choice.method == QW_SOLVER_GUIDED && strstr(choice.reason, "trees cannot"));
     REFUSED(qw_trees_solve(&pde, sampling, NULL, NULL, 1, x, t, &again, NULL), "reaction must be a polynomial");
 

@@ -61,6 +61,13 @@ int main(void) {
           QW_SHORT_WORKSPACE, "workspace");
     free(run.workspace);
 
+    /* A guide takes no matrix of noise, so the choice falls on nested levels, which get the same gradient. */
+    qw_pde_options choosing;
+    OK(qw_pde_options_init(sizeof choosing, &choosing));
+    choosing.initial_gradient = options.initial_gradient;
+    OK(qw_pde_solve(&pde, &sampling, &choosing, NULL, 1, x, &t, &again, NULL));
+    CHECK(same(found, again));
+
     int code = 5;
     options.initial_gradient = (qw_term){.function = failing, .context = &code};
     FAILS(qw_nested_solve(&pde, &sampling, &options, NULL, 1, x, &t, &again, NULL),

@@ -11,7 +11,7 @@ module quasiwalk
   private :: call_generator, point_count, given_tree_options, given_pdd_options, given_run
   private :: given_nested_options, allocate_single_tables
   private :: given_ensemble_options, trace_rows, lacks_trace
-  private :: call_reaction, call_patch, given_guided_options, mismatched
+  private :: call_reaction, call_patch, given_guided_options, given_pde_options, mismatched
   private :: length_at, length_of, state_rows, lacks_exits, return_exits
 
   interface
@@ -121,6 +121,7 @@ module quasiwalk
       qw_paths_init, qw_front_init, qw_ground_state_init
     module procedure qw_vibronic_init, qw_vibronic_options_init, qw_single_points_init
     module procedure qw_guided_options_init, qw_guided_report_init, qw_coarse_init, qw_choice_init
+    module procedure qw_pde_options_init
     module procedure qw_nested_options_init, qw_nested_report_init
   end interface
 

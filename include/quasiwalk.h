@@ -984,6 +984,24 @@ typedef struct qw_ensemble_report {
 } qw_ensemble_report;
 
 /**
+ * The options of `qw_pde_solve`. A null pointer stands for the defaults.
+ */
+typedef struct qw_pde_options {
+    /**
+     * Set by `qw_pde_options_init`.
+     */
+    size_t size;
+    /**
+     * As in `qw_guided_options`, for when a guide is taken.
+     */
+    size_t guide_len;
+    /**
+     * As in `qw_nested_options`, for when nested levels are taken.
+     */
+    struct qw_term initial_gradient;
+} qw_pde_options;
+
+/**
  * The solver that `qw_pde_solve` took.
  */
 typedef struct qw_choice {
@@ -1147,103 +1165,6 @@ typedef struct qw_pde {
      */
     uint32_t noise_columns;
 } qw_pde;
-
-/**
- * One subdomain's field at one time. Its arrays last only for the call.
- */
-typedef struct qw_patch {
-    /**
-     * The subdomain's number along each coordinate, from 0.
-     */
-    size_t index[QW_GUIDE_AXES];
-    /**
-     * Its nodes along each coordinate, both ends included; 1 for a coordinate that the equation lacks.
-     */
-    size_t nodes[QW_GUIDE_AXES];
-    /**
-     * Their places along the first coordinate.
-     */
-    const double *x1;
-    /**
-     * Along the second.
-     */
-    const double *x2;
-    /**
-     * Along the third.
-     */
-    const double *x3;
-    /**
-     * u at the nodes, with the first coordinate fastest.
-     */
-    const double *u;
-    /**
-     * The time.
-     */
-    double t;
-    /**
-     * The largest standard error of the audit.
-     */
-    double std_error;
-    /**
-     * An estimate of the largest bias in the subdomain at this time.
-     */
-    double bias;
-} qw_patch;
-
-/**
- * Takes a subdomain's field and returns 0; any other code stops the run. Without `gather`, several
- * threads may call it at once.
- */
-typedef int (*qw_patch_field)(void *context, const struct qw_patch *patch);
-
-/**
- * The options of the guided solver, of which all but the first are for PDD. A null pointer stands for
- * the defaults.
- */
-typedef struct qw_guided_options {
-    /**
-     * Set by `qw_guided_options_init`.
-     */
-    size_t size;
-    /**
-     * The doubles of workspace for the guide and its making, from 2^12 to 2^31; 2^25 by default.
-     */
-    size_t guide_len;
-    /**
-     * The subdomains along each coordinate, up to 2^20 in all; 1 by default.
-     */
-    size_t subdomains[QW_GUIDE_AXES];
-    /**
-     * Even cells along each coordinate of a subdomain, or 0 (the default) for graded grids that fit the
-     * tolerance.
-     */
-    size_t cells;
-    /**
-     * Time steps, to go with `cells`.
-     */
-    size_t steps;
-    /**
-     * The most nodes that the solver gives a subdomain; 2^20 by default.
-     */
-    size_t max_nodes;
-    /**
-     * The number of evenly spaced times, ending with the last, at which `field` is called.
-     */
-    size_t frames;
-    /**
-     * Takes the field, or null.
-     */
-    qw_patch_field field;
-    /**
-     * Passed to it.
-     */
-    void *field_context;
-    /**
-     * 1 to have the field handed over in the order of the subdomains, by one thread, and under MPI on
-     * rank 0. With 0, the default, it goes out wherever and whenever each subdomain is solved.
-     */
-    int64_t gather;
-} qw_guided_options;
 
 /**
  * Writes the first `n` words, at most 256, that the caller's own generator gives from `seed`, and
@@ -1576,6 +1497,103 @@ typedef struct qw_query {
      */
     double t;
 } qw_query;
+
+/**
+ * One subdomain's field at one time. Its arrays last only for the call.
+ */
+typedef struct qw_patch {
+    /**
+     * The subdomain's number along each coordinate, from 0.
+     */
+    size_t index[QW_GUIDE_AXES];
+    /**
+     * Its nodes along each coordinate, both ends included; 1 for a coordinate that the equation lacks.
+     */
+    size_t nodes[QW_GUIDE_AXES];
+    /**
+     * Their places along the first coordinate.
+     */
+    const double *x1;
+    /**
+     * Along the second.
+     */
+    const double *x2;
+    /**
+     * Along the third.
+     */
+    const double *x3;
+    /**
+     * u at the nodes, with the first coordinate fastest.
+     */
+    const double *u;
+    /**
+     * The time.
+     */
+    double t;
+    /**
+     * The largest standard error of the audit.
+     */
+    double std_error;
+    /**
+     * An estimate of the largest bias in the subdomain at this time.
+     */
+    double bias;
+} qw_patch;
+
+/**
+ * Takes a subdomain's field and returns 0; any other code stops the run. Without `gather`, several
+ * threads may call it at once.
+ */
+typedef int (*qw_patch_field)(void *context, const struct qw_patch *patch);
+
+/**
+ * The options of the guided solver, of which all but the first are for PDD. A null pointer stands for
+ * the defaults.
+ */
+typedef struct qw_guided_options {
+    /**
+     * Set by `qw_guided_options_init`.
+     */
+    size_t size;
+    /**
+     * The doubles of workspace for the guide and its making, from 2^12 to 2^31; 2^25 by default.
+     */
+    size_t guide_len;
+    /**
+     * The subdomains along each coordinate, up to 2^20 in all; 1 by default.
+     */
+    size_t subdomains[QW_GUIDE_AXES];
+    /**
+     * Even cells along each coordinate of a subdomain, or 0 (the default) for graded grids that fit the
+     * tolerance.
+     */
+    size_t cells;
+    /**
+     * Time steps, to go with `cells`.
+     */
+    size_t steps;
+    /**
+     * The most nodes that the solver gives a subdomain; 2^20 by default.
+     */
+    size_t max_nodes;
+    /**
+     * The number of evenly spaced times, ending with the last, at which `field` is called.
+     */
+    size_t frames;
+    /**
+     * Takes the field, or null.
+     */
+    qw_patch_field field;
+    /**
+     * Passed to it.
+     */
+    void *field_context;
+    /**
+     * 1 to have the field handed over in the order of the subdomains, by one thread, and under MPI on
+     * rank 0. With 0, the default, it goes out wherever and whenever each subdomain is solved.
+     */
+    int64_t gather;
+} qw_guided_options;
 
 /**
  * What a guided run did.
@@ -2528,6 +2546,11 @@ qw_status qw_chain_advance(const struct qw_chain *chain,
                            size_t *live);
 
 /**
+ * Fills in the defaults. `size` is `sizeof *options`.
+ */
+qw_status qw_pde_options_init(size_t size, struct qw_pde_options *options);
+
+/**
  * Makes a choice ready to be filled. `size` is `sizeof *choice`.
  */
 qw_status qw_choice_init(size_t size, struct qw_choice *choice);
@@ -2537,7 +2560,7 @@ qw_status qw_choice_init(size_t size, struct qw_choice *choice);
  */
 qw_status qw_pde_workspace(const struct qw_pde *pde,
                            const struct qw_sampling *sampling,
-                           const struct qw_guided_options *options,
+                           const struct qw_pde_options *options,
                            const struct qw_run *run,
                            size_t n,
                            struct qw_workspace_size *size);
@@ -2548,7 +2571,7 @@ qw_status qw_pde_workspace(const struct qw_pde *pde,
  */
 qw_status qw_pde_solve(const struct qw_pde *pde,
                        const struct qw_sampling *sampling,
-                       const struct qw_guided_options *options,
+                       const struct qw_pde_options *options,
                        const struct qw_run *run,
                        size_t n,
                        const double *x,

@@ -107,6 +107,11 @@ fn ensembles(sampling: Sampling) -> [Solver<'static>; 5] {
 }
 
 #[test]
+fn the_self_test_passes_at_each_level() {
+    common::at_each_level(|| quasiwalk::self_test().unwrap());
+}
+
+#[test]
 fn threads_levels_and_workspaces_change_no_bit() {
     let (models, sampling) = (models(), Sampling::tolerance(0.02).replicates(3));
     let by_trees = models.iter().flat_map(|pde| Solver::both(pde, sampling));

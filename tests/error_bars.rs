@@ -381,7 +381,7 @@ fn ground_state(
     potential: fn(f64) -> f64,
     [centre, stiffness]: [f64; 2],
     walkers: u64,
-) -> dmc::SolutionAt {
+) -> dmc::Solution {
     let drift = |x: f64, _| stiffness * (centre - x);
     let energy = |x: f64, t| potential(x) + 0.5 * (stiffness - drift(x, t) * drift(x, t));
     let (mut system, start) =
@@ -392,7 +392,7 @@ fn ground_state(
 
 #[test]
 fn ground_states_name_a_lower_well_a_thin_trial_and_too_few_walkers() {
-    let kinds = |solution: dmc::SolutionAt| {
+    let kinds = |solution: dmc::Solution| {
         solution.report.warnings.iter().map(|own| own.kind).collect::<Vec<_>>()
     };
     let tilted = |x: f64| 2.0 * (x * x - 4.0) * (x * x - 4.0) + 0.2 * x;

@@ -23,7 +23,7 @@ fn given<'a>(pde: &'a Pde<'a>, rule: Rule, rate: f64) -> Trees<'a> {
 }
 
 fn evaluate(trees: &Trees<'_>, x: &[f64], t: f64) -> Result<Estimate> {
-    trees.evaluate(x, t, &mut vec![f64::NAN; trees.evaluation_len()?.best])
+    trees.evaluate(x, t, &mut vec![f64::NAN; trees.evaluate_workspace_len()?.best])
 }
 
 fn require_near(u: Estimate, exact: f64, widest: f64) {
@@ -88,7 +88,7 @@ fn any_workspace_gives_the_same_bits_and_nothing_is_allocated() {
         let mut trees = given(&pde, rule, 1.0);
         trees.sampling = Sampling::samples(301);
         let (best, least) =
-            (evaluate(&trees, &[0.0], 1.5).unwrap(), trees.evaluation_len().unwrap().least);
+            (evaluate(&trees, &[0.0], 1.5).unwrap(), trees.evaluate_workspace_len().unwrap().least);
         let mut workspace = vec![f64::NAN; 4 * least];
         for (start, len) in [(0, least), (1, least), (3, least + 50), (0, 4 * least)] {
             let counted = allocation_counter::measure(|| {

@@ -160,8 +160,10 @@ fn disc() -> Priced {
 fn oscillator() -> Priced {
     const DRIFT: &dyn Function = &map(|[x, y], _| [-20.0 * y - x / 8.0, 20.0 * x - y / 8.0]);
     const NOISE: &dyn Function = &map(|[x, y], _| [-0.5 * y, 0.5 * x]);
-    let system = System::new(Term::OfX(DRIFT), Term::OfX(NOISE)).initial(Term::Vector(&[1.0, 0.0]));
-    at_one(System { dimension: 2, ..system }, SECOND, 20_f64.sin() * (-0.125_f64).exp())
+    let mut system =
+        System::new(Term::OfX(DRIFT), Term::OfX(NOISE)).initial(Term::Vector(&[1.0, 0.0]));
+    system.dimension = 2;
+    at_one(system, SECOND, 20_f64.sin() * (-0.125_f64).exp())
 }
 
 #[test]

@@ -106,7 +106,7 @@ def module(header: Header) -> list[str]:
         "  implicit none",
     ]
     for name, value in header.constants:
-        # Default integers, like the module's arguments, whichever kind a compiler's flag makes those.
+        # Default integers, like the module's arguments, whichever kind a flag makes those.
         kind, suffix = (SCALARS["double"], "_c_double") if "." in value else ("integer", "")
         lines.append(f"  {kind}, parameter :: {name} = {value}{suffix}")
     for name, fields in header.structs.items():
@@ -128,7 +128,7 @@ def module(header: Header) -> list[str]:
 
 
 def addresses() -> list[str]:
-    """qw_address, for each rank: an argument of assumed size would hide a section's gaps in a copy."""
+    """qw_address, for each rank: assumed size would hide a section's gaps in a copy."""
     interfaces = [
         "",
         "  ! For the fields that point to numbers, such as edges or a workspace. The array must be",

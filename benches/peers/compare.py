@@ -160,7 +160,11 @@ def rows() -> list[Row]:
         ("Inverse normal, AVX2", ours("inverse-normal", "avx2"), scipy),
         *kernel_rows(),
         *(row for dimension in (2, 32, 1024) for row in sobol_rows(dimension)),
-        ("Sobol' by a Rust iterator, d = 2", ours("sobol-iterator"), {"GSL": program("sequences", "GSL", "2")}),
+        (
+            "Sobol' by a Rust iterator, d = 2",
+            ours("sobol-iterator"),
+            {"GSL": program("sequences", "GSL", "2")},
+        ),
         *(
             (
                 f"Owen's scramble, d = {d}",

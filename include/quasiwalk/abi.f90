@@ -225,6 +225,12 @@ module quasiwalk_abi
     integer(c_int32_t) :: levels = 0
   end type
 
+  type, bind(c) :: qw_pde_options
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: guide_len = 0
+    type(qw_term) :: initial_gradient
+  end type
+
   type, bind(c) :: qw_choice
     integer(c_size_t) :: size = 0
     integer(c_int32_t) :: method = 0
@@ -266,31 +272,6 @@ module quasiwalk_abi
     type(c_ptr) :: diffusion_vector = c_null_ptr
     integer(c_int32_t) :: diffusion_shape = 0
     integer(c_int32_t) :: noise_columns = 0
-  end type
-
-  type, bind(c) :: qw_patch
-    integer(c_size_t) :: index(QW_GUIDE_AXES) = 0
-    integer(c_size_t) :: nodes(QW_GUIDE_AXES) = 0
-    type(c_ptr) :: x1 = c_null_ptr
-    type(c_ptr) :: x2 = c_null_ptr
-    type(c_ptr) :: x3 = c_null_ptr
-    type(c_ptr) :: u = c_null_ptr
-    real(c_double) :: t = 0
-    real(c_double) :: std_error = 0
-    real(c_double) :: bias = 0
-  end type
-
-  type, bind(c) :: qw_guided_options
-    integer(c_size_t) :: size = 0
-    integer(c_size_t) :: guide_len = 0
-    integer(c_size_t) :: subdomains(QW_GUIDE_AXES) = 0
-    integer(c_size_t) :: cells = 0
-    integer(c_size_t) :: steps = 0
-    integer(c_size_t) :: max_nodes = 0
-    integer(c_size_t) :: frames = 0
-    type(c_funptr) :: field = c_null_funptr
-    type(c_ptr) :: field_context = c_null_ptr
-    integer(c_int64_t) :: gather = 0
   end type
 
   type, bind(c) :: qw_points
@@ -381,6 +362,31 @@ module quasiwalk_abi
     integer(c_int32_t) :: reading = 0
     real(c_double) :: at = 0
     real(c_double) :: t = 0
+  end type
+
+  type, bind(c) :: qw_patch
+    integer(c_size_t) :: index(QW_GUIDE_AXES) = 0
+    integer(c_size_t) :: nodes(QW_GUIDE_AXES) = 0
+    type(c_ptr) :: x1 = c_null_ptr
+    type(c_ptr) :: x2 = c_null_ptr
+    type(c_ptr) :: x3 = c_null_ptr
+    type(c_ptr) :: u = c_null_ptr
+    real(c_double) :: t = 0
+    real(c_double) :: std_error = 0
+    real(c_double) :: bias = 0
+  end type
+
+  type, bind(c) :: qw_guided_options
+    integer(c_size_t) :: size = 0
+    integer(c_size_t) :: guide_len = 0
+    integer(c_size_t) :: subdomains(QW_GUIDE_AXES) = 0
+    integer(c_size_t) :: cells = 0
+    integer(c_size_t) :: steps = 0
+    integer(c_size_t) :: max_nodes = 0
+    integer(c_size_t) :: frames = 0
+    type(c_funptr) :: field = c_null_funptr
+    type(c_ptr) :: field_context = c_null_ptr
+    integer(c_int64_t) :: gather = 0
   end type
 
   type, bind(c) :: qw_guided_report
@@ -671,6 +677,12 @@ module quasiwalk_abi
       integer(c_size_t), intent(inout) :: live
       integer(c_int32_t) :: c_qw_chain_advance
     end function
+    function c_qw_pde_options_init(size, options) bind(c, name='qw_pde_options_init')
+      import
+      integer(c_size_t), value :: size
+      type(qw_pde_options), intent(inout) :: options
+      integer(c_int32_t) :: c_qw_pde_options_init
+    end function
     function c_qw_choice_init(size, choice) bind(c, name='qw_choice_init')
       import
       integer(c_size_t), value :: size
@@ -682,7 +694,7 @@ module quasiwalk_abi
       import
       type(qw_pde), intent(in) :: pde
       type(qw_sampling), intent(in) :: sampling
-      type(qw_guided_options), intent(in) :: options
+      type(qw_pde_options), intent(in) :: options
       type(qw_run), intent(in) :: run
       integer(c_size_t), value :: n
       type(qw_workspace_size), intent(inout) :: size
@@ -693,7 +705,7 @@ module quasiwalk_abi
       import
       type(qw_pde), intent(in) :: pde
       type(qw_sampling), intent(in) :: sampling
-      type(qw_guided_options), intent(in) :: options
+      type(qw_pde_options), intent(in) :: options
       type(qw_run), intent(in) :: run
       integer(c_size_t), value :: n
       real(c_double), intent(in) :: x(*)

@@ -18,6 +18,12 @@
     status = c_qw_coarse_init(c_sizeof(coarse), coarse)
   end subroutine
 
+  recursive subroutine qw_pde_options_init(options)
+    type(qw_pde_options), intent(out) :: options
+    integer :: status
+    status = c_qw_pde_options_init(c_sizeof(options), options)
+  end subroutine
+
   recursive subroutine qw_choice_init(choice)
     type(qw_choice), intent(out) :: choice
     integer :: status
@@ -111,6 +117,12 @@
     if (present(given)) value = given
   end function
 
+  recursive type(qw_pde_options) function given_pde_options(given) result(value)
+    type(qw_pde_options), intent(in), optional :: given
+    call qw_init(value)
+    if (present(given)) value = given
+  end function
+
   ! Whether the points and their results do not match, in which case the status and the message say so.
   recursive logical function mismatched(dimension, x, t, results, status, run)
     integer(c_size_t), intent(in) :: dimension
@@ -129,10 +141,10 @@
     type(qw_sampling), intent(in) :: sampling
     integer, intent(in) :: n
     type(qw_workspace_size), intent(inout) :: bytes
-    type(qw_guided_options), intent(in), optional :: options
+    type(qw_pde_options), intent(in), optional :: options
     type(qw_run), intent(in), optional :: run
     integer, intent(out) :: status
-    status = c_qw_pde_workspace(pde, sampling, given_guided_options(options), &
+    status = c_qw_pde_workspace(pde, sampling, given_pde_options(options), &
       given_run(run), int(n, c_size_t), bytes)
   end subroutine
 
@@ -141,14 +153,14 @@
     type(qw_sampling), intent(in) :: sampling
     real(c_double), intent(in) :: x(:, :), t(:)
     type(qw_estimate), intent(inout) :: estimates(:)
-    type(qw_guided_options), intent(in), optional :: options
+    type(qw_pde_options), intent(in), optional :: options
     type(qw_run), intent(in), optional :: run
     type(qw_choice), intent(inout), optional :: choice
     type(qw_choice) :: made
     integer, intent(out) :: status
     if (mismatched(pde%dimension, x, t, size(estimates), status, run)) return
     call qw_init(made)
-    status = c_qw_pde_solve(pde, sampling, given_guided_options(options), &
+    status = c_qw_pde_solve(pde, sampling, given_pde_options(options), &
       given_run(run), size(t, kind=c_size_t), x, t, estimates, made)
     if (present(choice) .and. status == QW_OK) choice = made
   end subroutine

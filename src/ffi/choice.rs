@@ -3,13 +3,14 @@
 use core::ffi::c_char;
 
 use super::arguments::{Growable, growable};
-use super::guided::{qw_guided_options, read_points};
-use super::model::{qw_pde, with_pde};
+use super::guided::read_points;
+use super::model::{Callback, qw_pde, qw_term, with_pde};
 use super::run::{Call, put_workspace_size, qw_run, qw_workspace_size};
 use super::sampling::{qw_estimate, qw_sampling, read_sampling};
 use super::status::{guard, qw_status};
 use crate::error::Result;
 use crate::solvers::choice::{Method, Solver};
+use crate::solvers::guided::Guided;
 
 /// Solver: branching trees.
 pub const QW_SOLVER_TREES: i32 = 1;
@@ -26,6 +27,28 @@ const METHODS: [(i32, Method); 4] = [
     (QW_SOLVER_NESTED, Method::Nested),
     (QW_SOLVER_PATHS, Method::Paths),
 ];
+
+/// The options of `qw_pde_solve`. A null pointer stands for the defaults.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct qw_pde_options {
+    /// Set by `qw_pde_options_init`.
+    pub size: usize,
+    /// As in `qw_guided_options`, for when a guide is taken.
+    pub guide_len: usize,
+    /// As in `qw_nested_options`, for when nested levels are taken.
+    pub initial_gradient: qw_term,
+}
+growable!(qw_pde_options as "pde_options" { guide_len: Guided::DEFAULT_GUIDE_LEN });
+
+/// Fills in the defaults. `size` is `sizeof *options`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qw_pde_options_init(
+    size: usize,
+    options: *mut qw_pde_options,
+) -> qw_status {
+    guard(|| qw_pde_options::defaults().write(size, options))
+}
 
 /// The solver that `qw_pde_solve` took.
 #[derive(Clone, Copy)]
@@ -47,12 +70,17 @@ pub unsafe extern "C" fn qw_choice_init(size: usize, choice: *mut qw_choice) -> 
 }
 
 unsafe fn with_solver(
-    (pde, sampling, options): (*const qw_pde, *const qw_sampling, *const qw_guided_options),
+    (pde, sampling, options): (*const qw_pde, *const qw_sampling, *const qw_pde_options),
     body: &mut dyn FnMut(&Solver<'_>) -> Result,
 ) -> Result {
-    let (guide_len, sampling) =
-        (qw_guided_options::read_or_default(options)?.guide_len, read_sampling(sampling)?);
-    with_pde(pde, &mut |pde| body(&Solver { guide_len, ..Solver::new(pde, sampling) }))
+    let (given, sampling) = (qw_pde_options::read_or_default(options)?, read_sampling(sampling)?);
+    let [gradient] = Callback::each([(&given.initial_gradient, "initial_gradient")]);
+    with_pde(pde, &mut |pde| {
+        let mut solver = Solver { guide_len: given.guide_len, ..Solver::new(pde, sampling) };
+        solver.nested_options.initial_gradient =
+            given.initial_gradient.function.map(|_| &gradient as _);
+        body(&solver)
+    })
 }
 
 /// The workspace that `qw_pde_solve` needs for `n` points on the executor of `run`.
@@ -60,7 +88,7 @@ unsafe fn with_solver(
 pub unsafe extern "C" fn qw_pde_workspace(
     pde: *const qw_pde,
     sampling: *const qw_sampling,
-    options: *const qw_guided_options,
+    options: *const qw_pde_options,
     run: *const qw_run,
     n: usize,
     size: *mut qw_workspace_size,
@@ -78,7 +106,7 @@ pub unsafe extern "C" fn qw_pde_workspace(
 pub unsafe extern "C" fn qw_pde_solve(
     pde: *const qw_pde,
     sampling: *const qw_sampling,
-    options: *const qw_guided_options,
+    options: *const qw_pde_options,
     run: *const qw_run,
     n: usize,
     x: *const f64,

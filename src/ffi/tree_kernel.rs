@@ -132,7 +132,7 @@ pub unsafe extern "C" fn qw_trees_evaluate_workspace(
         checked("size", size, 1)?;
         with_trees((pde, sampling, options), |trees| {
             let WorkspaceLen { least, best } =
-                trees.evaluation_len()?.map(|words| words * size_of::<f64>());
+                trees.evaluate_workspace_len()?.map(|words| words * size_of::<f64>());
             size.write(qw_workspace_size { least, best });
             Ok(())
         })

@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::{interleaved, power, trig};
+use super::{SimdLevel, interleaved, normal, normal_rows, power, simd_level, trig};
 use crate::error::{Result, require_len};
 
 #[cfg_attr(vectors, inline(always))]
@@ -79,7 +79,13 @@ fn sqrt_vectors<S: Simd>(simd: S, values: &mut [f64]) {
 
 /// Replaces each value by its [`inverse_normal`](super::inverse_normal).
 pub fn inverse_normal(values: &mut [f64]) {
-    super::normal::inverse_normal_batch(values);
+    /// Fewer values than this do not repay setting up the passes by rows.
+    const FEW: usize = 8;
+    match simd_level() {
+        SimdLevel::Avx512 => dispatch!(simd => normal::by_permutes(simd, values)),
+        _ if cfg!(vectors) && values.len() >= FEW => normal_rows::by_rows(values),
+        _ => values.iter_mut().for_each(|u| *u = normal::inverse_normal(*u)),
+    }
 }
 
 /// Raises each value to its exponent, as [`pow`](super::pow) does.

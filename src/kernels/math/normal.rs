@@ -6,17 +6,14 @@
 
 use fearless_simd::{f64x8, prelude::*, u64x8};
 
-use super::normal_rows::by_rows;
 use super::tables::{ERF, ERFC, NORMAL_CENTRE, NORMAL_TAIL};
-use super::{SimdLevel, exp, ln, min, polynomial, simd_level};
+use super::{exp, ln, min, polynomial};
 
 pub(super) const TAIL_START: f64 = 1.0 / 512.0;
 /// Keeps p = ½ in the last half-octave.
 pub(super) const BELOW_HALF: f64 = 0.5_f64.next_down();
 /// Vectors that share each load of a coefficient, and hide each other's latency.
 const IN_FLIGHT: usize = 4;
-/// Fewer values than this do not repay setting up the passes of [`by_rows`].
-const FEW: usize = 8;
 
 /// [`NORMAL_CENTRE`] with the segment as the fast index.
 #[repr(align(64))]
@@ -93,15 +90,6 @@ pub fn inverse_normal(u: f64) -> f64 {
     size.copysign(u - 0.5)
 }
 
-/// Replaces each u by Φ⁻¹(u).
-pub fn inverse_normal_batch(values: &mut [f64]) {
-    match simd_level() {
-        SimdLevel::Avx512 => dispatch!(simd => by_permutes(simd, values)),
-        _ if cfg!(vectors) && values.len() >= FEW => by_rows(values),
-        _ => values.iter_mut().for_each(|u| *u = inverse_normal(*u)),
-    }
-}
-
 #[cfg_attr(vectors, inline(always))]
 fn invert_tails(mut tails: u64, block: &mut [f64]) {
     while tails != 0 {
@@ -112,7 +100,7 @@ fn invert_tails(mut tails: u64, block: &mut [f64]) {
 }
 
 #[cfg_attr(vectors, inline(always))]
-fn by_permutes<S: Simd>(simd: S, values: &mut [f64]) {
+pub(super) fn by_permutes<S: Simd>(simd: S, values: &mut [f64]) {
     let (vectors, last) = values.as_chunks_mut::<8>();
     let (blocks, vectors) = vectors.as_chunks_mut::<IN_FLIGHT>();
     for blocks in blocks.chunks_mut(64) {

@@ -8,7 +8,7 @@ use fearless_simd::{f64x2, f64x4, prelude::*};
 
 use super::normal::{BELOW_HALF, TAIL_START, in_tail, inverse_normal};
 use super::tables::NORMAL_CENTRE;
-use super::{batch, min};
+use super::{interleaved, min};
 
 /// Groups of four values in a block: as many as one word has bits for, or for a short slice as few as
 /// are quickly cleared.
@@ -155,7 +155,7 @@ fn invert_tails(homes: &[usize], values: &mut [f64]) {
     for (p, &home) in logarithms.iter_mut().zip(homes) {
         *p = min(1.0 - values[home], values[home]);
     }
-    batch::ln(&mut logarithms[..homes.len().next_multiple_of(4)]);
+    interleaved::ln(&mut logarithms[..homes.len().next_multiple_of(4)]);
     for (&ln, &home) in logarithms.iter().zip(homes) {
         let u = values[home];
         values[home] =

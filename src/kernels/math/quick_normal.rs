@@ -6,7 +6,7 @@
 use fearless_simd::prelude::*;
 
 use super::interleaved::Group;
-use super::normal::{inverse_normal, inverse_normal_batch};
+use super::normal::inverse_normal;
 use super::polynomial;
 
 const MIDDLE: f64 = 0.475_75;
@@ -47,7 +47,7 @@ pub(crate) fn quick_normals(values: &mut [f64]) {
         }
         middles(simd, block);
         if count >= BLOCK - 8 || end == values.len() {
-            inverse_normal_batch(&mut tails[..count]);
+            super::batch::inverse_normal(&mut tails[..count]);
             places[..count].iter().zip(&tails).for_each(|(&place, &z)| values[place] = z);
             count = 0;
         }

@@ -23,6 +23,7 @@ mod lattice;
 mod niederreiter;
 mod owen;
 mod radical;
+mod radical_digits;
 mod radical_runs;
 mod stream;
 mod window;

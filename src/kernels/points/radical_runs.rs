@@ -1,11 +1,11 @@
-//! Rows of van der Corput's and Halton's sequences, with the bits that `radical` gives.
+//! Rows of van der Corput's and Halton's sequences, with the bits that `radical_digits` gives.
 //!
 //! The indices are cut into runs, within which only the low digits change. What those contribute is
 //! tabled once for the row, and what the high digits contribute is constant over a run.
 
 use fearless_simd::prelude::*;
 
-use super::radical::{Coordinate, MAX_DIGITS, MAX_PRECISION, Matrix};
+use super::radical_digits::{Coordinate, MAX_DIGITS, MAX_PRECISION, Matrix};
 
 /// A shorter row does not repay the table of its scrambled digits.
 pub(super) const LEAST_SCRAMBLED_ROW: usize = 96;

@@ -25,7 +25,7 @@ use crate::workspace::Carver;
 
 impl Trees<'_> {
     /// The workspace that [`evaluate`](Self::evaluate) needs.
-    pub fn evaluation_len(&self) -> Result<WorkspaceLen> {
+    pub fn evaluate_workspace_len(&self) -> Result<WorkspaceLen> {
         self.require_kernel().map(|_| self.kernel_layout().2)
     }
 
