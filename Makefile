@@ -18,7 +18,7 @@ export CC FC OUT STAGE TARGET
 
 .NOTPARALLEL:
 .PHONY: library install install-built firmware headers known-answers api packages lint test test-rust test-long \
-	stage stage-mpi test-installed test-units test-cmake test-targets test-package test-mpi test-mpich test-windows bench-peers bench-mpi
+	stage-mpi test-installed test-units test-cmake test-targets test-package test-mpi test-mpich test-windows bench-peers bench-mpi
 
 library:
 	cargo rustc --locked --lib --release --features files,$(FEATURES) --crate-type staticlib,cdylib \
@@ -70,13 +70,13 @@ api:
 	python3 tools/public_api.py extend api "$(OUT)/api"
 
 # Much of each stage keeps only one core busy, so two lanes run side by side. The tests of lost ranks go
-# by the clock, and run alone. Incremental builds gain nothing in a single run.
+# by the clock, and run alone. Incremental builds and debugging symbols would only cost time here.
 test: export CARGO_INCREMENTAL = 0
+test: export CARGO_PROFILE_DEV_DEBUG = 0
 test: packages
 	cargo fetch --locked
-	$(MAKE) stage
-	$(MAKE) lint test-rust test-package & checks=$$!; \
-		$(MAKE) STAGED=1 test-installed test-targets test-units test-cmake; builds=$$?; wait $$checks && test $$builds = 0
+	$(MAKE) lint test-rust test-package test-units & checks=$$!; \
+		$(MAKE) test-installed test-targets test-cmake; builds=$$?; wait $$checks && test $$builds = 0
 	$(MAKE) test-mpi
 
 packages:
@@ -96,15 +96,12 @@ lint:
 	$(TOOLS)/mypy --strict --ignore-missing-imports --cache-dir "$(OUT)/mypy" tools benches/peers
 	shellcheck .ci/run packaging/install packaging/isolate-archive ffi_tests/*.sh $$(grep -l '^#!/bin/sh' tools/* -s)
 
-stage:
-	rm -rf "$(STAGE)"
-	$(MAKE) install PREFIX="$(STAGE)"
-
 stage-mpi:
 	$(MAKE) install FEATURES=capi,mpi PREFIX="$(STAGE)-mpi"
 
-# `make test` has the copy in place already, and its other lane is reading it.
-test-installed: $(if $(STAGED),,stage)
+test-installed:
+	rm -rf "$(STAGE)"
+	$(MAKE) install PREFIX="$(STAGE)"
 	ffi_tests/installed.sh
 	ffi_tests/released.sh
 
@@ -114,7 +111,7 @@ test-rust:
 
 # This build has overflow checks, and shows that a debug build gives the same bits.
 test-units:
-	cargo test --profile dev --features cli,mpi --lib
+	cargo test --profile dev --features files,mpi --lib
 
 test-cmake: stage-mpi
 	STAGE="$(STAGE)-mpi" ffi_tests/cmake.sh

@@ -60,6 +60,19 @@ fn the_example_problems_give_their_stated_values() {
     assert!(checked.count() >= 7);
 }
 
+#[test]
+fn the_readme_shows_what_its_first_command_reads_and_prints() {
+    let path = "examples/problems/hjb-1000d.toml";
+    for (language, whole) in
+        [("toml", std::fs::read_to_string(path).unwrap()), ("text", stdout(&[path]))]
+    {
+        let (_, rest) =
+            include_str!("../README.md").split_once(&format!("```{language}\n")).unwrap();
+        let quoted = rest.split("```").next().unwrap();
+        assert!(quoted.len() > 100 && whole.ends_with(quoted), "{whole}");
+    }
+}
+
 /// A `toml` block is the file, or goes on top of it. An `sh` block is run, and `text` is what that prints.
 #[test]
 fn the_walk_through_runs_as_it_is_written() {

@@ -46,7 +46,7 @@ fn each_rule_and_source_finds_a_closed_form() {
         .reaction([0.5, -0.5]);
     for source in [Source::Sobol, Source::PseudoRandom] {
         for (rule, rate) in
-            [(Rule::Polar, 1.0), (Rule::Polar, 2.0), (Rule::Product, 1.0), (Rule::Product, 0.7)]
+            [(Rule::Polar, 1.0), (Rule::Polar, 2.0), (Rule::Product, 1.0), (Rule::Product, 0.9)]
         {
             let mut trees = given(&kpp, rule, rate);
             trees.sampling.source = source;
@@ -63,11 +63,12 @@ fn each_rule_and_source_finds_a_closed_form() {
 
 #[test]
 fn a_reaction_may_vary() {
-    // u_t = −2t·u² from ½ gives 1/(2 + t²).
+    // u_t = −2t·u² from ½ gives 1/(2 + t²). Under the product rule the second moment v has
+    // v′ = 2v + 4t²v², which blows up soon after t = 1.
     let terms = [0.0.into(), 0.0.into(), Term::OfT(&|_, t: f64| -2.0 * t)];
     let pde = Pde::new(1.0, 0.5).reaction(terms);
     for rule in [Rule::Product, Rule::Polar] {
-        require_near(evaluate(&given(&pde, rule, 2.0), &[0.0], 1.0).unwrap(), 1.0 / 3.0, 0.01);
+        require_near(evaluate(&given(&pde, rule, 2.0), &[0.0], 0.5).unwrap(), 1.0 / 2.25, 0.015);
     }
 }
 

@@ -97,7 +97,7 @@ def main() -> None:
     for name, problem, exact in [
         ("Guided: Example 5 at one point, to 1e-4", point, [0.2253496]),
         ("Guided: Example 5 by PDD, to 1e-4", pdd, [0.6202267, 0.0735237]),
-        ("Guided: the README's KPP problem, to 1e-5", KPP, kpp),
+        ("Guided: kpp.toml by PDD, to 1e-5", KPP, kpp),
     ]:
         if pattern.search(name):
             ours = command(problem, exact, 5)

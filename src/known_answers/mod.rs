@@ -77,8 +77,8 @@ mod tests {
 
     #[test]
     fn known_answers_of_each_revision_hold_at_each_level_and_in_any_workspace() {
-        for level in [SimdLevel::Portable, SimdLevel::Avx2, SimdLevel::Avx512] {
-            limit_simd(level);
+        let levels = [SimdLevel::Portable, SimdLevel::Neon, SimdLevel::Avx2, SimdLevel::Avx512];
+        for _ in levels.into_iter().filter(|&level| limit_simd(level) == level) {
             for revision in 1..=ANSWERS.len() {
                 check(&ANSWERS[..revision], &mut std::vec![0.0; WORKSPACE_LEN]).unwrap();
                 check(&ANSWERS[..revision], &mut std::vec![f64::NAN; 1 << 20][3..]).unwrap();

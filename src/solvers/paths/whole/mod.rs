@@ -186,6 +186,8 @@ impl<'a> WholePaths<'a> {
             let is_strict = is_optional || coarsest < LAST_COUPLED_LEVEL;
             let is_followed = gap < if is_strict { CONVERGING } else { DIVERGING };
             if !is_followed {
+                // Two levels that both blow up can agree by chance.
+                is_singular = false;
                 continue;
             } else if !is_optional
                 || (coarsest <= LAST_EASY_LEVEL && singular <= Singularities::OFTEN)
