@@ -120,6 +120,19 @@ fn stored_problems_checkpoints_and_mixtures_still_open() {
     }
 }
 
+/// The release had only trees. Today these files get nested levels, trees by a forecast, and a guide.
+#[test]
+fn a_released_checkpoint_resumes_whichever_solver_would_now_be_chosen() {
+    let folder = tempfile::tempdir().unwrap();
+    for name in ["chosen-10d", "chosen-3d", "chosen-1d"] {
+        let (problem, copy) = (Path::new("tests/stored").join(name), folder.path().join(name));
+        let stored = std::fs::read(problem.with_extension("checkpoint")).unwrap();
+        std::fs::write(&copy, &stored).unwrap();
+        check(&problem.with_extension("toml"), &["--checkpoint", copy.to_str().unwrap()]);
+        assert!(std::fs::read(copy).unwrap() == stored, "{name}");
+    }
+}
+
 #[test]
 fn standard_output_depends_on_the_file_and_the_seed_alone() {
     let folder = tempfile::tempdir().unwrap();

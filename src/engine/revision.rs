@@ -80,6 +80,6 @@ pub(crate) fn resolve<T>(
     }
 }
 
-fn is_other_revision(error: &Error) -> bool {
+pub(crate) fn is_other_revision(error: &Error) -> bool {
     error.kind == ErrorKind::InvalidArgument && error.complaint == OTHER_REVISION.complaint
 }

@@ -278,34 +278,33 @@ impl<'a> Solver<'a> {
         revision::resolve(self.sampling.revision, executor, |revision, executor| {
             let solver = Self { sampling: self.sampling.revision(revision), ..*self };
             let (method, reason) = solver.first_choice(t);
-            if method == Method::Trees
-                || self.method != Method::Auto
-                || (solver.trees().validate().is_err() && !solver.may_nest())
-            {
+            if self.method != Method::Auto || !solver.sampling.has(Improvement::Guides) {
                 return solve(&solver, method, executor).map(|report| report.or(method, reason));
             }
+            let has_fallback =
+                method != Method::Trees && (solver.trees().validate().is_ok() || solver.may_nest());
             job::concluding(executor, |executor| {
-                let executor = &mut OneSolve::new(executor, Fingerprint::default());
-                match solve(&solver, method, executor) {
-                    Err(refusal) if is_out_of_reach(refusal) => {
-                        // If the others refuse too, the guide's reason says the most.
-                        let is_refusal = |error: Error| {
-                            is_out_of_reach(error)
-                                || error.kind() == ErrorKind::BlowUp
-                                || (error.kind() == ErrorKind::InvalidArgument
-                                    && solver.trees().validate().is_err())
-                        };
-                        let report = solve(&solver, Method::Trees, executor)
-                            .map_err(|error| if is_refusal(error) { refusal } else { error })?;
-                        Ok(Report {
-                            reason: "no guide that fits is good enough",
-                            ..report.or(Method::Trees, "")
-                        })
+                let mut whole = OneSolve::new(executor, Fingerprint::default());
+                let outcome = match solve(&solver, method, &mut whole) {
+                    Err(refusal) if has_fallback && is_out_of_reach(refusal) => {
+                        solver.after_guide(solve(&solver, Method::Trees, &mut whole), refusal)
                     }
                     outcome => outcome.map(|report| report.or(method, reason)),
-                }
+                };
+                whole.finish(outcome)
             })
         })
+    }
+
+    /// The `outcome` of the solvers that stood in for a guide. If they refuse too, the guide's `refusal` says the most.
+    fn after_guide(&self, outcome: Result<Report>, refusal: Error) -> Result<Report> {
+        let is_refusal = |error: Error| {
+            is_out_of_reach(error)
+                || error.kind() == ErrorKind::BlowUp
+                || (error.kind() == ErrorKind::InvalidArgument && self.trees().validate().is_err())
+        };
+        let report = outcome.map_err(|error| if is_refusal(error) { refusal } else { error })?;
+        Ok(Report { reason: "no guide that fits is good enough", ..report.or(Method::Trees, "") })
     }
 }
 
