@@ -22,6 +22,8 @@ Timer = Callable[[], float]
 # The work, our timer, and the peers. The fastest peer is the one shown.
 Row = tuple[str, Timer, dict[str, Timer]]
 ROUNDS = 5
+# A kernel is timed in milliseconds, so it needs more turns to meet a quiet moment.
+KERNEL_ROUNDS = 40
 BLOCK = 1 << 16
 
 
@@ -204,7 +206,8 @@ def main() -> None:
     print("| Work | quasiwalk | Peer | Its time | Ratio |\n|---|---|---|---|---|")
     for work, our_timer, peers in rows():
         if re.search(pattern, work, re.IGNORECASE):
-            times = [[timer() for timer in (our_timer, *peers.values())] for _ in range(ROUNDS)]
+            rounds = KERNEL_ROUNDS if work.startswith("Kernel") else ROUNDS
+            times = [[timer() for timer in (our_timer, *peers.values())] for _ in range(rounds)]
             our_time, *peer_times = (min(side) for side in zip(*times, strict=True))
             peer_time, peer = min(zip(peer_times, peers, strict=True))
             ratio = peer_time / our_time

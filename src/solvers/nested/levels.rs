@@ -277,6 +277,8 @@ impl<'a> Levels<'a> {
         let is_open = !self.is_fixed[0] && self.depth < MAX_LEVEL;
         let room = tolerance - min(self.stepping_bias(), 0.5 * tolerance);
         self.require_falling(tolerance)?;
+        // Deeper levels only add to the cost, and take long to try.
+        self.require_within_reach(tolerance, 0.0, work)?;
         // A level that is plainly needed comes first, since it changes how the work is best shared.
         let may_settle = self.depth < first_depth(self.control) + LEVELS_TO_SETTLE;
         if is_open
