@@ -144,7 +144,7 @@ test-package:
 	ffi_tests/package.sh
 
 PEER_CFLAGS := -O3 -DHAVE_INLINE -Wall -Wextra -Werror
-build-bench = cp "$$(cargo bench --features cli,mpi --bench $(1) --no-run 2>&1 | tee /dev/stderr | \
+build-bench = cp "$$(cargo bench --features cli,mpi --bench $(1) --no-run 2>&1 | tee -a /dev/stderr | \
 	sed -n 's/.*Executable.*(\(.*\))/\1/p')" "$(OUT)/$(1)"
 build-sequences = $(CXX) $(PEER_CFLAGS) -march=native -isystem $(TOOLS)/../include benches/peers/sequences.cpp $(2) \
 	-lgsl -lmvec $(LIBS) -L$(TOOLS)/../lib -Wl,-rpath,$(TOOLS)/../lib,--no-as-needed -l:libmkl_intel_lp64.so.3 \
