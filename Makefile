@@ -18,7 +18,7 @@ export CC FC OUT STAGE TARGET
 
 .NOTPARALLEL:
 .PHONY: library install install-built firmware headers known-answers api packages lint test test-rust test-long \
-	stage-mpi test-installed test-units test-cmake test-targets test-package test-mpi test-mpich test-windows bench-peers bench-mpi
+	stage-mpi test-installed test-released test-units test-cmake test-targets test-package test-mpi test-mpich test-windows bench-peers bench-mpi
 
 library:
 	cargo rustc --locked --lib --release --features files,$(FEATURES) --crate-type staticlib,cdylib \
@@ -75,8 +75,8 @@ test: export CARGO_INCREMENTAL = 0
 test: export CARGO_PROFILE_DEV_DEBUG = 0
 test: packages
 	cargo fetch --locked
-	$(MAKE) lint test-rust test-package test-units & checks=$$!; \
-		$(MAKE) test-installed test-targets test-cmake; builds=$$?; wait $$checks && test $$builds = 0
+	$(MAKE) lint test-rust test-units & checks=$$!; \
+		$(MAKE) test-installed test-cmake test-targets test-released test-package; builds=$$?; wait $$checks && test $$builds = 0
 	$(MAKE) test-mpi
 
 packages:
@@ -103,6 +103,8 @@ test-installed:
 	rm -rf "$(STAGE)"
 	$(MAKE) install PREFIX="$(STAGE)"
 	ffi_tests/installed.sh
+
+test-released:
 	ffi_tests/released.sh
 
 test-rust:
@@ -119,6 +121,7 @@ test-cmake: stage-mpi
 test-long:
 	cargo test --features cli,headers,mpi --test trees --test pdd --test guided --test paths --test fronts \
 		--test nested --test single --test ground_states --test vibronic --test vibronic_files -- --ignored
+	THOROUGH=1 $(MAKE) test-installed test-targets
 	$(MAKE) test-mpi SEEDS="$$(seq -s ' ' 0 49)"
 
 # Each stage and each kind of fault, between them.

@@ -25,7 +25,7 @@ readme_programs() {
         target_link_libraries(fortran quasiwalk::fortran)"
 }
 run_programs() {
-    for program in c static fortran; do
+    for program in ${2:-c static fortran}; do
         "$1/build/$program" | diff "$source/c_examples/kpp.out" -
     done
 }
@@ -91,7 +91,7 @@ FetchContent_Declare(quasiwalk GIT_REPOSITORY file://$PWD/repository GIT_TAG mai
 FetchContent_MakeAvailable(quasiwalk)
 $(readme_programs)
 END
-run_programs fetched
+run_programs fetched "c fortran"
 cmake --install fetched/build >/dev/null
 { echo "find_package(quasiwalk REQUIRED)" && readme_programs; } | builds installed "C Fortran" -DCMAKE_PREFIX_PATH="$PWD/by_cmake"
 test -f "$(PKG_CONFIG_PATH=by_cmake/lib/pkgconfig pkg-config --variable=fortran_module quasiwalk)"

@@ -2,6 +2,10 @@
    registers as they were. It needs no C library, so it also runs on the Cortex-M4. */
 #include <quasiwalk.h>
 
+#ifndef SELF_TEST
+#define SELF_TEST 1
+#endif
+
 #if defined __x86_64__
 /* Flush to zero, subnormals as zero, rounding up, every trap on, and the flag for underflow raised. */
 static const uint64_t HOSTILE = 0x8000 | 0x40 | 0x4000 | 0x10, USUAL = 0x1f80, FLAGS = 0x3f;
@@ -64,7 +68,7 @@ int main(void) {
     if (solve_rod(1) != QW_OK || registers() != USUAL) return 1;
 
     set_registers(HOSTILE);
-    if (qw_self_test() != QW_OK) return 2;
+    if (SELF_TEST && qw_self_test() != QW_OK) return 2;
     if (solve_rod(1) != QW_OK || solve_rod(2) != QW_OK) return 3;
     /* exp(-740) is 84.8 times the least subnormal number. */
     if (qw_exp(1, &tiny.value, &tiny.value) != QW_OK || tiny.bits != 85) return 4;

@@ -29,7 +29,10 @@ for name in kernels cursor single solvers guided nested ensembles steps vibronic
     $CC $CFLAGS -g -fsanitize=address,undefined -fno-sanitize-recover=all "$source/ffi_tests/$name.c" $static -o sanitized
     ./sanitized
     $CC $CFLAGS -g "$source/ffi_tests/$name.c" $shared -lm -o $name
-    valgrind --quiet --error-exitcode=1 --leak-check=full --show-leak-kinds=definite --errors-for-leak-kinds=definite ./$name
+    case ${THOROUGH:-}$name in
+    cursor | ensembles) ./$name ;; # Valgrind takes longest on these, so they wait for `make test-long`.
+    *) valgrind --quiet --error-exitcode=1 --leak-check=full --show-leak-kinds=definite --errors-for-leak-kinds=definite ./$name ;;
+    esac
     $CC $CFLAGS -DMEASURE_STACK "$source/ffi_tests/$name.c" $static -o measured
     ./measured >>depths
 done

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Builds the last release's examples against the copy in $STAGE. `make test-installed` runs it.
+# Builds the last release's examples against the copy in $STAGE. `make test-released` runs it.
 set -eux
 release=4e575a0
 source=$PWD

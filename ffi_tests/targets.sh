@@ -75,7 +75,8 @@ for kind in points sampling; do
     grep -q "qw_${kind}_init links 456 KiB" "$OUT/plain.txt"
 done
 
-tools/link-firmware ffi_tests/environment.c "$OUT/environment.elf"
+# In emulated doubles the whole self-test takes minutes, so it waits for `make test-long`.
+tools/link-firmware ffi_tests/environment.c "$OUT/environment.elf" -DSELF_TEST="${THOROUGH:-0}"
 board "$OUT/environment.elf"
 RUSTFLAGS=-Dwarnings tools/cross-cargo thumbv7em-none-eabihf build --manifest-path ffi_tests/no_std_user/Cargo.toml --target-dir "$TARGET"
 
