@@ -108,7 +108,7 @@ test-released:
 	ffi_tests/released.sh
 
 test-rust:
-	QUASIWALK_ARCHIVE="$(wildcard $(STAGE)/lib/libquasiwalk.a)" cargo test --no-fail-fast --features cli,headers,mpi --test '*'
+	$(patsubst %,QUASIWALK_ARCHIVE="%",$(wildcard $(STAGE)/lib/libquasiwalk.a)) cargo test --no-fail-fast --features cli,headers,mpi --test '*'
 	cargo test --features cli,headers,mpi --doc
 
 # This build has overflow checks, and shows that a debug build gives the same bits.
