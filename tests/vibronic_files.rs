@@ -402,6 +402,13 @@ fn what_changes_the_hamiltonian_is_honoured_or_refused() {
         (with("DISSIPATION-SECTION\nend-dissipation-section"), "dissipative"),
         (with("LABELS-SECTION\nq = q[1.5]\nend-labels-section"), "another meaning"),
         (with("#include \"more.op\""), "preprocessor"),
+        (with("#if 0\n#endif"), "preprocessor"),
+        (with("LABELS-SECTION\nCAP_x = CAP[5 0.3 3]\nend-labels-section"), "absorbing"),
+        (with("PBASIS-SECTION\nx Leg 30 0 all\nend-pbasis-section"), "whole line"),
+        (with("PBASIS-SECTION\nel el many\nend-pbasis-section"), "must number"),
+        (ModelFile::parse("x.op", &text.replace("| x", "| x | Time")), "depends on time"),
+        (operator("", &terms("0.1 |1&2 V")), "not supported"),
+        (operator("a = EXP[2]", &terms("")), "has a fault"),
     ];
     for (outcome, cause) in refusals {
         assert!(outcome.unwrap_err().message.contains(cause), "{cause}");
@@ -409,5 +416,7 @@ fn what_changes_the_hamiltonian_is_honoured_or_refused() {
     assert!(
         with("HAMILTONIAN-SECTION_dipole\nend-hamiltonian-section").unwrap().warnings().is_empty()
     );
+    let grids = "PRIMITIVE-BASIS-SECTION /* as saved */\nx HO 30 0 1 1\nel el 3\nend-primitive-basis-section";
+    assert_eq!(with(grids).unwrap().model().surfaces, 3);
     assert_eq!(with("NOTES-SECTION\nend-notes-section").unwrap().warnings().len(), 1);
 }

@@ -33,6 +33,11 @@ impl<'s> Columns<'s> {
             let message = format!("this section must begin by listing from 1 to {most} `modes`");
             return Err(source.error(heading, message));
         }
+        if let Some(time) = modes.iter().find(|name| name.eq_ignore_ascii_case("time")) {
+            return Err(
+                source.error(time, "a Hamiltonian that depends on time has no partition function")
+            );
+        }
         Ok(Self { modes, electronic: electronic.map(|position| position + 1) })
     }
 
@@ -159,11 +164,13 @@ fn lengths(lines: &[Line<'_>], modes: usize, surfaces: usize, always_rescales: b
     sums.into_iter().map(length).collect()
 }
 
+/// A file may list surfaces that no term names, and which have only the common terms.
 /// Unless it `always_rescales`, a mode with a plain `KE` keeps its coordinate, as under revision 1.
 pub(super) fn read<'s>(
     source: &Source,
     values: &Values<'_>,
     (heading, lines): (&str, &[&'s str]),
+    listed_surfaces: Option<usize>,
     always_rescales: bool,
 ) -> Read<Terms<'s>> {
     let split = |line: &'s str| line.split_once('|').unwrap_or((line, ""));
@@ -193,8 +200,10 @@ pub(super) fn read<'s>(
     };
     let ([mut terms, mut common, mut skew], mut seen) =
         (<[Terms<'_>; 3]>::default(), BTreeSet::new());
-    (terms.surfaces, terms.frequencies) =
-        (lines.iter().map(last_surface).fold(1, usize::max), vec![0.0; masses.len()]);
+    (terms.surfaces, terms.frequencies) = (
+        lines.iter().map(last_surface).fold(listed_surfaces.unwrap_or(1), usize::max),
+        vec![0.0; masses.len()],
+    );
     let lengths = lengths(&lines, masses.len(), terms.surfaces, always_rescales);
     let length = |mode: u32| lengths[mode as usize - 1];
     for Line { text, value, part } in lines {

@@ -3,13 +3,17 @@
 use std::format;
 use std::vec::Vec;
 
-use super::parameters::Values;
+use super::parameters::{Values, index};
 use super::terms::{Source, Terms, quoted};
 use super::{factors, hamiltonian, names};
 use crate::files::document::Read;
+use crate::solvers::vibronic::Model;
 
 /// Sections that leave the Hamiltonian as it is: its title, and how MCTDH would propagate with it.
-const HARMLESS: &[&str] = &["op_define", "run", "spf-basis", "sbasis", "init_wf", "integrator"];
+const HARMLESS: &[&str] =
+    &["op_define", "run", "spf-basis", "sbasis", "ml-basis", "init_wf", "integrator"];
+/// The grids that stand for the whole line. On any other, q is an angle or a radius, or is periodic.
+const GRIDS_OF_THE_LINE: &[&str] = &["ho", "sin", "fft"];
 /// Sections that change it in ways that a partition function cannot follow, with the reason.
 const REFUSED: &[(&str, &str)] = &[
     ("dissipation", "dissipative operators have no partition function"),
@@ -25,13 +29,18 @@ pub(super) fn read(source: &Source, always_rescales: bool) -> Read<Terms<'_>> {
         ["#include \"", "#include <", "#ifdef ", "#ifndef "]
             .iter()
             .any(|word| line.starts_with(word))
+            || line.trim_end() == "#endif"
     };
     if let Some(line) = source.text.lines().find(is_directive) {
         return Err(source.error(line, "directives are not followed: run the preprocessor first"));
     }
     let (mut values, mut hamiltonian, mut warnings) = (Values::default(), None, Vec::new());
-    let uncommented = source.text.lines().map(|line| line.split('#').next().unwrap_or(line).trim());
-    let mut lines = uncommented.filter(|line| !line.chars().all(|c| "-_ ".contains(c)));
+    let mut listed_surfaces = None;
+    let mut lines = source
+        .text
+        .lines()
+        .map(uncommented)
+        .filter(|line| !line.chars().all(|c| "-_ ".contains(c)));
     while let Some(heading) = lines.next() {
         let name = heading.to_lowercase();
         if name == "end-operator" || name == "end-input" {
@@ -56,13 +65,10 @@ pub(super) fn read(source: &Source, always_rescales: bool) -> Read<Terms<'_>> {
                 return Err(source.error(heading, "this is a second Hamiltonian"));
             }
             "hamiltonian-section" => hamiltonian = Some((heading, body.collect::<Vec<_>>())),
-            "labels-section" => {
-                if let Some(line) =
-                    body.find(|line| factors::is_built_in(line.split('=').next().unwrap_or(line)))
-                {
-                    return Err(
-                        source.error(line, "this label gives a built-in operator another meaning")
-                    );
+            "labels-section" => body.try_for_each(|line| check_label(source, line))?,
+            "primitive-basis-section" | "pbasis-section" => {
+                for line in body {
+                    listed_surfaces = surfaces_of_grid(source, line)?.or(listed_surfaces);
                 }
             }
             _ => {
@@ -88,10 +94,50 @@ pub(super) fn read(source: &Source, always_rescales: bool) -> Read<Terms<'_>> {
     }
     let mut terms = match hamiltonian {
         Some((heading, lines)) => {
-            hamiltonian::read(source, &values, (heading, &lines), always_rescales)?
+            hamiltonian::read(source, &values, (heading, &lines), listed_surfaces, always_rescales)?
         }
         None => names::read(source, &values)?,
     };
     terms.warnings.append(&mut warnings);
     Ok(terms)
+}
+
+/// A comment begins with `#`, or with `/*` in a file that is meant for the preprocessor.
+fn uncommented(line: &str) -> &str {
+    ["#", "/*"].iter().fold(line, |line, mark| line.split(mark).next().unwrap_or(line)).trim()
+}
+
+/// A label counts only where the Hamiltonian uses it, and is refused there. These two kinds act unasked.
+fn check_label(source: &Source, line: &str) -> Read<()> {
+    let label = line.split('=').next().unwrap_or(line);
+    if factors::is_built_in(label) {
+        Err(source.error(line, "this label gives a built-in operator another meaning"))
+    } else if label.to_lowercase().starts_with("cap_") {
+        Err(source
+            .error(line, "this label adds an absorbing potential, which has no partition function"))
+    } else {
+        Ok(())
+    }
+}
+
+/// From a line `mode type points …`. If that is the electronic one, gives its number of states.
+fn surfaces_of_grid(source: &Source, line: &str) -> Read<Option<usize>> {
+    let mut words = line.split_whitespace().skip(1).map(str::to_lowercase);
+    match words.next().as_deref() {
+        Some("el") => {
+            let count = words.next().and_then(|count| index(&count)).map(|count| count as usize);
+            let message =
+                format!("the electronic states must number from 1 to {}", Model::MAX_SIZE);
+            let count = count.filter(|count| (1..=Model::MAX_SIZE).contains(count));
+            count.map(Some).ok_or_else(|| source.error(line, message))
+        }
+        Some(grid) if !GRIDS_OF_THE_LINE.contains(&grid) => {
+            let message = format!(
+                "the grid {} is not supported: a mode must be on the whole line, as with HO, sin or FFT",
+                quoted(grid)
+            );
+            Err(source.error(line, message))
+        }
+        _ => Ok(None),
+    }
 }

@@ -18,7 +18,8 @@ const BOHR: f64 = 0.529_177_208_59;
 const ATOMIC_TIME: f64 = 1.0 / 41.341_373_336_56;
 /// The wavelength in nanometres of a photon of one hartree.
 const HARTREE_WAVELENGTH: f64 = 1e7 / 219_474.631_37;
-/// How many of each unit make an atomic unit, with the figures of MCTDH's manual.
+/// How many of each unit make an atomic unit. The figures are those of MCTDH's manual, which rounds the molar
+/// ones and the kelvin to about five digits.
 const UNITS: &[(&str, f64)] = &[
     ("au", 1.0),
     ("hartree", 1.0),
