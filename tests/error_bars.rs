@@ -404,6 +404,28 @@ fn ground_states_name_a_lower_well_a_thin_trial_and_too_few_walkers() {
 }
 
 #[test]
+fn a_narrow_barrier_is_not_stepped_over() {
+    // A delta of strength g has 2·Γ(3/4 − E/2)/Γ(1/4 − E/2) = −g, and this width changes E by under 1e-5.
+    let barrier = |x: f64| 0.5 * x * x + 20.0 * f64::from(x.abs() < 0.001);
+    let excess = |e: f64| 2.0 * libm::tgamma(0.75 - 0.5 * e) / libm::tgamma(0.25 - 0.5 * e) + 0.04;
+    let energy = ground_state(barrier, [0.0, 1.0], 512).energy;
+    let width = energy.half_width(0.99).unwrap();
+    assert!(
+        excess(energy.value - width) * excess(energy.value + width) < 0.0 && width < 0.011,
+        "{energy:?}"
+    );
+}
+
+#[test]
+fn walkers_that_all_agree_still_have_an_error() {
+    let energy = ground_state(|x| 0.5 * x * x + f64::from(x > 4.0), [0.0, 1.0], 64).energy;
+    assert!(
+        (energy.value - 0.5).abs() < 1e-12 && (1e-8..1e-3).contains(&energy.stderr),
+        "{energy:?}"
+    );
+}
+
+#[test]
 fn a_morse_well_needs_no_guide() {
     let energy = ground_state(|x| 0.5 * exp(-2.0 * x) - exp(-x), [0.0, 0.0], 64).energy;
     assert!(

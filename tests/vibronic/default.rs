@@ -191,6 +191,7 @@ fn a_mixture_that_misses_mass_is_found_out() {
     let missed = (DISPLACED_2.ln_z[2] - found.ln_z.value).exp_m1();
     assert!(found.misses_mass() && found.effective_samples > 0.9 * found.samples as f64);
     assert!((found.missed_mass / missed - 1.0).abs() < 0.5, "{found:?}, not {missed}");
+    assert!((found.ln_z.value - DISPLACED_2.ln_z[2]).abs() < found.ln_z.half_width(0.95).unwrap());
 }
 
 #[test]

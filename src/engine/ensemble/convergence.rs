@@ -19,6 +19,32 @@ const CHANCE_MISFIT: f64 = 4.0;
 /// Noise alone hardly ever makes two standard errors differ by this factor.
 const STEADY_FACTOR: f64 = 8.0;
 
+/// A hidden bias that falls by more than this in one halving comes from the tails of a smooth model, whose
+/// changes show it.
+const SMOOTH_FALL: f64 = 4.0;
+/// One that falls by more than this has only passed out of sight, and still halves with the step.
+const SUDDEN_FALL: f64 = 50.0;
+
+/// A bias that an experiment measures by itself at each step, since changes of the step may not show it.
+#[derive(Clone, Copy, Default)]
+pub(super) struct HiddenBias {
+    measured: f64,
+    believed: f64,
+}
+
+impl HiddenBias {
+    /// Takes what was measured at the next finer step, and returns what to believe.
+    pub fn push(&mut self, measured: f64) -> f64 {
+        let believed = if SUDDEN_FALL * measured < self.believed {
+            0.5 * self.believed
+        } else {
+            f64::from(SMOOTH_FALL * measured >= self.measured) * measured
+        };
+        *self = Self { measured, believed };
+        believed
+    }
+}
+
 /// One result at the latest few steps, each half the one before.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]

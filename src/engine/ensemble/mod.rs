@@ -34,7 +34,7 @@ pub(crate) use round::{Experiment, Trial};
 pub(crate) use sort::extremes;
 pub(crate) use spread::{PackedSpread, Scouted};
 pub(crate) use step_points::{Draws, StepPoints};
-pub(crate) use study::Study;
+pub(crate) use study::{Estimator, Study};
 
 use crate::error::{Result, require_positive};
 

@@ -28,7 +28,7 @@ pub(crate) trait Experiment: Sync {
     /// The steps of one coordinate that one particle takes at level 0.
     fn work(&self) -> f64;
 
-    /// For a study with spreads: sends out as many scouts as the trial has particles.
+    /// For plain means: sends out as many scouts as the trial has particles.
     fn scout(
         &self,
         _scouts: Trial,
@@ -36,6 +36,11 @@ pub(crate) trait Experiment: Sync {
         _found: &mut [Scouted],
         _scratch: &mut [f64],
     ) {
+    }
+
+    /// For a time average: the steps that count in it.
+    fn counted_steps(&self, _level: i32) -> f64 {
+        1.0
     }
 
     /// For a study without spreads: about how much one particle can change the sum behind a result.
@@ -46,6 +51,11 @@ pub(crate) trait Experiment: Sync {
     /// Whether the results show that the model falls short of the scheme's order.
     fn has_low_order(&self, _results: &dyn Fn(usize) -> Estimate) -> bool {
         false
+    }
+
+    /// The least bias that the step leaves in the first result, whatever other steps show.
+    fn hidden_bias(&self, _results: &dyn Fn(usize) -> Estimate) -> f64 {
+        0.0
     }
 
     /// Where particles interact: the bias that their number leaves, over the change from an eighth

@@ -15,15 +15,21 @@ pub(crate) struct PackedSpread(pub f64);
 impl PackedSpread {
     pub fn new(mean: f64, mean_square: f64, range: [f64; 2]) -> Self {
         let Spread { deviations, farthest, .. } = Spread::new(1.0, mean, mean_square, range);
-        Self::pack(deviations, min(farthest, LARGEST))
+        Self::pack(deviations, farthest)
     }
 
-    fn pack(variance: f64, farthest: f64) -> Self {
+    pub fn pack(variance: f64, farthest: f64) -> Self {
+        let farthest = min(farthest, LARGEST);
         Self(f64::from_bits(variance.to_bits() >> 32 << 32 | farthest.to_bits() >> 32))
     }
 
     fn parts(self) -> [f64; 2] {
         [self.0.to_bits() >> 32 << 32, self.0.to_bits() << 32].map(f64::from_bits)
+    }
+
+    /// The largest lower half of the `words` that are not lost.
+    pub(super) fn largest(words: &[f64]) -> f64 {
+        words.iter().filter(|word| !word.is_nan()).map(|&word| Self(word).parts()[1]).fold(0.0, max)
     }
 
     /// With one more ensemble, which has this `share` of the replicate.
@@ -34,9 +40,10 @@ impl PackedSpread {
 }
 
 /// The spread about `mean` of all the replicates, each of which has `samples`. One whose mean is NaN
-/// was lost.
+/// was lost. Without `spreads`, each replicate's particles count as alike.
 pub(super) fn pooled(mean: f64, samples: f64, means: &[f64], spreads: &[f64]) -> Spread {
     let mut all = Spread::default();
+    let spreads = spreads.iter().chain(core::iter::repeat(&0.0));
     for (own, &packed) in means.iter().zip(spreads).filter(|(own, _)| !own.is_nan()) {
         let ([variance, farthest], offset) = (PackedSpread(packed).parts(), (own - mean).abs());
         all.samples += samples;

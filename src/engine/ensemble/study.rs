@@ -6,6 +6,17 @@ use crate::engine::job::Fingerprint;
 use crate::engine::revision::Improvement;
 use crate::error::{Result, require_count, require_that};
 
+/// How the particles make a result, which decides what one of them can do to it.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Estimator {
+    /// A plain mean, which may hang on an event that no particle has met yet.
+    Mean,
+    /// A weighted mean over walkers and steps.
+    TimeAverage,
+    /// A sum of steps of one known height, or a place where that sum has some value.
+    Staircase,
+}
+
 /// A convergence study: what is asked of an experiment.
 #[derive(Clone, Copy)]
 pub(crate) struct Study {
@@ -16,8 +27,7 @@ pub(crate) struct Study {
     pub order: u32,
     /// Whether a step that is left open is extrapolated.
     pub extrapolates: bool,
-    /// Whether results are plain means, which may hang on an event that no particle has met yet.
-    pub has_rare_events: bool,
+    pub estimator: Estimator,
     /// Whether the particles can differ at all.
     pub is_random: bool,
     pub max_particles: usize,
@@ -31,10 +41,14 @@ impl Study {
         if self.form.is_deterministic() { 1 } else { self.sampling.replicates as usize }
     }
 
-    /// The results that are the spreads of the judged ones.
+    /// The results that are packed words: the spreads of the judged ones, and one more for a time average.
     pub(super) fn spreads(&self) -> core::ops::Range<usize> {
-        let has_spreads = self.has_rare_events && self.sampling.has(Improvement::UnseenMass);
-        if has_spreads { self.judged..2 * self.judged } else { 0..0 }
+        match self.estimator {
+            _ if !self.sampling.has(Improvement::UnseenMass) => 0..0,
+            Estimator::Mean => self.judged..2 * self.judged,
+            Estimator::TimeAverage => self.judged..2 * self.judged + 1,
+            Estimator::Staircase => 0..0,
+        }
     }
 
     /// The ensembles that a replicate of `samples` is split into, and the particles in each.

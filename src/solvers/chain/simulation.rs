@@ -3,8 +3,8 @@
 use super::frames::Frames;
 use super::{Calendar, Clock, Observables, Report};
 use crate::engine::ensemble::{
-    Block, Draws, Experiment, Form, Method, Options, Ordering, PackedSpread, Particles, Scouted,
-    Shape, Step, StepPoints, Study, Trial, at_time, extremes, halved,
+    Block, Draws, Estimator, Experiment, Form, Method, Options, Ordering, PackedSpread, Particles,
+    Scouted, Shape, Step, StepPoints, Study, Trial, at_time, extremes, halved,
 };
 use crate::engine::estimate::{Estimate, Sampling, WarningKind};
 use crate::engine::job::{Executor, WorkspaceLen};
@@ -140,7 +140,7 @@ impl<'a> Simulation<'a> {
             step,
             order,
             extrapolates,
-            has_rare_events: true,
+            estimator: Estimator::Mean,
             is_random: self.process.is_random() || self.initial.varies(),
             max_particles: self.options.most_particles(dimension),
             results: self.trace_start() + self.observables.trace_len(),

@@ -39,7 +39,7 @@ use self::lines::WellSearch;
 use self::pilot::Pilot;
 use self::projection::Projection;
 use self::walkers::Walkers;
-use crate::engine::ensemble::{Effort, Options, Step, Study};
+use crate::engine::ensemble::{Effort, Estimator, Options, Step, Study};
 use crate::engine::estimate::{Estimate, Sampling, Warnings};
 use crate::engine::job::{self, Executor, WorkspaceLen};
 use crate::engine::revision::{self, Improvement};
@@ -69,7 +69,8 @@ pub struct Report {
     pub span: f64,
     /// The effective sample size of an ensemble's weights, (Σw)²/Σw², when the energy is measured.
     pub effective_walkers: f64,
-    /// The share of steps whose weight was held within a factor of e.
+    /// The share of steps whose weight was held within a factor of e, in the worst ensemble. Revision 1 gives
+    /// the mean over ensembles.
     pub capped: f64,
     /// Whether the weights were so uneven that the energy should not be trusted.
     pub is_collapsed: bool,
@@ -149,7 +150,7 @@ impl<'a> GroundState<'a> {
             step: self.step,
             order: if self.scheme == Scheme::Euler { 1 } else { 2 },
             extrapolates: true,
-            has_rare_events: false,
+            estimator: Estimator::TimeAverage,
             is_random: true,
             max_particles: self.options.most_particles(self.system.reduced_dimension()),
             results: projection::TRACE + self.frames,

@@ -3,15 +3,18 @@
 use super::pilot::Pilot;
 use super::walkers::{Measure, Walkers};
 use super::{GroundState, Report};
-use crate::engine::ensemble::{Controller, Experiment, Study, Trial, halved};
+use crate::engine::ensemble::{Controller, Experiment, PackedSpread, Study, Trial, halved};
 use crate::engine::estimate::{Estimate, WarningKind};
+use crate::engine::revision::Improvement;
 use crate::error::Result;
 use crate::kernels::math::{ceil_count, clamp, ln, max};
 use crate::workspace::Carver;
 
 /// The places of the results. A run has six equal blocks: two of warm-up, and four that count.
 const ENERGY: usize = 0;
+/// From revision 2 this is the [`PackedSpread`] of the local energies, which gives the evenness.
 const EVENNESS: usize = 1;
+/// From revision 2 this packs the unresolved energy, as a mean, with the largest share that was capped.
 const CAPPED: usize = 2;
 /// How far each block of the warm-up is from the energy.
 const EARLY: usize = 3;
@@ -71,6 +74,24 @@ impl<'a> Projection<'a> {
         ceil_count(0.5 * self.warm_up / h).clamp(1, u64::MAX / 8)
     }
 
+    /// A weight is about 1 − h·(its local energy less the mean), so its variance gives theirs.
+    fn pack(&self, out: &mut [f64], h: f64, Measure { farthest, unresolved, .. }: Measure) {
+        if self.solver.sampling.has(Improvement::UnseenMass) {
+            let variance = max(1.0 / out[EVENNESS] - 1.0, 0.0) / (h * h);
+            out[EVENNESS] = PackedSpread::pack(variance, farthest).0;
+            out[CAPPED] = PackedSpread::pack(unresolved, out[CAPPED]).0;
+        }
+    }
+
+    /// The evenness and the share that was capped, from what [`pack`](Self::pack) left.
+    fn unpack(&self, results: &dyn Fn(usize) -> Estimate, h: f64) -> [f64; 2] {
+        let [evenness, capped] = [EVENNESS, CAPPED].map(results);
+        match self.solver.sampling.has(Improvement::UnseenMass) {
+            true => [1.0 / (1.0 + h * h * evenness.value), capped.stderr],
+            false => [evenness.value, capped.value],
+        }
+    }
+
     pub fn fingerprint(&self, study: &Study) -> u64 {
         let GroundState { system, scheme, continuation, options, .. } = self.solver;
         let choices =
@@ -104,8 +125,8 @@ impl<'a> Projection<'a> {
     pub fn conclude(&self, controller: &Controller<'_>) -> (Estimate, Report) {
         let (results, effort) =
             (|result| controller.estimate(result), controller.effort(self.step));
-        let (mut energy, evenness, capped) =
-            (results(ENERGY), results(EVENNESS).value, results(CAPPED).value);
+        let (mut energy, [evenness, capped]) =
+            (results(ENERGY), self.unpack(&results, effort.step));
         let is_converged;
         (energy.bias.pruning, is_converged) = self.remainder(&results);
         let [warm_up, span] = match self.solver.continuation {
@@ -147,10 +168,11 @@ impl Experiment for Projection<'_> {
                 continuation.gather(self.solver, self.pilot, h, &mut walkers, &mut carver)?;
             continuation.proceed(self.solver, h, &mut walkers, out)?;
             out[TREND] = first;
+            self.pack(out, h, walkers.measure);
             return Ok(());
         }
         walkers.start(&|first, x| self.pilot.place(first, x))?;
-        let (block, mut means) = (self.block(h), [0.0; 6]);
+        let (block, mut means, mut doubts) = (self.block(h), [0.0; 6], Measure::default());
         for step in 0..6 * block {
             walkers.resample()?;
             let measure = walkers.step(h)?;
@@ -158,8 +180,11 @@ impl Experiment for Projection<'_> {
             record(out, [step, 6 * block], measure.energy);
             if step >= 2 * block {
                 tally(out, 0.25 / block as f64, measure);
+                doubts.farthest = max(measure.farthest, doubts.farthest);
+                doubts.unresolved += 0.25 / block as f64 * measure.unresolved;
             }
         }
+        self.pack(out, h, doubts);
         (out[EARLY], out[LATE]) = (means[0] - out[ENERGY], means[1] - out[ENERGY]);
         out[TREND] = 0.5 * (means[2] + means[3] - means[4] - means[5]);
         Ok(())
@@ -171,6 +196,17 @@ impl Experiment for Projection<'_> {
             None => 6.0 * self.block(self.step) as f64,
         };
         steps * self.solver.system.dimension as f64
+    }
+
+    fn counted_steps(&self, level: i32) -> f64 {
+        let is_averaged = self.solver.continuation.is_none();
+        if is_averaged { 4.0 * self.block(halved(self.step, level)) as f64 } else { 1.0 }
+    }
+
+    /// A walker that lands on a narrow barrier is weighted as if it had spent half the step there. With the
+    /// cap on weights, all steps that are too long then give the same wrong energy.
+    fn hidden_bias(&self, results: &dyn Fn(usize) -> Estimate) -> f64 {
+        if self.solver.sampling.has(Improvement::UnseenMass) { results(CAPPED).value } else { 0.0 }
     }
 
     fn population_bias(&self, _: usize) -> f64 {

@@ -2,20 +2,23 @@
 
 use super::{GroundState, Scheme, System};
 use crate::engine::ensemble::{
-    Block, Draws, Form, Options, Ordering, Particles, Shape, StepPoints, at_time,
+    Block, Draws, Form, Options, Ordering, Particles, Shape, StepPoints, at_time, extremes,
 };
 use crate::engine::estimate::Source;
 use crate::engine::model::Batch;
 use crate::error::{Error, ErrorKind, Result, require_that};
 use crate::kernels::math::batch::all_within;
 use crate::kernels::math::lanes::sum_of;
-use crate::kernels::math::{batch, clamp, sqrt};
+use crate::kernels::math::{batch, clamp, max, sqrt};
 use crate::kernels::points::{open_unit, word_at};
 use crate::workspace::{Carver, rows};
 
 /// The most that one step changes the logarithm of a weight. Next to a Coulomb singularity that the
 /// trial function does not cancel, the weights would otherwise have no mean.
 const MAX_GAIN: f64 = 1.0;
+/// A step does not resolve the local energy if its two ends would give logarithms of the weight that differ by
+/// more than this. Below it, the change from one step to its half shows the bias.
+const RESOLVED_GAIN: f64 = 0.25;
 /// The most that the drift moves a walker, in standard deviations of the noise.
 const MAX_PUSH: f64 = 8.0;
 
@@ -27,6 +30,10 @@ pub(super) struct Measure {
     pub evenness: f64,
     /// The share of the weights that were capped.
     pub capped: f64,
+    /// The largest distance of a local energy from the last step's mean, times its relative weight.
+    pub farthest: f64,
+    /// What the weights change in the energy at steps that do not resolve it, as across a narrow barrier.
+    pub unresolved: f64,
 }
 
 /// Each has its reduced coordinates, its local energy and its weight.
@@ -146,7 +153,8 @@ impl<'a, 'w> Walkers<'a, 'w> {
     pub fn step(&mut self, h: f64) -> Result<Measure> {
         let Self { system, scheme, .. } = *self;
         let reference = self.measure.energy;
-        let [mut total, mut squares, mut excess, mut capped] = [0.0; 4];
+        let [mut total, mut squares, mut excess, mut capped, mut farthest, mut unresolved] =
+            [0.0; 6];
         // After resampling, the old weights count for nothing.
         let (kept, fresh) = (1.0 / self.weight, f64::from(self.weight == f64::INFINITY));
         let old_share = if scheme == Scheme::Euler { 1.0 } else { 0.5 };
@@ -159,26 +167,37 @@ impl<'a, 'w> Walkers<'a, 'w> {
             system.rebuild(at, x)?;
             Motion { system: &system, h, x, normals, t: at.t }.take(scheme, y, scratch)?;
             let [energy, weight] = settle(&system, Batch { x: y, t: at.t }, to, scratch)?;
-            let (gain, old_weight) = (&mut scratch[..n], &old[n..]);
+            let ([gain, doubt], old_weight) = (rows(&mut scratch, n), &old[n..]);
             lanewise!(i in n, write [gain], read [old, energy] {
                 let mean = old_share * old[i] + (1.0 - old_share) * energy[i];
                 gain[i] = clamp(h * (reference - mean), -MAX_GAIN, MAX_GAIN);
             });
             capped += sum_of(gain, |gain| f64::from(gain.abs() == MAX_GAIN));
             batch::exp(gain);
-            lanewise!(i in n, write [weight, gain], read [old_weight, energy] {
+            lanewise!(i in n, write [weight, gain, doubt], read [old, old_weight, energy] {
+                let is_resolved = h * (energy[i] - old[i]).abs() <= RESOLVED_GAIN;
+                doubt[i] = if is_resolved { 0.0 } else { (gain[i] - 1.0) * (energy[i] - reference) };
                 weight[i] = gain[i] * (fresh + kept * old_weight[i]);
                 gain[i] = weight[i] * (energy[i] - reference);
             });
             total += sum_of(weight, |weight| weight);
             squares += sum_of(weight, |weight| weight * weight);
             excess += sum_of(gain, |excess| excess);
+            unresolved += sum_of(doubt, f64::abs);
+            let [least, most] = extremes(gain);
+            farthest = max(farthest, max(most, -least));
             Ok(false)
         })?;
         let n = self.particles.live as f64;
         (self.steps, self.weight) = (self.steps + 1, total / n);
         let (energy, evenness) = (reference + excess / total, total * total / (n * squares));
-        self.measure = Measure { energy, evenness, capped: capped / n };
+        self.measure = Measure {
+            energy,
+            evenness,
+            capped: capped / n,
+            farthest: farthest / self.weight,
+            unresolved: unresolved / n,
+        };
         Ok(self.measure)
     }
 }

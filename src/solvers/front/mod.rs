@@ -41,7 +41,7 @@ use self::initial::InitialTable;
 use self::plan::WalkPlan;
 use self::readings::QueryExperiment;
 use self::walk::Walk;
-use crate::engine::ensemble::{Effort, Options, Ordering, Step, Study, Trial};
+use crate::engine::ensemble::{Effort, Estimator, Options, Ordering, Step, Study, Trial};
 use crate::engine::estimate::{Estimate, Sampling, WarningKind, Warnings};
 use crate::engine::job::{self, Executor, WorkspaceLen};
 use crate::engine::model::Function;
@@ -217,7 +217,7 @@ impl<'a> Front<'a> {
             step: self.step,
             order: if self.is_exact() { 0 } else { order },
             extrapolates: false,
-            has_rare_events: false,
+            estimator: Estimator::Staircase,
             is_random: true,
             max_particles: self.options.most_particles(1),
             results: queries,

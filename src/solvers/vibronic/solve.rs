@@ -14,7 +14,9 @@ use super::spsa::{Loss, Optimizer, Walkers};
 use super::tally::{Summary, Tally, Thermodynamics};
 use super::tasks::{Runner, Tasks, chunk};
 use super::{OVERFLOW, Vibronic};
+use crate::engine::estimate::evidence::{SEARCH_GROWTH, Unseen};
 use crate::engine::estimate::{Estimate, FIRST_ROUND, Refinement, Sampling};
+use crate::engine::revision::Improvement;
 use crate::error::{Error, ErrorKind, Result};
 use crate::kernels::math::{ceil_count, exp, ln, max, min, sqrt};
 use crate::workspace::Carver;
@@ -90,8 +92,7 @@ impl<'w> Solver<'w> {
                 )?;
             }
         };
-        let missed_mass = self.missed_mass(runner, &setting.bare(), found.samples)?;
-        Ok(Thermodynamics { missed_mass, loss, evaluations: runner.evaluations, ..found })
+        Ok(Thermodynamics { loss, evaluations: runner.evaluations, ..found })
     }
 
     fn choose_mixture(
@@ -166,8 +167,10 @@ impl<'w> Solver<'w> {
                 (found.ln_z.stderr, found.free_energy.stderr) = (error, error / setting.beta);
             }
             let is_positive = found.sign > 0.0;
-            let stderr =
-                if is_positive && found.ln_z.stderr < 1.0 { found.ln_z.stderr } else { 1.0 };
+            let mut evidence = (sampling.has(Improvement::UnseenMass) && is_positive)
+                .then(|| summary.evidence(found.ln_z.stderr, found.samples, scheme.is_none()));
+            let stderr = evidence.map_or(found.ln_z.stderr, |evidence| evidence.sampled_error());
+            let stderr = if is_positive && stderr < 1.0 { stderr } else { 1.0 };
             let next = tolerance.map_or(budget, |tolerance| {
                 refinement.record(to, stderr);
                 hoped = refinement.forecast(tolerance, sampling.source);
@@ -186,9 +189,20 @@ impl<'w> Solver<'w> {
                 }
             }
             (from, to) = (to, next);
-            if from == to {
-                return require_sound(found).map(Ok);
+            if from < to {
+                continue;
             }
+            found = require_sound(found)?;
+            let unseen = self.scout_wells(runner, &setting.bare(), found.samples)?;
+            found.missed_mass = unseen.mass;
+            let Some(evidence) = &mut evidence else { return Ok(Ok(found)) };
+            evidence.unseen = unseen;
+            let more = ((SEARCH_GROWTH - 1) * found.samples) as f64;
+            let is_worthwhile = |tolerance| evidence.calls_for_search(tolerance, setting.work());
+            if !tolerance.is_some_and(is_worthwhile) || runner.afford(setting, more).is_err() {
+                return Ok(Ok(found.judged(evidence, &sampling, setting.beta)));
+            }
+            to *= SEARCH_GROWTH;
         }
     }
 
@@ -212,6 +226,8 @@ impl<'w> Solver<'w> {
     ) -> Result {
         let (sampling, chunk, mixture) = (runner.sampling, chunk(setting), &*self.mixture);
         let (chunks, replicates) = ((to - from).div_ceil(chunk), u64::from(sampling.replicates));
+        let is_judged = sampling.has(Improvement::UnseenMass);
+        let record = if is_judged { Tally::record_with_largest } else { Tally::record };
         let job = Tasks {
             stage: "paths",
             count: chunks * replicates,
@@ -226,7 +242,7 @@ impl<'w> Solver<'w> {
                     label,
                     [first, to.min(first + chunk)],
                     &mut |paths, count| {
-                        Tally::of_mut(output).record(paths, count);
+                        record(Tally::of_mut(output), paths, count);
                     },
                 )
             },
@@ -281,19 +297,19 @@ impl<'w> Solver<'w> {
         Ok(strata.relative_error())
     }
 
-    /// Error bars cannot tell of a well that no path visits. So this sends a batch of paths to each
-    /// minimum, and adds up the masses of those that the mixture all but ignores.
-    fn missed_mass(
+    /// The minima are known, so the scouts need not search: a batch of paths goes to each. Those wells count
+    /// that the mixture all but ignores, and their mass is over Z.
+    fn scout_wells(
         &mut self,
         runner: &mut Runner<'_>,
         setting: &Setting<'_>,
         samples: u64,
-    ) -> Result<f64> {
+    ) -> Result<Unseen> {
         let ln_z = Summary::new(setting, self.replicates).total.ln_mean_size();
         let widths = (0..setting.model.modes()).map(|mode| TAU * fit::variance(setting, mode));
         let ln_volume = widths.fold(0.0, |sum, width| sum + 0.5 * ln(width));
-        let (mut paths, mut missed) =
-            (PathBatch::carve(&mut Carver::new(runner.scratch), *setting), 0.0);
+        let (mut paths, mut unseen) =
+            (PathBatch::carve(&mut Carver::new(runner.scratch), *setting), Unseen::default());
         paths.load(self.mixture, 0.0)?;
         for (index, (_, place, _)) in self.landscape.minima().enumerate() {
             let mut lower = self.landscape.minima().take(index);
@@ -313,10 +329,11 @@ impl<'w> Solver<'w> {
             runner.evaluations += LANES as u64;
             let (ln_rarity, share) = (tally.ln_mean_size() - ln_z, ln_density + ln_volume);
             if ln_rarity > ln(RARITY) && samples as f64 * exp(share) < RARITY {
-                missed += exp(min(ln_rarity + share, 600.0));
+                unseen.mass += exp(min(ln_rarity + share, 600.0));
+                unseen.probability += exp(share);
             }
         }
-        Ok(missed)
+        Ok(unseen)
     }
 }
 

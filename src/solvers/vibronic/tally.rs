@@ -3,8 +3,11 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::integrand::LEVELS;
+use super::lanes::Lanes;
 use super::sampler::{BETA_STEP, BETAS, CONTROLS, PathBatch, Setting};
+use crate::engine::estimate::evidence::{Evidence, ROUNDING, Spread};
 use crate::engine::estimate::{Estimate, Sampling, WarningKind, Warnings};
+use crate::engine::revision::Improvement;
 use crate::kernels::math::{exp, ln, max};
 
 /// The values of one path: each level at each β.
@@ -19,6 +22,8 @@ pub(super) const FINEST: usize = 0;
 const POOR_SIGN: f64 = 0.1;
 /// With a smaller share of effective paths, a few of them carry most of the weight.
 const LEAST_EFFECTIVE_SHARE: f64 = 0.02;
+/// Keeps the unit finite when every trace of a batch cancels to 0.
+const LN_NEGLIGIBLE: f64 = 100.0;
 
 /// Sums over paths, in units of e^`scale`. All zeros is an empty one.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
@@ -48,8 +53,24 @@ impl Tally {
 
     /// Adds the first `count` paths of a batch.
     pub fn record(&mut self, paths: &PathBatch<'_>, count: u64) {
+        let scale = paths.values[FINEST].log.first(count, f64::NEG_INFINITY).largest();
+        self.add_paths(paths, count, scale);
+    }
+
+    /// The same, but the unit is then exactly the largest |f| so far.
+    pub fn record_with_largest(&mut self, paths: &PathBatch<'_>, count: u64) {
+        let largest = |logs: Lanes| logs.first(count, f64::NEG_INFINITY).largest();
+        let finest = &paths.values[FINEST];
+        self.add_paths(
+            paths,
+            count,
+            max(largest(finest.ln_size()), largest(finest.log) - LN_NEGLIGIBLE),
+        );
+    }
+
+    fn add_paths(&mut self, paths: &PathBatch<'_>, count: u64, scale: f64) {
         let values = &*paths.values;
-        self.raise_scale(values[FINEST].log.first(count, f64::NEG_INFINITY).largest());
+        self.raise_scale(scale);
         for (column, value) in values.iter().enumerate() {
             let f = value.over(self.scale).first(count, 0.0);
             self.sums[column] += f.sum();
@@ -133,19 +154,38 @@ impl Thermodynamics {
     /// Whether the error bars cannot be trusted, since the mixture leaves out a well or a few paths
     /// carry most of the weight.
     pub fn misses_mass(&self) -> bool {
-        self.missed_mass > self.ln_z.stderr || self.is_collapsed()
+        let is_warned = [WarningKind::MissedMass, WarningKind::HeavyTail]
+            .iter()
+            .any(|&kind| self.warnings.contains(kind));
+        is_warned || self.missed_mass > self.ln_z.stderr || self.is_collapsed()
     }
 
     fn is_collapsed(&self) -> bool {
         self.effective_samples < LEAST_EFFECTIVE_SHARE * self.samples as f64
     }
 
+    /// With the standard errors and the warnings that the `evidence` on Z calls for.
+    pub(super) fn judged(mut self, evidence: &Evidence, sampling: &Sampling, beta: f64) -> Self {
+        let widening = evidence.sampled_error() / self.ln_z.stderr;
+        for derivative in [&mut self.energy, &mut self.heat_capacity].into_iter().flatten() {
+            derivative.stderr *= if widening.is_finite() { widening } else { 1.0 };
+        }
+        // A missed well may hold many times Z.
+        let error = evidence.final_error(sampling);
+        self.ln_z.stderr = if error > 1.0 { 1.0 + ln(error) } else { error };
+        self.free_energy.stderr = self.ln_z.stderr / beta;
+        evidence.warn_of_unseen(sampling, Some(0), &mut self.warnings);
+        evidence.warn_of_sample(Some(0), &mut self.warnings);
+        self
+    }
+
     /// With the warnings that its figures call for.
     pub(super) fn with_warnings(self, sampling: &Sampling, selects_by_weight: bool) -> Self {
         let Self { ln_z, missed_mass, effective_samples, sign, barrier, mut warnings, .. } = self;
         warnings.check_tolerance(sampling, &[ln_z]);
+        let is_unjudged = !sampling.has(Improvement::UnseenMass);
         let doubts = [
-            (missed_mass > ln_z.stderr, WarningKind::MissedMass, missed_mass),
+            (is_unjudged && missed_mass > ln_z.stderr, WarningKind::MissedMass, missed_mass),
             (self.is_collapsed(), WarningKind::CollapsedWeights, effective_samples),
             (sign < POOR_SIGN, WarningKind::SmallSign, sign),
         ];
@@ -200,6 +240,21 @@ impl<'a> Summary<'a> {
         }
         value += f64::from(total_weight > 0.5) * (scale + ln(totals[FINEST] / count));
         Estimate { value, ..Estimate::from_replicates(changes) }
+    }
+
+    /// What is known of Z, in units of itself, with this standard error. Single paths count only if the
+    /// tallies `know_largest`.
+    pub fn evidence(&self, stderr: f64, samples: u64, know_largest: bool) -> Evidence {
+        let (Tally { count, sums, squares, .. }, samples) = (self.total, samples as f64);
+        let mean = sums[FINEST] / count;
+        let spread = match know_largest {
+            true => Spread::new(samples, 1.0, squares / (mean * mean), [1.0, 1.0 / mean]),
+            false => Spread { samples, ..Spread::default() },
+        };
+        // f is analytic, so if it does not vary it has no tail, and the mixture is exact to rounding.
+        let estimate = Estimate { value: 1.0, stderr, ..Estimate::default() };
+        let is_bounded = spread.deviations == 0.0;
+        Evidence { estimate, spread, width: ROUNDING, is_bounded, ..Evidence::default() }
     }
 
     /// The last correction of the extrapolation, which is taken for the bias of ln Z.

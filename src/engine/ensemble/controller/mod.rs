@@ -4,12 +4,13 @@ mod doubts;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::convergence::{ConvergenceTable, HALF_ORDER_RATIO};
+use super::convergence::{ConvergenceTable, HALF_ORDER_RATIO, HiddenBias};
 use super::round::{Experiment, Round, Totals, Trial};
 
-use super::study::Study;
+use super::spread::PackedSpread;
+use super::study::{Estimator, Study};
 use super::{Effort, Step};
-use crate::engine::estimate::evidence::{SEARCH_GROWTH, after_stopping, samples_to_agree};
+use crate::engine::estimate::evidence::{SEARCH_GROWTH, samples_to_agree};
 use crate::engine::estimate::{
     BestRate, Estimate, MONTE_CARLO_RATE, Refinement, Sampling, WarningKind, Warnings,
 };
@@ -147,7 +148,7 @@ impl Controller<'_> {
                 self.halve_step(experiment, executor)?;
             } else {
                 self.measure(experiment, executor, self.samples, 0, false)?;
-                self.adopt(experiment);
+                self.adopt(experiment, 0);
             }
             if experiment.revise_plan(&|result| self.measurements[result].estimate()) {
                 continue;
@@ -175,11 +176,6 @@ impl Controller<'_> {
                     break;
                 }
                 self.samples *= POPULATION_GROWTH;
-            }
-        }
-        if sampling.has(Improvement::UnseenMass) && self.study.spreads().is_empty() {
-            for found in &mut self.measurements[..self.study.judged] {
-                found.stderr = after_stopping(found.stderr, &sampling);
             }
         }
         let is_checked = order > 0 && matches!(step, Step::Fixed(_) | Step::Extrapolated(_));
@@ -244,19 +240,24 @@ impl Controller<'_> {
     }
 
     /// Takes the totals as the results.
-    fn adopt(&mut self, experiment: &dyn Experiment) {
+    fn adopt(&mut self, experiment: &dyn Experiment, level: i32) {
         for (measurement, Estimate { value, stderr, replicates, .. }) in self.with_totals() {
             (measurement.value, measurement.stderr, measurement.replicates) =
                 (value, stderr, replicates.into());
         }
-        if !self.study.spreads().is_empty() {
+        if self.study.sampling.has(Improvement::UnseenMass) {
             for result in 0..self.study.judged {
-                self.measurements[result].stderr = self.evidence(result).sampled_error();
+                self.measurements[result].stderr =
+                    self.evidence(experiment, level, result).sampled_error();
+            }
+            // A packed word has no standard error. Its largest lower half takes that place.
+            for result in self.study.spreads() {
+                let words = Totals::replicates_of(self.totals, result, self.study.replicates());
+                self.measurements[result].stderr = PackedSpread::largest(words);
             }
             return;
         }
-        // The points put one particle in each stratum, so an observable that jumps can give every
-        // replicate the same value. One particle that fell the other way would move the mean this far.
+        // Revision 1's form of the allowance for a jump.
         let all = self.samples as f64 * self.study.replicates() as f64;
         for result in 0..self.measurements.len() {
             let effect = experiment
@@ -269,7 +270,7 @@ impl Controller<'_> {
     /// tolerance. All the coarser levels together cost no more than the last.
     fn halve_step(&mut self, experiment: &dyn Experiment, executor: &mut dyn Executor) -> Result {
         let goal = STEPPING_SHARE * self.study.sampling.tolerance_asked().unwrap_or(0.0);
-        let (mut level, mut failures) = (self.coarsest, 0);
+        let (mut level, mut failures, mut hidden) = (self.coarsest, 0, HiddenBias::default());
         loop {
             let is_tentative = |level| level < LAST_TENTATIVE_LEVEL;
             let may_retry =
@@ -294,7 +295,7 @@ impl Controller<'_> {
                 self.coarsest = level;
                 continue;
             }
-            self.adopt(experiment);
+            self.adopt(experiment, level);
 
             let has_low_order =
                 experiment.has_low_order(&|result| self.measurements[result].estimate());
@@ -310,6 +311,8 @@ impl Controller<'_> {
                 measurement.table.push(measurement.value, measurement.stderr);
                 measurement.stepping = measurement.table.bias(fastest);
             }
+            let least = hidden.push(experiment.hidden_bias(&|result| self.estimate(result)));
+            self.measurements[0].stepping = max(least, self.measurements[0].stepping);
             if level >= self.coarsest + fewest {
                 let floor = |found: &Measurement| {
                     if goal > 0.0 { goal } else { DEFAULT_PRECISION * found.value.abs() }
@@ -373,8 +376,8 @@ impl Controller<'_> {
         let next = refinement
             .next(tolerance, source.at_most(if can_grow { USUAL_RATE } else { MONTE_CARLO_RATE }));
         let all = self.samples as f64 * self.study.replicates() as f64;
-        let is_unproven = self.study.has_rare_events
-            && self.study.spreads().is_empty()
+        let is_unproven = self.study.estimator == Estimator::Mean
+            && !self.study.sampling.has(Improvement::UnseenMass)
             && all < samples_to_agree(tolerance)
             && self.judged().iter().any(|found| found.stderr == 0.0);
         Ok(if is_unproven { next.max(SEARCH_GROWTH * self.samples) } else { next })
@@ -393,6 +396,8 @@ impl Controller<'_> {
         for (measurement, other) in self.with_totals() {
             measurement.stepping = share * (measurement.value - other.value).abs();
         }
+        let hidden = experiment.hidden_bias(&|result| self.estimate(result));
+        self.measurements[0].stepping = max(hidden, self.measurements[0].stepping);
         Ok(())
     }
 
