@@ -42,7 +42,10 @@ add_executable(c $source/c_examples/mpi/field.c)
 target_link_libraries(c quasiwalk::mpi m)
 add_executable(fortran $source/ffi_tests/mpi/plain_module.f90)
 target_link_libraries(fortran quasiwalk::fortran_mpi)
+add_executable(addresses $source/ffi_tests/addresses.f90)
+target_link_libraries(addresses quasiwalk::fortran)
 END
+ranks/build/addresses with-gaps
 
 # A host exports a static library that uses the module, and another project links that.
 mkdir library

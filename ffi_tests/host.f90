@@ -11,11 +11,6 @@ contains
     error stop 1
   end subroutine
 
-  logical function are_same(first, second)
-    type(c_ptr), intent(in) :: first, second
-    are_same = transfer(first, 0_c_intptr_t) == transfer(second, 0_c_intptr_t)
-  end function
-
   recursive subroutine ones(x, t, values, status)
     real(c_double), intent(in) :: x(:, :), t(:)
     real(c_double), intent(out) :: values(:)
@@ -74,7 +69,6 @@ program host
 
   call qw_init(sampling)
   call rows_need_no_setting()
-  call sections_with_gaps_are_refused()
   call particles_keep_their_places()
   call messages_belong_to_their_threads()
   call workers_have_room()
@@ -91,23 +85,6 @@ contains
     x = 0
     call qw_paths_step(paths, sampling, 0, 0d0, 1d0, x, live, status)
     call check(status == QW_OK .and. all(abs(x - 1) < 1d-15), 'rows')
-  end subroutine
-
-  subroutine sections_with_gaps_are_refused()
-    real(c_double), target :: table(2, 2, 2)
-    real(c_double) :: x(4, 2)
-    call qw_init(paths)
-    paths%dimension = 2
-    table = reshape([1, 2, 3, 4, 5, 6, 7, 8], shape(table))
-    x = 0
-    paths%drift_vector = qw_address(table(1, :, 1))
-    call qw_paths_advance(paths, sampling, 0, 0d0, 1d0, x, status)
-    call check(index(qw_error_message(), 'drift_vector is an array section with gaps') == 1, 'gaps')
-    paths%drift_vector = qw_address(table(:, 2, 1))
-    call qw_paths_advance(paths, sampling, 0, 0d0, 1d0, x, status)
-    call check(status == QW_OK .and. all(abs(x(1, :) - [3, 4]) < 1d-15), 'a contiguous section')
-    call check(are_same(qw_address(table), c_loc(table)), 'a whole array')
-    call check(are_same(qw_address(table(1, 2, 2)), c_loc(table(1, 2, 2))), 'an element')
   end subroutine
 
   subroutine particles_keep_their_places()

@@ -59,7 +59,7 @@ $CC $CFLAGS layout.c $shared -o c_layout
 $FC -Wall -Werror layout.f90 -o fortran_layout
 ./c_layout >layout.txt
 ./fortran_layout | diff layout.txt -
-for name in module cursor single guided nested ensembles vibronic; do
+for name in addresses module cursor single guided nested ensembles vibronic; do
     $FC $FFLAGS -fcheck=bounds "$source/ffi_tests/$name.f90" quasiwalk.o $shared -o from_fortran
     ./from_fortran
 done
@@ -68,12 +68,19 @@ $CC -I"$STAGE/include" -fsyntax-only growth.c
 arm-none-eabi-gcc -I"$STAGE/include" -fsyntax-only growth.c
 
 # The module as a threaded or an old code builds it. It must keep nothing in static memory.
-test "$(grep -hE '^  [^ !].*(subroutine|function) [a-z0-9_]+\(' "$STAGE"/include/quasiwalk/*.f90 | grep -cv recursive)" = 0
+test "$(grep -hE '^  [^ !].*(subroutine|function) [a-z0-9_]+\(' "$STAGE"/include/quasiwalk/*.f90 "$STAGE"/include/*.f90 | grep -cv recursive)" = 0
 for flags in -O2 "-fdefault-integer-8 -fcheck=all"; do
     mkdir -p strict
-    (cd strict && $FC $FFLAGS $flags -fopenmp -ffpe-trap=invalid,zero,overflow "$STAGE/include/quasiwalk.f90" "$source/ffi_tests/host.f90" $shared)
-    strict/a.out
-    test "$(nm strict/a.out | grep -c ' slen')" = 0
+    (
+        cd strict
+        compile="$FC $FFLAGS -std=f2018 $flags -fopenmp -ffpe-trap=invalid,zero,overflow"
+        $compile -c "$(pkg-config --variable=fortran_2018_module quasiwalk)"
+        $compile "$source/ffi_tests/addresses.f90" quasiwalk_2018.o $shared
+        ./a.out with-gaps
+        $compile "$source/ffi_tests/host.f90" quasiwalk_2018.o $shared
+        ./a.out
+        test "$(nm a.out | grep -c ' slen')" = 0
+    )
 done
 
 examples=$source/c_examples

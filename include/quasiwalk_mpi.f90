@@ -1,4 +1,4 @@
-! quasiwalk on MPI, for hosts that use either `mpi` or `mpi_f08`. Compile it after quasiwalk.f90,
+! quasiwalk on MPI, for hosts that use either `mpi` or `mpi_f08`. Compile it after the main module,
 ! with MPI's compiler. quasiwalk_mpi.h documents it.
 module quasiwalk_mpi
   use mpi_f08, only: MPI_Comm

@@ -36,7 +36,8 @@ function(_quasiwalk_add_targets)
   endif()
 
   if("Fortran" IN_LIST arg_LANGUAGES)
-    _quasiwalk_add_module(fortran quasiwalk.f90 quasiwalk::quasiwalk)
+    _quasiwalk_choose_module(source)
+    _quasiwalk_add_module(fortran ${source} quasiwalk::quasiwalk)
   endif()
   if(NOT arg_HAS_MPI)
     return()
@@ -54,6 +55,20 @@ function(_quasiwalk_add_targets)
       target_link_libraries(quasiwalk::mpi INTERFACE quasiwalk::quasiwalk MPI::MPI_${language})
     endif()
   endforeach()
+endfunction()
+
+# The module that checks arrays for gaps needs assumed rank, which an old compiler lacks, and which a project's
+# flags may forbid.
+function(_quasiwalk_choose_module result)
+  set(probe "${CMAKE_CURRENT_BINARY_DIR}/quasiwalk_assumed_rank")
+  file(WRITE "${probe}.f90" "logical function probe(a)\ntype(*) :: a(..)\nprobe = is_contiguous(a)\nend\n")
+  set(CMAKE_TRY_COMPILE_TARGET_TYPE STATIC_LIBRARY)
+  try_compile(QUASIWALK_HAS_ASSUMED_RANK "${probe}" "${probe}.f90")
+  if(QUASIWALK_HAS_ASSUMED_RANK)
+    set(${result} quasiwalk_2018.f90 PARENT_SCOPE)
+  else()
+    set(${result} quasiwalk.f90 PARENT_SCOPE)
+  endif()
 endfunction()
 
 # Defines quasiwalk::<name>, which links the compiled `source` and the targets that follow it.

@@ -29,9 +29,6 @@ SINGLE_NUMBERS = {"bytes", "half_width", "live", "probability"}
 STRUCT_ARRAYS = {"boundaries", "errors", "estimates", "means", "queries", "thermodynamics", "trace"}
 
 NULLABLE_ARRAYS = {"exit_times", "has_left"}
-MAX_RANK = 15
-# As in src/ffi/arguments.rs.
-ADDRESS_OF_A_SECTION = 3
 
 
 @dataclass
@@ -124,37 +121,7 @@ def module(header: Header) -> list[str]:
         if kind == "function":
             lines.append(f"      {header.value_type(head)} :: c_{head.name}")
         lines.append(f"    end {kind}")
-    return [*lines, "  end interface", *addresses(), "end module"]
-
-
-def addresses() -> list[str]:
-    """qw_address, for each rank: assumed size would hide a section's gaps in a copy."""
-    interfaces = [
-        "",
-        "  ! For the fields that point to numbers, such as edges or a workspace. The array must be",
-        "  ! `target`. One that is not contiguous gets an address that the library refuses.",
-    ]
-    functions = []
-    for generic, base in (("qw_address", "double"), ("qw_address_of_words", "int64_t")):
-        names = [f"{generic}_{rank}" for rank in range(MAX_RANK + 1)]
-        listed = " &\n      ".join(textwrap.wrap(", ".join(names), 88))
-        interfaces += [f"  interface {generic}", f"    module procedure {listed}"]
-        interfaces += ["  end interface", f"  private :: {listed}"]
-        for rank, name in enumerate(names):
-            shape, first = (f"({', '.join(mark * rank)})" if rank else "" for mark in ":1")
-            body = [f"address = c_loc(array{first})"]
-            if rank:
-                body = [
-                    "address = c_null_ptr",
-                    "if (size(array) == 0) return",
-                    *body,
-                    "if (size(array) > 1 .and. .not. is_contiguous(array)) &",
-                    f"  address = transfer({ADDRESS_OF_A_SECTION}_c_intptr_t, address)",
-                ]
-            functions += ["", f"  recursive type(c_ptr) function {name}(array) result(address)"]
-            functions += [f"    {SCALARS[base]}, target :: array{shape}"]
-            functions += [*(f"    {line}" for line in body), "  end function"]
-    return [*interfaces, "", "contains", *functions]
+    return [*lines, "  end interface", "end module"]
 
 
 def record(header: Header) -> list[str]:

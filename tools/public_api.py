@@ -13,8 +13,6 @@ from pathlib import Path
 
 # Traits that the compiler implements, and that programs rely on.
 AUTO_TRAITS = re.compile(r"impl(<.*?>)? (Send|Sync) for")
-# Released as procedures, and now generic over the rank; ffi_tests/host.f90 tries their old uses.
-MADE_GENERIC = ("qw_address ", "qw_address_of_words ")
 
 
 def plain(markup: str) -> str:
@@ -86,7 +84,6 @@ def compare(record: Path, found: Path, extends: bool) -> Iterator[str]:
         kept = record / path.name
         before = set(kept.read_text().splitlines()) if kept.exists() else set()
         now = set(path.read_text().splitlines())
-        before = {line for line in before if not line.startswith(MADE_GENERIC)}
         yield from (f"This breaks programs, since it no longer holds: {x}" for x in before - now)
         if extends:
             kept.write_text("".join(f"{line}\n" for line in sorted(before | now)))

@@ -1,1 +1,1 @@
-../../include/quasiwalk.f90
+../../include/quasiwalk_2018.f90
