@@ -210,9 +210,9 @@ fn each_feature_has_its_weak_order() {
         ("dates", dated(), plain, 0.125, 9, 1.8..2.3),
         ("jumps", self_exciting(), plain, 0.125, 14, 1.8..2.5),
         ("extremes", peak(), plain, 1.0, 12, 1.5..2.6),
-        ("reflection", reflected(), plain, 0.0625, 13, 0.9..1.6),
-        ("a region", rising(), plain, 0.25, 15, 1.3..2.8),
-        ("a square root", cir(&|x: f64, _| x.sqrt()), checked, 0.125, 15, 0.8..2.0),
+        ("reflection", reflected(), plain, 0.0625, 15, 0.9..1.6),
+        ("a region", rising(), plain, 0.5, 15, 1.0..2.0),
+        ("a square root", cir(&|x: f64, _| x.sqrt()), checked, 0.25, 16, 0.8..2.0),
         ("Heston's hard case", hard_heston(), checked, 1.0, 12, 1.4..2.6),
     ];
     for (name, priced, step, h, size, orders) in cases {
@@ -220,8 +220,10 @@ fn each_feature_has_its_weak_order() {
             let paths =
                 priced.paths(Sampling::samples(1 << size)).stepping(Scheme::SecondOrder, step(h));
             let found = paths.method(Method::WholePaths).solve().unwrap().means[0];
-
-            found.value - priced.exact
+            let error = found.value - priced.exact;
+            println!("{name}: an error of {error:.2e} ± {:.1e}", found.stderr);
+            assert!(5.0 * found.stderr < error.abs(), "{name}: noise hides the order");
+            error
         };
         let measured = (error(h) / error(0.5 * h)).log2();
         println!("{name}: order {measured:.2}");

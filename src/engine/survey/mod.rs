@@ -43,6 +43,14 @@ pub(crate) struct Stretch {
     pub is_break: bool,
 }
 
+impl Stretch {
+    /// The steps with which a sequence of halvings may begin, if it is of the second order. That is over two in
+    /// a period, where the trapezoidal rule's error already falls at its order.
+    pub fn coarsest_steps(&self) -> u32 {
+        self.steps.div_ceil(2)
+    }
+}
+
 /// Calls `body` with room for the stretches, which is on the stack only if it `is_needed`.
 pub(crate) fn with_room<T>(is_needed: bool, body: impl FnOnce(&mut [Stretch]) -> T) -> T {
     #[inline(never)]

@@ -136,10 +136,17 @@ fn run(steps: &[Step], tile: Tile<'_>, registers: &mut [Register]) -> Result {
                 let values = Block { tile: Tile { rows: 1, ..tile }, ..block }.read(a);
                 written.chunks_exact_mut(n).for_each(|row| values.copy_to(row));
             }
-            Operation::Unary(function, a) => {
-                block.read(a).copy_to(written);
-                function.apply(written);
-            }
+            Operation::Unary(function, a) => match block.read(a).shared() {
+                Some(value) => {
+                    let mut one = [value];
+                    function.apply(&mut one);
+                    fill(written, one[0]);
+                }
+                None => {
+                    block.read(a).copy_to(written);
+                    function.apply(written);
+                }
+            },
             Operation::Binary(operator, a, b) => {
                 binary(operator, block.read(a), block.read(b), written)?
             }
@@ -237,6 +244,18 @@ impl<'a> Block<'a> {
 }
 
 impl Values<'_> {
+    /// The value that all places have, as they do in a function of t alone when they share their time.
+    fn shared(self) -> Option<f64> {
+        match self {
+            Self::Same(value) => Some(value),
+            Self::Each(values @ &[first, .., last]) => {
+                let is_alike = move |value: f64| value.to_bits() == first.to_bits();
+                (is_alike(last) && batch::all(values, is_alike)).then_some(first)
+            }
+            Self::Each(_) => None,
+        }
+    }
+
     fn copy_to(self, out: &mut [f64]) {
         match self {
             Self::Same(value) => fill(out, value),

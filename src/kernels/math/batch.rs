@@ -24,6 +24,11 @@ pub(crate) fn all(values: &[f64], accepted: impl Fn(f64) -> bool) -> bool {
 
 /// Whether every value is in `low..=high`; NaN is not.
 pub(crate) fn all_within(values: &[f64], low: f64, high: f64) -> bool {
+    if cfg!(vectors) && (low, high) == (f64::MIN, f64::MAX) {
+        // x − x has no bit set exactly if x is finite, which takes half the instructions.
+        #[expect(clippy::eq_op)]
+        return dispatch!(_ => values.iter().fold(0, |bits, x| bits | (x - x).to_bits()) == 0);
+    }
     all(values, move |value| (value >= low) & (value <= high))
 }
 

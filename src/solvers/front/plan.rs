@@ -2,7 +2,7 @@
 
 use super::initial::InitialTable;
 use super::reaction::Reaction;
-use super::{Equation, Front};
+use super::{Equation, Front, Scheme};
 use crate::engine::survey::{Partition, Stretch};
 use crate::error::Result;
 use crate::kernels::math::{ceil_count, clamp, max, min};
@@ -85,7 +85,9 @@ impl<'a> WalkPlan<'a> {
                 let steepest = reaction.steepest(self.table.range, 0.5 * (from + stretch.end))?;
                 let needed =
                     min(steepest * (stretch.end - from) / REACTION_PER_STEP, u32::MAX.into());
-                (stretch.steps, from) = (stretch.steps.max(ceil_count(needed) as u32), stretch.end);
+                let is_second_order = self.front.scheme == Scheme::Strang;
+                let own = if is_second_order { stretch.coarsest_steps() } else { stretch.steps };
+                (stretch.steps, from) = (own.max(ceil_count(needed) as u32), stretch.end);
             }
             self.step = self.end / FEWEST_STEPS;
         }

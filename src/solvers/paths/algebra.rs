@@ -62,6 +62,21 @@ fn multiply(
     dispatch!(_ => {
         let (mut k, mut rest) = (0, to);
         while let Some(to) = rest.split_off_mut(..n) {
+            // With one column there is no sum to keep in registers, and a flat loop is quicker.
+            if vector.len() == n {
+                let pairs = to.iter_mut().zip(matrix[k * n..].iter().zip(vector));
+                match onto {
+                    Onto::Zero => pairs.for_each(|(to, (&a, &b))| *to = 0.0 + term(a, b)),
+                    Onto::Itself => pairs.for_each(|(to, (&a, &b))| *to += term(a, b)),
+                    Onto::Shifted(x, scale, direction) => {
+                        for ((to, (&a, &b)), (x, way)) in pairs.zip(x[k * n..].iter().zip(&direction[k * n..])) {
+                            *to = x + scale * way + term(a, b);
+                        }
+                    }
+                }
+                k += 1;
+                continue;
+            }
             let (row, (runs, last)) = (&matrix[k * vector.len()..], to.as_chunks_mut::<RUN>());
             let whole = RUN * runs.len();
             for (run, out) in runs.iter_mut().enumerate() {

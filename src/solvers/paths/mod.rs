@@ -320,8 +320,9 @@ impl<'a> Paths<'a> {
                     }
                 }
                 let capacity = study.capacity()?;
-                let timing: &Timing<'_> =
-                    &|simulation, scratch, room| self.clock(simulation, capacity, scratch, room);
+                let timing: &Timing<'_> = &|simulation, scratch, room| {
+                    self.clock(simulation, capacity, scratch, (room, false))
+                };
                 stepper.simulation(clock).solve(
                     study,
                     (timing, room),

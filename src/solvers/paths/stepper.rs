@@ -111,6 +111,17 @@ impl<'a> Stepper<'a> {
         system.merge_uniforms(t, states, halves, &mut merged[bridges..], scratch)
     }
 
+    /// Writes the antithetic draws of a step that is this `share` of the one with the `merged` draws. They merge
+    /// into the same normals.
+    pub fn reflect_draws(&self, share: f64, [draws, merged]: [&[f64]; 2], out: &mut [f64]) {
+        let own = self.diffusion_draws();
+        let ((normals, uniforms), weight) =
+            (out.split_at_mut(out.len() / own.len() * own.normals), 2.0 * sqrt(share));
+        lanewise!(i in normals.len(), write [normals], read [draws, merged] { normals[i] = weight * merged[i] - draws[i] });
+        let draws = &draws[normals.len()..];
+        lanewise!(i in uniforms.len(), write [uniforms], read [draws] { uniforms[i] = 1.0 - draws[i] });
+    }
+
     /// Moves a block whose inputs hold the draws of the diffusion alone.
     pub fn step(
         &self,

@@ -39,13 +39,14 @@ impl Paths<'_> {
             && !matches!(self.step, Step::Unchecked(_))
     }
 
-    /// `scratch` holds a trial of `capacity` particles. With no `room`, the steps are even.
+    /// `scratch` holds a trial of `capacity` particles. With no `room`, the steps are even. They
+    /// `may_be_coarse` if the first level need not be accurate.
     pub(super) fn clock<'s>(
         &self,
         simulation: &Simulation<'_>,
         capacity: usize,
         scratch: &mut [f64],
-        room: &'s mut [Stretch],
+        (room, may_be_coarse): (&'s mut [Stretch], bool),
     ) -> Result<Clock<'s>> {
         let clock = match self.time {
             Some(time) => Clock::until(time, simulation.clock.step),
@@ -74,10 +75,16 @@ impl Paths<'_> {
         self.typical_states(simulation, pilot, min(lifetime, end), lines, scratch)?;
         let terms = self.system.terms().map(|(term, rows)| Surveyed { term, rows, lines });
         let mut signal = Signal::new(Axis::Time, d, &terms, scratch);
-        let timeline =
-            Partition::survey(&mut signal, [0.0, end], (self.system.breaks, SAMPLES), room)?;
+        let (outline, len) =
+            Partition::survey_into(&mut signal, [0.0, end], (self.system.breaks, SAMPLES), room)?;
         let doublings = if self.step == Step::Auto { 0 } else { DOUBLINGS_OF_GIVEN_STEP };
-        Ok(Clock { timeline: timeline.unless_resolved_by(clock.step), doublings, ..clock })
+        let stretches = &mut room[..len];
+        if (Partition { stretches, ..outline }).unless_resolved_by(clock.step).is_empty() {
+            return Ok(Clock { doublings, ..clock });
+        } else if may_be_coarse {
+            stretches.iter_mut().for_each(|stretch| stretch.steps = stretch.coarsest_steps());
+        }
+        Ok(Clock { timeline: Partition { stretches, ..outline }, doublings, ..clock })
     }
 
     /// Fills `lines` with the median start, and then with outlying states of a few paths up to `end`.

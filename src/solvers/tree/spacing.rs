@@ -4,6 +4,7 @@
 //! steps come in fours, and a break in time is always met at the end of a four.
 
 use crate::engine::model::Term;
+use crate::engine::motion::count;
 use crate::engine::survey::Partition;
 use crate::kernels::math::{max, min};
 use crate::kernels::points::{open_unit, word_at};
@@ -58,7 +59,7 @@ impl<'s> Spacing<'s> {
     /// The times between which stretch `k` may be read, and its step.
     fn stretch(&self, k: usize) -> [f64; 3] {
         let ([from, to], margin) = (self.timeline.bounds(k), self.timeline.margin);
-        let steps = f64::from(self.timeline.stretches[k].steps) * STRIDES as f64;
+        let steps = f64::from(self.timeline.stretches[k].coarsest_steps()) * STRIDES as f64;
         [from + margin, to - margin, min(self.step, self.refinement * (to - from) / steps)]
     }
 
@@ -72,15 +73,17 @@ impl<'s> Spacing<'s> {
     /// Before a stride, takes each path that is at the edge of a stretch into the next one. A path's
     /// time is its `end` plus its `life`. It says whether any was moved.
     pub fn cross_edges(&self, end: &[f64], life: &mut [f64]) -> bool {
-        let mut any = false;
+        let (mut any, [mut from, mut to]) = (false, [0.0; 2]);
         for (end, life) in
             end.iter().zip(life).filter(|(_, life)| !self.timeline.is_empty() && **life > 0.0)
         {
             let (t, slack) = (end + *life, 0.5 * self.timeline.margin);
             // Times are read up to a margin and its slack above a stretch's start.
             let below = t - self.timeline.margin - slack;
-            let inside =
-                if below > 0.0 { self.stretch(self.timeline.locate(below))[1] } else { 0.0 };
+            if below > 0.0 && !(from < below && below <= to) {
+                [from, to] = self.timeline.bounds(self.timeline.locate(below));
+            }
+            let inside = if below > 0.0 { to - self.timeline.margin } else { 0.0 };
             if t > inside + slack {
                 (*life, any) = (max(inside - end, 0.0), true);
             }
@@ -99,7 +102,19 @@ impl<'s> Spacing<'s> {
                 lengths[i] = min(share(i) * step, life[i]);
             });
         }
-        let [mut from, mut to, mut step] = [0.0; 3];
+        // Paths often share a stretch, and then need no search.
+        let first = end.first().zip(life.first()).map_or(0.0, |(end, life)| end + life);
+        let [mut from, mut to, mut step] = self.stretch(self.timeline.locate(first));
+        let n = life.len();
+        let (end, lengths) = (&end[..n], &mut lengths[..n]);
+        let is_outside = move |i: usize| {
+            !((from < end[i] + life[i]) & (end[i] + life[i] < to)) & (life[i] > 0.0)
+        };
+        if !is_cut_short && count(n, is_outside) == 0 {
+            return lanewise!(i in n, write [lengths], read [end, life] {
+                lengths[i] = min(min(step, max(end[i] + life[i] - from, 0.0) / steps_left), life[i]);
+            });
+        }
         for (i, length) in lengths.iter_mut().enumerate() {
             let t = end[i] + life[i];
             if !(from < t && t < to) {

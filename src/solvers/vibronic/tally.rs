@@ -251,9 +251,10 @@ impl<'a> Summary<'a> {
             true => Spread::new(samples, 1.0, squares / (mean * mean), [1.0, 1.0 / mean]),
             false => Spread { samples, ..Spread::default() },
         };
-        // f is analytic, so if it does not vary it has no tail, and the mixture is exact to rounding.
+        // While half the paths are effective, a far one is allowed for, but only a well could hold much mass
+        // behind it, and scouts weigh those. f is analytic, so if it never varies it is exact to rounding.
         let estimate = Estimate { value: 1.0, stderr, ..Estimate::default() };
-        let is_bounded = spread.deviations == 0.0;
+        let is_bounded = spread.deviations <= samples;
         Evidence { estimate, spread, width: ROUNDING, is_bounded, ..Evidence::default() }
     }
 

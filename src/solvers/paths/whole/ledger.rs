@@ -45,6 +45,7 @@ pub(super) struct Ledger<'a, 'w> {
     totals: &'w mut [f64],
     pub scratch: &'w mut [f64],
     pub direction: Direction,
+    pub partner: Partner,
 }
 
 impl<'a, 'w> Ledger<'a, 'w> {
@@ -60,6 +61,7 @@ impl<'a, 'w> Ledger<'a, 'w> {
             totals: carver.take(layout.with_slopes().saturating_add(1).saturating_mul(replicates)),
             scratch: &mut [],
             direction: Direction::NONE,
+            partner: Partner::Coarser,
         }
     }
 
@@ -87,8 +89,11 @@ impl<'a, 'w> Ledger<'a, 'w> {
     pub fn cost(&self, account: usize) -> f64 {
         let Account { stratum, steps, samples, .. } = self.accounts[account];
         let jumps = if samples > 0 { self.tally(account, Tally::Jumps) } else { 0.0 };
-        let moves =
-            if stratum.is_change { 1.5 * steps as f64 + 2.0 * jumps } else { steps as f64 + jumps };
+        let twins = f64::from(self.partner == Partner::CoarserWithAntithetic);
+        let moves = match stratum.is_change {
+            true => (1.5 + twins) * steps as f64 + (2.0 + twins) * jumps,
+            false => steps as f64 + jumps,
+        };
         moves * self.solver.stepper.paths.system.rows() as f64
     }
 
@@ -135,7 +140,7 @@ impl<'a, 'w> Ledger<'a, 'w> {
             direction,
             steps,
             regressed,
-            partner: Partner::Coarser,
+            partner: self.partner,
             is_tentative,
         };
         self.totals.fill(0.0);

@@ -25,8 +25,9 @@ const FEWEST_CHANGES_AT_LOW_ORDER: i32 = 5;
 const MANY_STEPS: u64 = 44;
 /// The steps that show the direction of an observable. Finer detail adds little to it.
 const STEPS_FOR_DIRECTION: u64 = 4;
-/// A direction is kept if it lowers the standard error to this share, which noise seldom does.
-const WORTHWHILE: f64 = 0.75;
+/// A direction gains more as the points grow, so it is dropped only if it multiplies the first standard error
+/// by this, which noise seldom does.
+const HARMFUL: f64 = 1.3;
 /// A first component above this leaves nothing to turn.
 const ALIGNED: f64 = 0.999;
 /// A level has at least one path for this many of the level before. A payoff that jumps differs between
@@ -138,8 +139,8 @@ impl Levels<'_, '_> {
         }
         self.ledger.direction = first;
         // With the first direction, the sums give a far sharper one.
-        let is_better = pilot(self, worst)?.is_some_and(|error| error < WORTHWHILE * plain);
-        self.ledger.direction = if is_better { self.ledger.slopes() } else { Direction::NONE };
+        let is_kept = pilot(self, worst)?.is_some_and(|error| error < HARMFUL * plain);
+        self.ledger.direction = if is_kept { self.ledger.slopes() } else { Direction::NONE };
         Ok(())
     }
 

@@ -23,7 +23,7 @@ use self::round::{Layout, Partner, Round, Stratum, Tally, may_be_the_steps};
 use self::sum::Levels;
 use super::stepper::Stepper;
 use crate::engine::ensemble::{Effort, LAST_TENTATIVE_LEVEL, Method, Step, Study};
-use crate::engine::estimate::Estimate;
+use crate::engine::estimate::{Estimate, FIRST_ROUND};
 use crate::engine::job::{self, Executor};
 use crate::engine::motion::Singularities;
 use crate::engine::survey::Stretch;
@@ -52,6 +52,14 @@ const LAST_OPTIONAL_LEVEL: i32 = 11;
 const REMEMBERING: f64 = 0.1;
 /// From this level on, paths need not converge one by one, as those of a chaotic model never do.
 const LAST_COUPLED_LEVEL: i32 = 6;
+
+/// Antithetic twins must divide the variance of a change by this. They cost two thirds more, and what they cancel
+/// is the part that the points would have sampled best.
+const ANTITHETIC_GAIN: f64 = 4.0;
+/// What a small net divides the variance of a change by, at the least.
+const NET_GAIN: f64 = 10.0;
+/// Twins are tried at this many steps, which is where most of the work on changes begins.
+const STEPS_FOR_TWINS: u64 = 8;
 
 /// A system and its steps.
 #[derive(Clone, Copy)]
@@ -126,8 +134,12 @@ impl<'a> WholePaths<'a> {
 
     /// With steps that follow the survey of the model, if there is `room` for one.
     pub fn timed(self, scratch: &mut [f64], room: &'a mut [Stretch]) -> Result<Self> {
-        let clock =
-            self.stepper.paths.clock(&self.simulation(), PILOT_PATHS as usize, scratch, room)?;
+        let clock = self.stepper.paths.clock(
+            &self.simulation(),
+            PILOT_PATHS as usize,
+            scratch,
+            (room, self.is_open() && self.study.order == 2),
+        )?;
         Ok(Self {
             clock: Clock { grading: if self.is_open() { GRADING } else { 0.0 }, ..clock },
             ..self
@@ -205,6 +217,33 @@ impl<'a> WholePaths<'a> {
         Ok(Pilot { coarsest: last, is_easy: false })
     }
 
+    /// Tries a change with and without antithetic twins.
+    fn best_partner(&self, pilot: Pilot, workspace: &mut [f64]) -> Partner {
+        let (layout, first) = (self.layout(), pilot.coarsest + 1);
+        if !self.may_be_antithetic() {
+            return Partner::Coarser;
+        }
+        let level = (first..first + 2)
+            .find(|&level| self.step_count(level) >= STEPS_FOR_TWINS)
+            .unwrap_or(first + 2);
+        let mut variance = |partner: Partner| {
+            let sums = self.try_out(Stratum { level, is_change: true }, partner, workspace).ok()?;
+            let deviations =
+                |k: usize| sums[layout.squares() + k] - sums[k] * sums[k] / PILOT_PATHS as f64;
+            Some((0..layout.count).map(deviations).sum::<f64>() / PILOT_PATHS as f64)
+        };
+        // A change that its first round will settle cannot gain.
+        let tolerance = self.study.sampling.tolerance_asked().unwrap_or(0.0);
+        let settled =
+            NET_GAIN * tolerance * tolerance * FIRST_ROUND as f64 * self.replicates() as f64;
+        let plain = variance(Partner::Coarser).filter(|&plain| plain > settled);
+        let pays = plain.is_some_and(|plain| {
+            variance(Partner::CoarserWithAntithetic)
+                .is_some_and(|own| ANTITHETIC_GAIN * own < plain)
+        });
+        if pays { Partner::CoarserWithAntithetic } else { Partner::Coarser }
+    }
+
     /// From the options, and what a few paths do.
     fn fingerprint(&self, pilot: Pilot, workspace: &mut [f64]) -> u64 {
         let hash = self.study.fingerprint("whole paths").words([pilot.coarsest as u64]);
@@ -228,6 +267,7 @@ impl<'a> WholePaths<'a> {
         let mut carver = Carver::new(workspace);
         let mut ledger = Ledger::carve(self, &mut carver);
         ledger.scratch = carver.rest(0)?;
+        ledger.partner = self.best_partner(pilot, ledger.scratch);
         let (mut levels, layout) = (Levels::new(self, ledger, pilot.coarsest), self.layout());
         let mut warnings = levels.run(executor)?;
         for (out, place) in

@@ -97,6 +97,9 @@ pub(super) struct Stratum {
 pub(super) enum Partner {
     /// That of the level before.
     Coarser,
+    /// The same, but the first path is averaged with its antithetic twin, whose Brownian motion is reflected
+    /// in that of the coarse path. Errors that are odd in the difference cancel (Giles and Szpruch).
+    CoarserWithAntithetic,
     /// In a pilot: one with the same steps and noise, which at half time takes over another path's state.
     Twin,
 }
@@ -133,12 +136,18 @@ impl WholePaths<'_> {
         (draws, self.stepper.paths.system.jumps.is_some())
     }
 
+    /// A wall or an extreme would tell the twin from the coarse path at once.
+    pub(super) fn may_be_antithetic(&self) -> bool {
+        let system = &self.stepper.paths.system;
+        self.is_open() && !system.has_exits() && !system.needs_bridges()
+    }
+
     /// The words that a task takes.
     pub(super) fn task_len(&self) -> usize {
         let (draws, has_jumps) = self.draws();
         let kept = 2 * self.study.judged + self.stepper.dimension() + draws[1].len();
         let rows = Coordinates::most_rows(draws, has_jumps)
-            + 2 * Walk::rows(self)
+            + (2 + usize::from(self.may_be_antithetic())) * Walk::rows(self)
             + kept
             + Walk::scratch_rows(self);
         (rows * self.block_len() + Coordinates::TABLES_LEN + LINE)
@@ -222,10 +231,13 @@ impl Round<'_> {
             rows(&mut scratch, stepper.diffusion_draws().len() * n),
         );
         let mut fine = Walk::start(solver, (&drawn, n), trace, &mut scratch)?;
-        let mut coarse = None;
+        let (mut coarse, mut antithetic) = (None, None);
         if self.stratum.is_change {
             coarse = Some(Walk::start(solver, (&drawn, n), coarse_trace, &mut scratch)?);
             start.copy_from_slice(&fine.inputs().0[..stepper.coordinates() * n]);
+            if self.partner == Partner::CoarserWithAntithetic {
+                antithetic = Some(Walk::start(solver, (&drawn, n), &mut [], &mut scratch)?);
+            }
         }
         let mut steps = solver.steps(self.stratum.level);
         while let Some([t, h]) = steps.next() {
@@ -248,6 +260,17 @@ impl Round<'_> {
                     scratch,
                 )?;
                 end = middle + rest;
+                if let Some(twin) = &mut antithetic {
+                    for (span, draws) in [([t, h], &*earlier), ([middle, rest], fine.last_draws())]
+                    {
+                        stepper.reflect_draws(
+                            span[1] / (h + rest),
+                            [draws, merged],
+                            twin.inputs().1,
+                        );
+                        twin.step(span, scratch)?;
+                    }
+                }
             } else {
                 coarse.inputs().1.copy_from_slice(fine.last_draws());
             }
@@ -259,6 +282,12 @@ impl Round<'_> {
         add(Tally::Undefined, fine.singularities.undefined as f64 / self.steps as f64);
         add(Tally::Singular, (fine.singularities.undefined + fine.singularities.kinked) as f64);
         add(Tally::Jumps, sum_of(fine.arrivals.counts, |count| count));
+        if let Some(twin) = &mut antithetic {
+            twin.finish(coarse_values, scratch)?;
+            lanewise!(i in values.len(), write [values], read [coarse_values] {
+                values[i] = 0.5 * (values[i] + coarse_values[i]);
+            });
+        }
         if let Some(coarse) = &mut coarse {
             add(Tally::Alive, -coarse.finish(coarse_values, scratch)?);
             add(Tally::Gap, n as f64 * fine.gap(coarse, start, scratch));
