@@ -71,11 +71,13 @@ api:
 
 # Much of each stage keeps only one core busy, so two lanes run side by side. The tests of lost ranks go
 # by the clock, and run alone. Incremental builds and debugging symbols would only cost time here.
+# The library begins to build while packages install. If it lacked one, `test-installed` builds it again.
 test: export CARGO_INCREMENTAL = 0
 test: export CARGO_PROFILE_DEV_DEBUG = 0
-test: packages
+test:
 	cargo fetch --locked
-	$(MAKE) lint test-rust test-units & checks=$$!; \
+	$(MAKE) library & early=$$!; $(MAKE) packages || { wait; exit 1; }; \
+		$(MAKE) lint test-rust test-units & checks=$$!; wait $$early; \
 		$(MAKE) test-installed test-cmake test-targets test-released test-package; builds=$$?; wait $$checks && test $$builds = 0
 	$(MAKE) test-mpi
 
@@ -121,7 +123,7 @@ test-cmake: stage-mpi
 test-long:
 	cargo test --features cli,headers,mpi --test trees --test pdd --test guided --test paths --test fronts \
 		--test nested --test single --test ground_states --test vibronic --test vibronic_files -- --ignored
-	THOROUGH=1 $(MAKE) test-installed test-targets
+	THOROUGH=1 $(MAKE) test-installed test-targets test-package
 	$(MAKE) test-mpi SEEDS="$$(seq -s ' ' 0 49)"
 
 # Each stage and each kind of fault, between them.
