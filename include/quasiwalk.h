@@ -961,7 +961,7 @@ typedef struct qw_ensemble_report {
      */
     double effective_walkers;
     /**
-     * The share of its steps whose weight was capped.
+     * The share of its steps whose weight was capped, in the worst ensemble; under revision 1, in all.
      */
     double capped;
     /**

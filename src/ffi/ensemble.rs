@@ -99,7 +99,7 @@ pub struct qw_ensemble_report {
     pub warm_up: f64,
     /// The effective sample size of its weights.
     pub effective_walkers: f64,
-    /// The share of its steps whose weight was capped.
+    /// The share of its steps whose weight was capped, in the worst ensemble; under revision 1, in all.
     pub capped: f64,
     /// 1 if its weights were so uneven that the energy should not be trusted.
     pub is_collapsed: i32,

@@ -13,7 +13,7 @@ use crate::solvers::vibronic::Model;
 const HARMLESS: &[&str] =
     &["op_define", "run", "spf-basis", "sbasis", "ml-basis", "init_wf", "integrator"];
 /// The grids that stand for the whole line. On any other, q is an angle or a radius, or is periodic.
-const GRIDS_OF_THE_LINE: &[&str] = &["ho", "sin", "fft"];
+const GRIDS_OF_THE_LINE: &[&str] = &["ho", "sin", "fft", "gwp"];
 /// Sections that change it in ways that a partition function cannot follow, with the reason.
 const REFUSED: &[(&str, &str)] = &[
     ("dissipation", "dissipative operators have no partition function"),
