@@ -16,11 +16,12 @@ fortran="mpif90.$flavour -std=f2008 -Wall -Wextra -Werror"
 libraries="-L$STAGE/lib -lquasiwalk -lm"
 
 # Recovery makes mpirun's exit code meaningless, so count the ranks that say they passed.
+# MPICH does not buffer their output, so two may share a line.
 passes() {
     expected=$1
     shift
     $run "$@" >output </dev/null || cat output
-    test "$(grep -cx ok output)" = "$expected"
+    test "$(grep -xE '(ok)+' output | grep -o ok | grep -c ok)" = "$expected"
 }
 
 $c "$source/ffi_tests/mpi/healthy.c" $libraries -o healthy
