@@ -13,18 +13,7 @@ module quasiwalk
 
 contains
 
-  include 'quasiwalk/support.f90'
-  include 'quasiwalk/cursor.f90'
-  include 'quasiwalk/ensembles.f90'
-  include 'quasiwalk/guided.f90'
-  include 'quasiwalk/kernels.f90'
-  include 'quasiwalk/nested.f90'
-  include 'quasiwalk/points.f90'
-  include 'quasiwalk/single.f90'
-  include 'quasiwalk/solvers.f90'
-  include 'quasiwalk/steps.f90'
-  include 'quasiwalk/tree_kernel.f90'
-  include 'quasiwalk/vibronic.f90'
+  include 'quasiwalk_procedures.inc'
 
   ! For the fields that point to numbers, such as edges or a workspace. The array must be `target`.
   ! A section with gaps gets an address that the library refuses.

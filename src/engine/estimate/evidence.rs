@@ -96,6 +96,12 @@ impl Spread {
         if self.deviations > 0.0 { clamp(share, 0.0, 1.0) } else { 0.0 }
     }
 
+    /// The jump to allow for in an observable of which nothing is known. With this size, the allowance is one
+    /// standard deviation over N.
+    pub fn unknown_jump(&self) -> f64 {
+        sqrt(0.5 * self.deviations / self.samples)
+    }
+
     /// The fewest samples that are not thin.
     pub fn samples_to_trust(&self) -> f64 {
         self.samples * self.largest_share() / THIN_SHARE

@@ -5,7 +5,7 @@ use std::format;
 use std::string::String;
 use std::vec::Vec;
 
-use super::parameters::{HARTREE, Values, index};
+use super::parameters::{HARTREE, Values, model_index};
 use super::terms::{Source, Terms, are_alike, quoted};
 use crate::files::document::Read;
 use crate::solvers::vibronic::Model;
@@ -31,10 +31,9 @@ enum Meaning {
 }
 
 fn meaning(name: &str) -> Option<Meaning> {
-    let size = |digits| index(digits).filter(|&k| (1..=Model::MAX_SIZE).contains(&(k as usize)));
     let name = name.to_lowercase();
     let Some((kind, rest)) = name.split_once('_') else {
-        return name.strip_prefix('w').and_then(size).map(Meaning::Frequency);
+        return name.strip_prefix('w').and_then(model_index).map(Meaning::Frequency);
     };
     if TRANSITION_MOMENTS.contains(&kind) {
         return Some(Meaning::Irrelevant);
@@ -42,7 +41,8 @@ fn meaning(name: &str) -> Option<Meaning> {
     let (powers, rest) = (KINDS.iter().find(|known| known.0 == kind)?.1, rest.replace('_', ""));
     let mut parts = rest.strip_prefix('s')?.split('v');
     let (a, b) = parts.next()?.split_once('s')?;
-    let (surfaces, modes) = ([size(a)?, size(b)?], parts.map(size).collect::<Option<Vec<_>>>()?);
+    let (surfaces, modes) =
+        ([model_index(a)?, model_index(b)?], parts.map(model_index).collect::<Option<Vec<_>>>()?);
     (modes.len() == powers.len()).then_some(Meaning::Coupling(surfaces, modes, powers))
 }
 

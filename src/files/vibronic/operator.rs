@@ -3,7 +3,7 @@
 use std::format;
 use std::vec::Vec;
 
-use super::parameters::{Values, index};
+use super::parameters::{Values, model_index};
 use super::terms::{Source, Terms, quoted};
 use super::{factors, hamiltonian, names};
 use crate::files::document::Read;
@@ -125,11 +125,10 @@ fn surfaces_of_grid(source: &Source, line: &str) -> Read<Option<usize>> {
     let mut words = line.split_whitespace().skip(1).map(str::to_lowercase);
     match words.next().as_deref() {
         Some("el") => {
-            let count = words.next().and_then(|count| index(&count)).map(|count| count as usize);
+            let count = words.next().and_then(|count| model_index(&count));
             let message =
                 format!("the electronic states must number from 1 to {}", Model::MAX_SIZE);
-            let count = count.filter(|count| (1..=Model::MAX_SIZE).contains(count));
-            count.map(Some).ok_or_else(|| source.error(line, message))
+            count.map(|count| Some(count as usize)).ok_or_else(|| source.error(line, message))
         }
         Some(grid) if !GRIDS_OF_THE_LINE.contains(&grid) => {
             let message = format!(

@@ -8,7 +8,7 @@ use std::vec::Vec;
 use super::terms::{Source, quoted};
 use crate::files::document::{Parameters, Read};
 use crate::files::formula::{Graph, Scope};
-use crate::solvers::vibronic::BOLTZMANN;
+use crate::solvers::vibronic::{BOLTZMANN, Model};
 
 /// The hartree in eV, as MCTDH has it.
 pub(super) const HARTREE: f64 = 27.211_383_86;
@@ -128,4 +128,9 @@ impl<'s> Values<'s> {
 /// A surface, mode or column, in plain digits.
 pub(super) fn index(digits: &str) -> Option<u32> {
     digits.parse().ok().filter(|_| !digits.starts_with('+'))
+}
+
+/// Such an index, if a model can have so many surfaces or modes.
+pub(super) fn model_index(digits: &str) -> Option<u32> {
+    index(digits).filter(|&k| (1..=Model::MAX_SIZE).contains(&(k as usize)))
 }

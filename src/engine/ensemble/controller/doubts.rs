@@ -7,7 +7,7 @@ use crate::engine::ensemble::study::{Estimator, Study};
 use crate::engine::estimate::Estimate;
 use crate::engine::estimate::evidence::{Evidence, SEARCH_GROWTH, Spread, Unseen, scouts_for};
 use crate::engine::revision::Improvement;
-use crate::kernels::math::{max, pow, sqrt};
+use crate::kernels::math::{max, pow};
 
 impl Controller<'_> {
     /// What the totals, which were taken at this level, show of a judged result.
@@ -25,10 +25,7 @@ impl Controller<'_> {
         let spread = pooled(estimate.value, self.samples as f64, own(result), packed);
         let plain = Evidence { estimate, spread, ..Evidence::default() };
         match self.study.estimator {
-            // Any observable may jump. With this size, the allowance is one standard deviation over N.
-            Estimator::Mean => {
-                Evidence { jump: sqrt(0.5 * spread.deviations / spread.samples), ..plain }
-            }
+            Estimator::Mean => Evidence { jump: spread.unknown_jump(), ..plain },
             // A sample is one walker at one step. Those of one walker are alike, so the replicates may show
             // more variance than they do.
             Estimator::TimeAverage => {

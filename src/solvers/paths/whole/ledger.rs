@@ -194,13 +194,7 @@ impl<'a, 'w> Ledger<'a, 'w> {
         });
         let all = self.accounts[account].samples as f64 * f64::from(estimate.replicates);
         let spread = Spread::new(all, estimate.value, squares, [-below, above]);
-        // Any observable may jump. With this size, the allowance is one standard deviation over N.
-        Evidence {
-            estimate,
-            spread,
-            jump: sqrt(0.5 * spread.deviations / all),
-            ..Evidence::default()
-        }
+        Evidence { estimate, spread, jump: spread.unknown_jump(), ..Evidence::default() }
     }
 
     /// The direction of the slopes that the last round summed, without those that may be noise.
