@@ -122,8 +122,8 @@ test-cmake: stage-mpi
 
 test-long:
 	cargo test --features cli,headers,mpi --test trees --test pdd --test guided --test paths --test fronts \
-		--test nested --test single --test ground_states --test vibronic --test vibronic_files -- --ignored
-	THOROUGH=1 $(MAKE) test-installed test-targets test-package
+		--test nested --test whole_paths --test single --test ground_states --test vibronic --test vibronic_files -- --ignored
+	THOROUGH=1 $(MAKE) test-installed test-cmake test-targets test-package
 	$(MAKE) test-mpi SEEDS="$$(seq -s ' ' 0 49)"
 
 # Each stage and each kind of fault, between them.

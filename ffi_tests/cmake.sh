@@ -94,7 +94,7 @@ FetchContent_Declare(quasiwalk GIT_REPOSITORY file://$PWD/repository GIT_TAG mai
 FetchContent_MakeAvailable(quasiwalk)
 $(readme_programs)
 END
-run_programs fetched "c fortran"
+run_programs fetched "c fortran ${THOROUGH:+static}"
 cmake --install fetched/build >/dev/null
 { echo "find_package(quasiwalk REQUIRED)" && readme_programs; } | builds installed "C Fortran" -DCMAKE_PREFIX_PATH="$PWD/by_cmake"
 test -f "$(PKG_CONFIG_PATH=by_cmake/lib/pkgconfig pkg-config --variable=fortran_module quasiwalk)"

@@ -73,6 +73,9 @@ for flags in -O2 "-fdefault-integer-8 -fcheck=all"; do
     mkdir -p strict
     (
         cd strict
+        $FC $FFLAGS $flags -fopenmp -ffpe-trap=invalid,zero,overflow "$STAGE/include/quasiwalk.f90" "$source/ffi_tests/host.f90" $shared
+        ./a.out
+        test "$(nm a.out | grep -c ' slen')" = 0
         compile="$FC $FFLAGS -std=f2018 $flags -fopenmp -ffpe-trap=invalid,zero,overflow"
         $compile -c "$(pkg-config --variable=fortran_2018_module quasiwalk)"
         $compile "$source/ffi_tests/addresses.f90" quasiwalk_2018.o $shared

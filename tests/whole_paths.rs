@@ -211,7 +211,7 @@ fn each_feature_has_its_weak_order() {
         ("jumps", self_exciting(), plain, 0.125, 14, 1.8..2.5),
         ("extremes", peak(), plain, 1.0, 12, 1.5..2.6),
         ("reflection", reflected(), plain, 0.0625, 15, 0.9..1.6),
-        ("a region", rising(), plain, 0.5, 15, 1.0..2.0),
+        ("a region", rising(), plain, 0.25, 18, 1.3..2.8),
         ("a square root", cir(&|x: f64, _| x.sqrt()), checked, 0.25, 16, 0.8..2.0),
         ("Heston's hard case", hard_heston(), checked, 1.0, 12, 1.4..2.6),
     ];
